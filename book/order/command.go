@@ -1,0 +1,119 @@
+// Package order holds what goes into the matcher and what comes back to
+// participants: commands and notices. Their numeric values are stored in
+// journals, so they never change.
+package order
+
+import (
+	"strconv"
+
+	"github.com/kehai/kehai/spec"
+)
+
+// Command is one input to the exchange: an order, an operator's action or the
+// passing of time. It holds no pointers, so queues of them cost the garbage
+// collector nothing.
+type Command struct {
+	Time     spec.Time
+	ID       uint64     // the account's own number for the order
+	NewID    uint64     // Amend: the number that the order goes by afterwards; zero keeps ID
+	Price    spec.Price // or spec.Market
+	Quantity int64      // shares; in an amendment, the new open quantity
+
+	// Issue is needed in New. An action with no issue applies to all.
+	Issue spec.IssueCode
+	// FeedID asks for this order ID on the feed, so that a replayed capture keeps
+	// its own. It is granted if it is above every ID that the issue has used.
+	FeedID uint32
+
+	Account     Account
+	Participant Participant
+
+	Action    Action
+	Side      spec.Side
+	Condition spec.Condition
+	Short     Short
+	Changes   Changes // Amend only
+	// Refusal, if set, has the order rejected for a fault found before it reached
+	// the matcher, so that the rejection takes its turn among the notices.
+	Refusal Reason
+
+	// Memo belongs to whoever made the command. The matcher ignores it.
+	Memo [20]byte
+}
+
+// Account is a source of orders, with order numbers and notices of its own: a
+// gateway login, or a participant in an order file or in the generated flow.
+type Account uint16
+
+// Participant is a trading firm, among which simultaneous orders are allocated.
+type Participant uint16
+
+// Action is what a Command asks for.
+type Action uint8
+
+// Participants' actions.
+const (
+	New    Action = 1
+	Amend  Action = 2
+	Cancel Action = 3
+)
+
+// Tick only lets time pass.
+const Tick Action = 8
+
+// The operator's actions.
+const (
+	Halt         Action = 16 // matching stops; orders are still accepted
+	HaltNews     Action = 17 // the same, for corporate news
+	RefuseOrders Action = 18 // matching stops and orders are refused
+	Resume       Action = 19 // orders are accepted, and trading restarts by auction
+	CancelAll    Action = 20 // resting orders are invalidated
+)
+
+var actionNames = map[Action]string{
+	New: "new", Amend: "amend", Cancel: "cancel", Tick: "tick",
+	Halt: "halt", HaltNews: "halt-news", RefuseOrders: "refuse-orders", Resume: "resume", CancelAll: "cancel-all",
+}
+
+// ParseAction reads the word of an order file.
+func ParseAction(word string) (action Action, known bool) {
+	for action, name := range actionNames {
+		if name == word && action != Tick {
+			return action, true
+		}
+	}
+	return 0, false
+}
+
+// IsOrder reports whether a is a participant's action.
+func (a Action) IsOrder() bool { return New <= a && a <= Cancel }
+
+// String gives the word of an order file.
+func (a Action) String() string {
+	if name, known := actionNames[a]; known {
+		return name
+	}
+	return strconv.Itoa(int(a))
+}
+
+// Short marks a sell order as a short sale. Zero is an ordinary order.
+type Short uint8
+
+// The kinds of short sale.
+const (
+	ShortSale   Short = 1
+	ShortExempt Short = 2 // exempt from the price restriction
+)
+
+// Changes says which fields of an amendment count. The rest stay as they are.
+type Changes uint8
+
+// The parts of an amendment.
+const (
+	ChangePrice Changes = 1 << iota
+	ChangeQuantity
+	ChangeCondition
+	// QuantityIncludesFills has Quantity count what the order has already
+	// executed, as OUCH does, so that a fill in flight cannot enlarge the order.
+	QuantityIncludesFills
+)

@@ -1,0 +1,70 @@
+package order
+
+import "strconv"
+
+// Reason says why an order was rejected, or ended without its owner asking. Zero is none.
+type Reason uint8
+
+// Reasons for a rejection. New reasons take new numbers.
+const (
+	UnknownIssue     Reason = 1
+	UnknownOrder     Reason = 2 // an amendment or cancel names no live order
+	DuplicateID      Reason = 3
+	MarketClosed     Reason = 4
+	OrdersRefused    Reason = 5 // by the operator
+	OffTick          Reason = 6
+	OutsideLimits    Reason = 7
+	BadQuantity      Reason = 8 // not a positive whole number of units
+	QuantityTooLarge Reason = 9
+	QuantityRaised   Reason = 10 // an amendment may only lower it
+	BadCondition     Reason = 11 // unknown, or not allowed now or at this price
+	BadField         Reason = 12 // any other field that makes no sense
+	BookFull         Reason = 13 // the limit on resting orders
+	Throttled        Reason = 14 // the account's limit on orders per second
+	NumbersUsedUp    Reason = 15 // sequence or order numbers are running out
+	ShortSalePrice   Reason = 16
+	StorageFailed    Reason = 17 // the journal cannot be written
+)
+
+// Reasons for an expiry or an invalidation.
+const (
+	NotImmediate Reason = 64 // the rest of an IOC order
+	AuctionOver  Reason = 65 // the auction that the order was for has been held
+	DayOver      Reason = 66
+	ByOperator   Reason = 67
+	Rebooted     Reason = 68
+)
+
+var reasonNames = map[Reason]string{
+	0:                "",
+	UnknownIssue:     "unknown-issue",
+	UnknownOrder:     "unknown-order",
+	DuplicateID:      "duplicate-id",
+	MarketClosed:     "market-closed",
+	OrdersRefused:    "orders-refused",
+	OffTick:          "off-tick",
+	OutsideLimits:    "outside-daily-limits",
+	BadQuantity:      "not-whole-units",
+	QuantityTooLarge: "quantity-too-large",
+	QuantityRaised:   "quantity-raised",
+	BadCondition:     "condition-not-allowed",
+	BadField:         "bad-field",
+	BookFull:         "book-full",
+	Throttled:        "throttled",
+	NumbersUsedUp:    "numbers-used-up",
+	ShortSalePrice:   "short-sale-price",
+	StorageFailed:    "storage-failed",
+	NotImmediate:     "not-immediate",
+	AuctionOver:      "auction-over",
+	DayOver:          "day-over",
+	ByOperator:       "by-operator",
+	Rebooted:         "reboot",
+}
+
+// String gives the word of notices.csv.
+func (r Reason) String() string {
+	if name, known := reasonNames[r]; known {
+		return name
+	}
+	return strconv.Itoa(int(r))
+}

@@ -1,0 +1,154 @@
+// Package mbo reads and writes FLEX Market by Order: the multicast packets
+// and the frames of the TCP recovery service. It writes version 1.3 and reads
+// 1.1 too. Packets and tags are views over the caller's bytes, so reading and
+// writing allocate nothing. docs/formats/mbo.md has the layouts.
+package mbo
+
+import (
+	"encoding/binary"
+	"fmt"
+	"iter"
+
+	"github.com/kehai/kehai/spec"
+)
+
+const (
+	// HeaderBytes is the size of a packet's header.
+	HeaderBytes = 26
+	// MaxPacketBytes is the size at which a transaction is split. It is inferred
+	// from the specification's limit of a T and 118 D tags.
+	MaxPacketBytes = 1448
+)
+
+const (
+	groupOffset     = 0
+	rebootsOffset   = 1
+	sequenceOffset  = 2
+	issueOffset     = 6
+	updateOffset    = 18
+	numberOffset    = 22
+	totalOffset     = 23
+	continuesOffset = 24
+	countOffset     = 25
+)
+
+var (
+	be         = binary.BigEndian
+	blankIssue = spec.IssueCode([]byte("            "))
+)
+
+// Header is a packet's header, less the count of its tags.
+type Header struct {
+	Group     uint8
+	Reboots   uint8
+	Sequence  uint32
+	Issue     spec.IssueCode // zero in R and L packets
+	Update    uint32         // per issue, one more for each transaction
+	Number    uint8          // always 0
+	Total     uint8          // always 0
+	Continues bool           // the transaction goes on in another packet
+}
+
+// Append appends the header of a packet that is to hold tagCount tags.
+func (h *Header) Append(dst []byte, tagCount uint8) []byte {
+	issue := &h.Issue
+	if issue.IsZero() {
+		issue = &blankIssue
+	}
+	dst = be.AppendUint32(append(dst, h.Group, h.Reboots), h.Sequence)
+	dst = be.AppendUint32(append(dst, issue[:]...), h.Update)
+	return append(dst, h.Number, h.Total, flagByte(h.Continues), tagCount)
+}
+
+// Packet is a whole, well-formed packet: one that Parse returned, or that was
+// built with the Append methods. Its methods may panic on any other bytes.
+type Packet []byte
+
+// Parse checks that datagram is exactly one packet, and returns a view of it.
+// Tags of unknown types, and bytes added to the end of known ones, are let
+// through, as later versions of the format may bring them.
+func Parse(datagram []byte) (Packet, error) {
+	if len(datagram) < HeaderBytes {
+		return nil, fmt.Errorf("MBO packet of %d bytes is shorter than its %d-byte header", len(datagram), HeaderBytes)
+	}
+	if flag := datagram[continuesOffset]; flag > 1 {
+		return nil, fmt.Errorf("MBO packet has utility flag %d, not 0 or 1", flag)
+	}
+	offset := HeaderBytes
+	for range datagram[countOffset] {
+		if offset == len(datagram) || offset+1+int(datagram[offset]) > len(datagram) {
+			return nil, fmt.Errorf("MBO packet of %d bytes is cut off in its tag at byte %d", len(datagram), offset)
+		}
+		end := offset + 1 + int(datagram[offset])
+		if err := Tag(datagram[offset+1 : end]).check(); err != nil {
+			return nil, fmt.Errorf("MBO packet, byte %d: %w", offset, err)
+		}
+		offset = end
+	}
+	if offset != len(datagram) {
+		return nil, fmt.Errorf("MBO packet has %d bytes after its last tag", len(datagram)-offset)
+	}
+	return datagram, nil
+}
+
+// Header decodes the whole header.
+func (p Packet) Header() Header {
+	return Header{
+		Group: p.Group(), Reboots: p.Reboots(), Sequence: p.Sequence(), Issue: p.Issue(), Update: p.Update(),
+		Number: p[numberOffset], Total: p[totalOffset], Continues: p.Continues(),
+	}
+}
+
+// Group returns the multicast group number.
+func (p Packet) Group() uint8 { return p[groupOffset] }
+
+// Reboots returns the number of system reboots.
+func (p Packet) Reboots() uint8 { return p[rebootsOffset] }
+
+// Sequence returns the packet's number within its group and reboot count.
+func (p Packet) Sequence() uint32 { return be.Uint32(p[sequenceOffset:]) }
+
+// Issue returns the issue code, which is zero in R and L packets.
+func (p Packet) Issue() spec.IssueCode {
+	if code := spec.IssueCode(p[issueOffset:updateOffset]); code != blankIssue {
+		return code
+	}
+	return spec.IssueCode{}
+}
+
+// Update returns the issue's update number.
+func (p Packet) Update() uint32 { return be.Uint32(p[updateOffset:]) }
+
+// Continues reports whether the transaction goes on in another packet.
+func (p Packet) Continues() bool { return p[continuesOffset] == 1 }
+
+// TagCount returns how many tags the packet holds.
+func (p Packet) TagCount() uint8 { return p[countOffset] }
+
+// SetSequence numbers the packet in place.
+func (p Packet) SetSequence(sequence uint32) { be.PutUint32(p[sequenceOffset:], sequence) }
+
+// Seal completes the header in place, once it is known how many tags fitted.
+func (p Packet) Seal(tagCount uint8, continues bool) {
+	p[countOffset], p[continuesOffset] = tagCount, flagByte(continues)
+}
+
+// Tags steps through the packet's tags.
+func (p Packet) Tags() iter.Seq[Tag] {
+	return func(yield func(Tag) bool) {
+		for rest := p[HeaderBytes:]; len(rest) > 0; {
+			end := 1 + int(rest[0])
+			if !yield(Tag(rest[1:end])) {
+				return
+			}
+			rest = rest[end:]
+		}
+	}
+}
+
+func flagByte(set bool) byte {
+	if set {
+		return 1
+	}
+	return 0
+}

@@ -1,0 +1,57 @@
+package spec
+
+import "strconv"
+
+// Side is the side of an order, as MBO's letter. Zero means neither.
+type Side byte
+
+// The two sides.
+const (
+	Buy  Side = 'B'
+	Sell Side = 'S'
+)
+
+// Opposite returns the side that s trades with.
+func (s Side) Opposite() Side { return Buy + Sell - s }
+
+// String gives "buy", "sell", or nothing.
+func (s Side) String() string {
+	switch s {
+	case Buy:
+		return "buy"
+	case Sell:
+		return "sell"
+	default:
+		return ""
+	}
+}
+
+// Condition says when an order may trade. The values are MBO's.
+type Condition uint8
+
+// The conditions of TSE's auction market.
+const (
+	Day     Condition = 0 // no condition: good for the day
+	OnOpen  Condition = 2 // only in the next opening auction
+	OnClose Condition = 4 // only in the session's closing auction
+	Funari  Condition = 6 // a limit order whose rest becomes a market order at the close
+	IOC     Condition = 8 // at once or not at all; it never rests, so MBO has no value for it
+)
+
+// String gives the word used in order files and book files: nothing for Day.
+func (c Condition) String() string {
+	switch c {
+	case Day:
+		return ""
+	case OnOpen:
+		return "on-open"
+	case OnClose:
+		return "on-close"
+	case Funari:
+		return "funari"
+	case IOC:
+		return "ioc"
+	default:
+		return strconv.Itoa(int(c))
+	}
+}
