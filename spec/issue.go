@@ -56,3 +56,16 @@ func (c IssueCode) String() string {
 	}
 	return text
 }
+
+// MarshalText gives what String gives.
+func (c IssueCode) MarshalText() ([]byte, error) { return []byte(c.String()), nil }
+
+// UnmarshalText reads a code as ParseIssueCode does. Empty text gives the zero code.
+func (c *IssueCode) UnmarshalText(text []byte) (err error) {
+	if len(text) == 0 {
+		*c = IssueCode{}
+		return nil
+	}
+	*c, err = ParseIssueCode(string(text))
+	return err
+}
