@@ -1,0 +1,60 @@
+package capture
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zstd"
+	"github.com/pierrec/lz4/v4"
+)
+
+const (
+	gzipMagic = "\x1f\x8b"
+	lz4Magic  = "\x04\x22\x4d\x18"
+	zstdMagic = "\x28\xb5\x2f\xfd"
+
+	maxZstdWindowBytes = 128 << 20 // what the zstd command accepts by default
+)
+
+// MagicBytes is how many leading bytes Detect needs.
+const MagicBytes = 4
+
+// Detect reports whether a file that begins with head looks like a capture:
+// pcap, pcapng, or something compressed with gzip, LZ4 or zstd.
+func Detect(head []byte) bool {
+	return pcapByteOrder(head) != nil || hasMagic(head, pcapngMagic) ||
+		hasMagic(head, gzipMagic) || hasMagic(head, lz4Magic) || hasMagic(head, zstdMagic)
+}
+
+func hasMagic(head []byte, magic string) bool { return bytes.HasPrefix(head, []byte(magic)) }
+
+// decompress returns the plain bytes of input, and a function that frees the decompressor.
+func decompress(input *bufio.Reader) (plain *bufio.Reader, release func(), err error) {
+	head, err := input.Peek(MagicBytes)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, nil, err
+	}
+	var unpacked io.Reader
+	release = func() {}
+	switch {
+	case hasMagic(head, gzipMagic):
+		if unpacked, err = gzip.NewReader(input); err != nil {
+			return nil, nil, fmt.Errorf("the gzip header is damaged (%w): get a fresh copy of the file", err)
+		}
+	case hasMagic(head, lz4Magic):
+		unpacked = lz4.NewReader(input)
+	case hasMagic(head, zstdMagic):
+		decoder, err := zstd.NewReader(input, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindowBytes))
+		if err != nil {
+			return nil, nil, err
+		}
+		unpacked, release = decoder, decoder.Close
+	default:
+		return input, release, nil
+	}
+	return bufio.NewReaderSize(unpacked, bufferBytes), release, nil
+}

@@ -1,0 +1,132 @@
+// Package capture reads and writes packet captures of a feed. A Reader gives a
+// capture's UDP datagrams, an MBOReader gives its MBO packets once each and in
+// sequence, and a Writer saves datagrams as pcap. All work in bounded memory.
+package capture
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
+
+	"github.com/kehai/kehai/spec"
+)
+
+const bufferBytes = 256 << 10
+
+// ErrNotCapture says that the input is neither pcap nor pcapng.
+var ErrNotCapture = errors.New("not a capture: give a pcap or pcapng file, plain or compressed with gzip, LZ4 or zstd")
+
+// CutOffError says that a capture ends in the middle, as when its writer was
+// killed. Everything before it has been delivered, so it may serve as a warning.
+type CutOffError struct {
+	Offset int64 // bytes of whole records, after decompression
+}
+
+func (e *CutOffError) Error() string {
+	return fmt.Sprintf("the capture is cut off after byte %d; everything before that was read", e.Offset)
+}
+
+// Datagram is one UDP datagram.
+type Datagram struct {
+	Time        spec.Time // when it was captured, to the file's resolution
+	Source      netip.AddrPort
+	Destination netip.AddrPort
+	Payload     []byte // valid until the next call of Next
+}
+
+// Counts says what became of a capture's frames.
+type Counts struct {
+	Frames    uint64
+	Datagrams uint64 // delivered; the other frames were skipped for the reasons below
+
+	UnknownLink uint64 // not Ethernet, Linux cooked, BSD loopback or raw IP
+	NotIPv4     uint64
+	NotUDP      uint64
+	Fragments   uint64
+	Truncated   uint64 // cut short by the capture's snapshot length
+	Malformed   uint64 // the IP or UDP header makes no sense
+}
+
+// Reader reads the UDP datagrams of a pcap or pcapng capture.
+type Reader struct {
+	records *records
+	frames  gopacket.ZeroCopyPacketDataSource
+	link    layers.LinkType // of a pcap file; in pcapng each frame has its own
+	release func()
+	counts  Counts
+	err     error
+}
+
+// NewReader reads the header of a capture, which may be compressed with gzip,
+// LZ4 or zstd.
+func NewReader(input io.Reader) (*Reader, error) {
+	plain, release, err := decompress(bufio.NewReaderSize(input, bufferBytes))
+	if err != nil {
+		return nil, err
+	}
+	r := &Reader{release: release}
+	if err := r.readHeader(plain); err != nil {
+		release()
+		return nil, err
+	}
+	return r, nil
+}
+
+func (r *Reader) readHeader(plain *bufio.Reader) (err error) {
+	if r.records, err = newRecords(plain); err != nil {
+		return err
+	}
+	if r.records.pcapng {
+		if r.frames, err = pcapgo.NewNgReader(r.records, pcapgo.NgReaderOptions{WantMixedLinkType: true}); err != nil {
+			return r.records.explain(err)
+		}
+		return nil
+	}
+	classic, err := pcapgo.NewReader(r.records)
+	if err != nil {
+		return r.records.explain(err)
+	}
+	classic.SetSnaplen(maxRecordBytes) // some writers understate it
+	r.frames, r.link = classic, classic.LinkType()
+	return nil
+}
+
+// Next returns the next datagram. At the end it returns io.EOF, or a
+// *CutOffError if the capture ends in the middle. Any error is final.
+func (r *Reader) Next() (Datagram, error) {
+	for r.err == nil {
+		frame, info, err := r.frames.ZeroCopyReadPacketData()
+		if err != nil {
+			r.err = r.records.explain(err)
+			break
+		}
+		link := r.link
+		if len(info.AncillaryData) > 0 {
+			link, _ = info.AncillaryData[0].(layers.LinkType)
+		}
+		r.counts.Frames++
+		var d Datagram
+		if skipped := r.counts.unwrap(link, frame, &d); skipped != nil {
+			*skipped++
+			continue
+		}
+		r.counts.Datagrams++
+		if !info.Timestamp.IsZero() { // pcapng's simple blocks have no time
+			d.Time = spec.Time(info.Timestamp.UnixNano())
+		}
+		return d, nil
+	}
+	return Datagram{}, r.err
+}
+
+// Counts returns the counts so far.
+func (r *Reader) Counts() Counts { return r.counts }
+
+// Close releases the decompressor. It does not close the input.
+func (r *Reader) Close() { r.release() }
