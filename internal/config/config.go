@@ -1,0 +1,71 @@
+// Package config holds Kehai's settings: their defaults, the TOML file that
+// changes them, and the checks that they must pass.
+package config
+
+// Durability says where a batch must be before it is published or acknowledged.
+type Durability string
+
+// The levels of durability.
+const (
+	Sync  Durability = "sync"  // on disk
+	Write Durability = "write" // with the operating system
+)
+
+// Config is every setting. docs/configuration.md describes them.
+type Config struct {
+	Data       string     `toml:"data"`
+	Issues     []string   `toml:"issues"` // none means the built-in market
+	Durability Durability `toml:"durability"`
+	Strict     bool       `toml:"strict"`
+	TestMode   bool       `toml:"test_mode"`
+	BusyPoll   bool       `toml:"busy_poll"`
+
+	Network  Network   `toml:"network"`
+	Limits   Limits    `toml:"limits"`
+	Accounts []Account `toml:"accounts"`
+}
+
+// Limits bound what the exchange takes on.
+type Limits struct {
+	Issues                int `toml:"issues"`
+	RestingOrders         int `toml:"resting_orders"`
+	Connections           int `toml:"connections"` // to each service
+	ConnectionsPerAddress int `toml:"connections_per_address"`
+	OrdersPerSecond       int `toml:"orders_per_second"` // for each account
+}
+
+// Account is a login to the order gateway.
+type Account struct {
+	User        string `toml:"user"`
+	Password    string `toml:"password"`
+	Participant string `toml:"participant"` // Load makes it the user if it is left out
+}
+
+// Default returns the settings with which nothing leaves the host.
+func Default() Config {
+	return Config{
+		Data:       "kehai-data",
+		Durability: Sync,
+		TestMode:   true,
+		Network: Network{
+			Bind:               "127.0.0.1",
+			Addresses:          "kehai",
+			Offload:            true,
+			ReceiveBufferBytes: 16 << 20,
+		},
+		Limits: Limits{
+			Issues:        20_000,
+			RestingOrders: 20_000_000,
+			// 200 vendors on one host, each recovering all 18 groups at once.
+			Connections:           8192,
+			ConnectionsPerAddress: 4096,
+			OrdersPerSecond:       1_000_000,
+		},
+		Accounts: []Account{
+			{User: "demo1", Password: "kehai1", Participant: "A"},
+			{User: "demo2", Password: "kehai2", Participant: "B"},
+			{User: "demo3", Password: "kehai3", Participant: "C"},
+			{User: "demo4", Password: "kehai4", Participant: "D"},
+		},
+	}
+}

@@ -1,0 +1,153 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/kehai/kehai/feed"
+)
+
+const (
+	maxUserBytes     = 6 // SoupBinTCP's fields
+	maxPasswordBytes = 10
+	maxAccounts      = 10_000
+)
+
+// SettingError is a setting with a value that cannot be used.
+type SettingError struct {
+	Key     string // such as "network.ttl" or "accounts[2].user", counting from 1
+	Problem string // the cause and the remedy
+}
+
+func (e *SettingError) Error() string { return e.Key + ": " + e.Problem }
+
+func bad(key, format string, values ...any) error {
+	return &SettingError{Key: key, Problem: fmt.Sprintf(format, values...)}
+}
+
+// Validate returns a *SettingError for the first setting that cannot be used.
+func (c *Config) Validate() error {
+	switch {
+	case c.Data == "":
+		return bad("data", "is empty: name a folder")
+	case slices.Contains(c.Issues, ""):
+		return bad("issues", "has an empty name: name an issue file, or take it out")
+	case c.Durability != Sync && c.Durability != Write:
+		return bad("durability", `%q is not known: write "sync" or "write"`, c.Durability)
+	}
+	return cmp.Or(c.Network.validate(), c.Limits.validate(), validateAccounts(c.Accounts))
+}
+
+func inRange(key string, value, low, high int) error {
+	if value < low || value > high {
+		return bad(key, "%d is out of range: give %d to %d", value, low, high)
+	}
+	return nil
+}
+
+func (l *Limits) validate() error {
+	return cmp.Or(
+		inRange("limits.issues", l.Issues, 1, 1_000_000),
+		inRange("limits.resting_orders", l.RestingOrders, 1, 2_000_000_000),
+		inRange("limits.connections", l.Connections, 1, 1_000_000),
+		inRange("limits.connections_per_address", l.ConnectionsPerAddress, 1, 1_000_000),
+		inRange("limits.orders_per_second", l.OrdersPerSecond, 1, 1_000_000_000),
+	)
+}
+
+var hostPattern = regexp.MustCompile(`^[A-Za-z0-9_]([A-Za-z0-9_.-]*)$`)
+
+func (n *Network) validate() error {
+	if n.Addresses != "kehai" && n.Addresses != "tse" {
+		return bad("network.plan", `%q is not known: write "kehai" or "tse"`, n.Addresses)
+	}
+	if _, err := netip.ParseAddr(n.Server); err != nil && n.Server != "" && !hostPattern.MatchString(n.Server) {
+		return bad("network.server", "%q is not a host: give a name or an IP address, with no port (the port offset moves ports)", n.Server)
+	}
+	for _, s := range n.services() {
+		if err := validateBind("network."+s.key, cmp.Or(s.bind, "localhost")); err != nil {
+			return err
+		}
+	}
+	return cmp.Or(
+		validateBind("network.bind", n.Bind),
+		inRange("network.ttl", *cmp.Or(n.TTL, new(0)), 0, math.MaxUint8),
+		inRange("network.receive_buffer_bytes", n.ReceiveBufferBytes, 64<<10, 1<<30-1),
+		validateGroupBase("network.mbo_a", n.MBOA),
+		validateGroupBase("network.mbo_b", n.MBOB),
+		n.validatePorts(),
+	)
+}
+
+func validateBind(key, host string) error {
+	if address, err := netip.ParseAddr(host); host != "localhost" && (err != nil || address.IsMulticast()) {
+		return bad(key, "%q is not an address to listen on: give an IP address of this host with no port, or 0.0.0.0 for all", host)
+	}
+	return nil
+}
+
+func validateGroupBase(key, text string) error {
+	base, err := netip.ParseAddrPort(text)
+	if text != "" && (err != nil || !base.Addr().Is4() || !base.Addr().IsMulticast() || base.Addr().As4()[3] != 0 ||
+		base.Port() == 0 || base.Port() > maxGroupBasePort) {
+		return bad(key, `%q is not the address of group 0: give an IPv4 multicast address that ends in .0 and a port up to %d, such as "239.255.220.0:51500"`,
+			text, maxGroupBasePort)
+	}
+	return nil
+}
+
+// maxGroupBasePort leaves room for every group's data and routing-maintenance ports.
+const maxGroupBasePort = 63_000
+
+// validatePorts checks that the offset moves no port out of range, and that the lines differ.
+func (n *Network) validatePorts() error {
+	plan := n.Plan()
+	plan.PortOffset = 0
+	if plan.Address(0, feed.LineA) == plan.Address(0, feed.LineB) {
+		key := "network.mbo_b"
+		if n.MBOB == "" {
+			key = "network.mbo_a"
+		}
+		return bad(key, "both lines have the address %v: give each its own", plan.Address(0, feed.LineA))
+	}
+	var ports []uint16
+	for _, s := range n.services() {
+		ports = append(ports, s.port)
+	}
+	for _, line := range []feed.Line{feed.LineA, feed.LineB} {
+		// Any group number may be in use, not only Tokyo's.
+		ports = append(ports, plan.Address(0, line).Port(), plan.MaintenanceAddress(math.MaxUint8, line).Port())
+	}
+	return inRange("network.port_offset", n.PortOffset, 1-int(slices.Min(ports)), math.MaxUint16-int(slices.Max(ports)))
+}
+
+func validateAccounts(accounts []Account) error {
+	if len(accounts) > maxAccounts {
+		return bad("accounts", "there are %d: keep at most %d", len(accounts), maxAccounts)
+	}
+	users := make(map[string]bool, len(accounts))
+	for i, account := range accounts {
+		key := fmt.Sprintf("accounts[%d].", i+1)
+		switch {
+		case !fitsField(account.User, maxUserBytes):
+			return bad(key+"user", "%q does not fit the login message: use 1 to %d ASCII characters, with no spaces", account.User, maxUserBytes)
+		case users[strings.ToUpper(account.User)]:
+			return bad(key+"user", "%q is there twice (letter case does not count): rename one", account.User)
+		case !fitsField(account.Password, maxPasswordBytes):
+			return bad(key+"password", "does not fit the login message: use 1 to %d ASCII characters, with no spaces", maxPasswordBytes)
+		case account.Participant == "":
+			return bad(key+"participant", "is empty: name the account's firm")
+		}
+		users[strings.ToUpper(account.User)] = true
+	}
+	return nil
+}
+
+func fitsField(text string, maxBytes int) bool {
+	return text != "" && len(text) <= maxBytes && !strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' })
+}
