@@ -1,0 +1,300 @@
+package recovery
+
+import (
+	"fmt"
+	"slices"
+	"sort"
+	"sync"
+	"sync/atomic"
+
+	"github.com/kehai/kehai/recovery/disk"
+)
+
+const (
+	blockBytes = 64 << 10
+	// Short binary messages pack poorly, and are wanted back fastest.
+	leastPackedMessageBytes = 128
+	maxSpareDrafts          = 64
+)
+
+// Archive holds every published message of the day by stream and number. Each
+// stream is cut into blocks, of which only the last is in memory. Everything in
+// it can be made again from the journal.
+//
+// Any goroutine may read it. A reader holds the lock only to find a block.
+type Archive struct {
+	file disk.File
+	path string
+
+	mu      sync.Mutex
+	series  map[Stream]*series
+	ordered []*series // as they began, so that checkpoints repeat
+	latest  map[Stream]*series
+	full    []*draft // waiting to be written
+	spare   []*draft
+
+	// Only the writer uses these.
+	fileBytes int64
+	framer    framer
+	writing   []*draft
+}
+
+type series struct {
+	stream Stream
+	first  uint64
+	next   uint64
+	blocks []block
+	open   *draft // the last block, while it has room
+}
+
+type block struct {
+	first      uint64
+	offset     int64
+	frameBytes uint32
+	draft      *draft // until it has been written
+}
+
+// draft is a block in memory. It only grows, so a reader needs no lock for the part that it saw.
+type draft struct {
+	run     Run
+	series  *series
+	block   int
+	readers atomic.Int32
+	written block
+}
+
+func newArchive(file disk.File, path string) *Archive {
+	return &Archive{file: file, path: path, series: map[Stream]*series{}, latest: map[Stream]*series{}}
+}
+
+func (a *Archive) begin(stream Stream, first uint64) *series {
+	s := &series{stream: stream, first: first, next: first}
+	a.series[stream], a.ordered = s, append(a.ordered, s)
+	anyEpoch := Stream{Kind: stream.Kind, Index: stream.Index}
+	if newest := a.latest[anyEpoch]; newest == nil || newest.stream.Epoch < stream.Epoch {
+		a.latest[anyEpoch] = s
+	}
+	return s
+}
+
+// check refuses runs that would leave a hole or use a number twice.
+func (a *Archive) check(runs []Run) error {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for i := range runs {
+		run := &runs[i]
+		next := run.First
+		if s := a.series[run.Stream]; s != nil {
+			next = s.next
+		}
+		for j := range i {
+			if runs[j].Stream == run.Stream {
+				next = runs[j].Next()
+			}
+		}
+		total := 0
+		for _, size := range run.Sizes {
+			total += int(size)
+		}
+		if run.First != next || total != len(run.Data) {
+			return fmt.Errorf("stream %v is at number %d, and cannot take a run from %d of %d bytes whose sizes add up to %d",
+				run.Stream, next, run.First, len(run.Data), total)
+		}
+	}
+	return nil
+}
+
+// add makes the runs readable, all at one moment. It touches no disk.
+func (a *Archive) add(runs []Run) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for i := range runs {
+		run := &runs[i]
+		s := a.series[run.Stream]
+		if s == nil {
+			s = a.begin(run.Stream, run.First)
+		}
+		for sizes, data := run.Sizes, run.Data; len(sizes) > 0; {
+			open := &a.openDraft(s).run
+			count, taken := 0, 0
+			for ; count < len(sizes) && len(open.Data)+taken < blockBytes; count++ {
+				taken += int(sizes[count])
+			}
+			open.Sizes, open.Data = append(open.Sizes, sizes[:count]...), append(open.Data, data[:taken]...)
+			sizes, data, s.next = sizes[count:], data[taken:], s.next+uint64(count)
+			if len(open.Data) >= blockBytes {
+				a.full, s.open = append(a.full, s.open), nil
+			}
+		}
+	}
+}
+
+func (a *Archive) openDraft(s *series) *draft {
+	if s.open != nil {
+		return s.open
+	}
+	if last := len(a.spare) - 1; last >= 0 {
+		s.open, a.spare = a.spare[last], a.spare[:last]
+	} else {
+		s.open = &draft{}
+	}
+	d := s.open
+	d.run = Run{Stream: s.stream, First: s.next, Sizes: d.run.Sizes[:0], Data: d.run.Data[:0]}
+	d.series, d.block = s, len(s.blocks)
+	s.blocks = append(s.blocks, block{first: s.next, draft: d})
+	return d
+}
+
+// write moves the full blocks, or all of them, from memory to the file. If it
+// fails they stay readable in memory, and are tried again the next time.
+func (a *Archive) write(all bool) error {
+	a.mu.Lock()
+	if all {
+		for _, s := range a.ordered {
+			if s.open != nil {
+				a.full, s.open = append(a.full, s.open), nil
+			}
+		}
+	}
+	a.writing = append(a.writing[:0], a.full...)
+	a.mu.Unlock()
+	if len(a.writing) == 0 {
+		return nil
+	}
+
+	f := &a.framer
+	f.frames = f.frames[:0]
+	for _, d := range a.writing {
+		start := len(f.frames)
+		offset := a.fileBytes + int64(start)
+		f.content = d.run.append(f.content[:0])
+		f.add(offset, len(d.run.Data) >= leastPackedMessageBytes*len(d.run.Sizes), 0, 0)
+		d.written = block{first: d.run.First, offset: offset, frameBytes: uint32(len(f.frames) - start)}
+	}
+	if _, err := a.file.WriteAt(f.frames, a.fileBytes); err != nil {
+		return err
+	}
+	a.fileBytes += int64(len(f.frames))
+
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for _, d := range a.writing {
+		d.series.blocks[d.block] = d.written
+		if d.readers.Load() == 0 && len(a.spare) < maxSpareDrafts {
+			a.spare = append(a.spare, d)
+		}
+	}
+	a.full = slices.Delete(a.full, 0, len(a.writing))
+	clear(a.writing)
+	return nil
+}
+
+// Latest returns the stream with the highest epoch for a group or an account,
+// and the number after its last message. It is zero if nothing was published.
+func (a *Archive) Latest(kind Kind, index uint16) (stream Stream, next uint64) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if s := a.latest[Stream{Kind: kind, Index: index}]; s != nil {
+		return s.stream, s.next
+	}
+	return Stream{Kind: kind, Index: index}, 0
+}
+
+// Range returns a stream's first number and the one after its last, or zeros if it has no message.
+func (a *Archive) Range(stream Stream) (first, next uint64) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if s := a.series[stream]; s != nil {
+		return s.first, s.next
+	}
+	return 0, 0
+}
+
+// Read hands over up to count messages from number first on: as many as there
+// are, and none if the stream has no such number. A message is valid only during the call.
+func (a *Archive) Read(stream Stream, first uint64, count int, each func(message []byte) error) error {
+	for count > 0 {
+		b, run, found := a.find(stream, first)
+		if !found {
+			return nil
+		}
+		var n int
+		var err error
+		if b.draft != nil {
+			n, err = run.emit(first, count, each)
+			b.draft.readers.Add(-1)
+		} else {
+			n, err = a.readBlock(stream, b, first, count, each)
+		}
+		if err != nil {
+			return err
+		}
+		first, count = first+uint64(n), count-n
+	}
+	return nil
+}
+
+// find returns the block that holds a number and, if it is a draft, what it holds so far.
+func (a *Archive) find(stream Stream, number uint64) (b block, run Run, found bool) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	s := a.series[stream]
+	if s == nil || number < s.first || number >= s.next {
+		return block{}, Run{}, false
+	}
+	b = s.blocks[sort.Search(len(s.blocks), func(i int) bool { return s.blocks[i].first > number })-1]
+	if b.draft != nil {
+		b.draft.readers.Add(1)
+		run = b.draft.run
+	}
+	return b, run, true
+}
+
+func (r *Run) emit(first uint64, count int, each func([]byte) error) (int, error) {
+	sizes, offset := r.Sizes[first-r.First:], 0
+	for _, size := range r.Sizes[:first-r.First] {
+		offset += int(size)
+	}
+	sizes = sizes[:min(count, len(sizes))]
+	for _, size := range sizes {
+		end := offset + int(size)
+		if err := each(r.Data[offset:end:end]); err != nil {
+			return 0, err
+		}
+		offset = end
+	}
+	return len(sizes), nil
+}
+
+type blockBuffers struct {
+	frame, unpacked []byte
+	run             Run
+}
+
+var blockBufferPool = sync.Pool{New: func() any { return new(blockBuffers) }} // any: sync.Pool's signature
+
+func (a *Archive) readBlock(stream Stream, b block, first uint64, count int, each func([]byte) error) (int, error) {
+	buffers, _ := blockBufferPool.Get().(*blockBuffers)
+	defer blockBufferPool.Put(buffers)
+	damage := func(cause string) error {
+		return &DamageError{a.path, b.offset, cause + "; remove the file while the exchange is stopped, and it is made again from the journal"}
+	}
+	frame := slices.Grow(buffers.frame[:0], int(b.frameBytes))[:b.frameBytes]
+	buffers.frame = frame
+	if n, err := a.file.ReadAt(frame, b.offset); n < len(frame) {
+		return 0, fmt.Errorf("read %s at offset %d: %w", a.path, b.offset, err)
+	}
+	h, valid := parseFrameHeader(frame, b.offset)
+	if !valid {
+		return 0, damage("the block's header is wrong")
+	}
+	content, err := h.unpack(frame[frameHeaderBytes:], &buffers.unpacked)
+	if err != nil {
+		return 0, damage("the block is unreadable: " + err.Error())
+	}
+	in, run := cursor{rest: content}, &buffers.run
+	if run.decode(&in); in.err != nil || run.Stream != stream || first < run.First || first >= run.Next() {
+		return 0, damage("the block holds other messages than the index says")
+	}
+	return run.emit(first, count, each)
+}

@@ -1,0 +1,71 @@
+package recovery
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+
+	"github.com/kehai/kehai/recovery/disk"
+	"github.com/kehai/kehai/spec"
+)
+
+// Dates lists the days that a data folder holds, oldest first.
+func Dates(files disk.FS, dir string) ([]spec.Date, error) {
+	names, err := files.List(filepath.Join(dir, journalDirName))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	var dates []spec.Date
+	for _, name := range names {
+		if date, err := spec.ParseDate(name); err == nil {
+			dates = append(dates, date)
+		}
+	}
+	return dates, err
+}
+
+// ReadBatches hands over a day's batches in order, or the latest day's if date
+// is zero. A batch is valid only during the call. It changes nothing, so the
+// exchange may be running. Damage ends it with a *DamageError.
+func ReadBatches(files disk.FS, dir string, date spec.Date, each func(*Batch) error) error {
+	if date == 0 {
+		dates, err := Dates(files, dir)
+		if err != nil {
+			return err
+		}
+		if len(dates) == 0 {
+			return fmt.Errorf("%s holds no journal: name a folder that serve or simulate wrote", dir)
+		}
+		date = dates[len(dates)-1]
+	}
+	path := filepath.Join(dayDir(dir, date), journalName)
+	file, err := files.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	records, err := newScanner(file, path)
+	if err != nil {
+		return err
+	}
+	return records.each(each)
+}
+
+// ReadPackets hands over a day's MBO packets in the order in which they were sent, as ReadBatches does.
+func ReadPackets(dir string, date spec.Date, each func(at spec.Time, group uint8, packet []byte) error) error {
+	return ReadBatches(disk.OS(), dir, date, func(batch *Batch) error {
+		for i := range batch.Runs {
+			run := &batch.Runs[i]
+			if run.Stream.Kind != MBO {
+				continue
+			}
+			for packet := range run.Messages() {
+				if err := each(batch.Time, uint8(run.Stream.Index), packet); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+}

@@ -1,0 +1,73 @@
+package recovery
+
+import (
+	"encoding/json"
+	"errors"
+	"io/fs"
+	"path/filepath"
+
+	"github.com/kehai/kehai/recovery/disk"
+)
+
+// Reservation is the numbers that may have been sent. It is kept apart from the
+// journal, whose tail can be lost, and is synced before any of them is used.
+type Reservation struct {
+	// Reboots is the reboot count in use. The one after it is the spare, under
+	// which the feed is reset if the journal fails.
+	Reboots uint8 `json:"reboots"`
+}
+
+// marker is the content of the reservation file.
+type marker struct {
+	Reservation
+	Running      bool       `json:"running"`
+	Durability   Durability `json:"durability"`
+	BootID       string     `json:"boot_id"`
+	JournalBytes int64      `json:"journal_bytes"` // at least this much was on disk
+}
+
+func (s *Store) markerPath() string { return filepath.Join(s.dayDir, "reservation") }
+
+func (s *Store) readMarker() (m marker, found bool, err error) {
+	content, err := readSealed(s.fs, s.markerPath(), reservationMagic)
+	if errors.Is(err, fs.ErrNotExist) {
+		return marker{}, false, nil
+	}
+	if err != nil {
+		return marker{}, false, err
+	}
+	if err := json.Unmarshal(content, &m); err != nil {
+		return marker{}, false, &DamageError{s.markerPath(), fileHeaderBytes, err.Error()}
+	}
+	return m, true, nil
+}
+
+func (s *Store) writeMarker(m marker) error {
+	content, err := json.Marshal(m)
+	if err != nil {
+		return err
+	}
+	if err := disk.Replace(s.fs, s.markerPath(), seal(append(fileHeader(reservationMagic), content...))); err != nil {
+		return err
+	}
+	s.marker = m
+	return nil
+}
+
+// Reserved returns the reservation last stored.
+func (s *Store) Reserved() Reservation { return s.marker.Reservation }
+
+// reserve marks the exchange as running under r. The journal is synced first,
+// so a reservation never names a restart that the journal does not hold.
+func (s *Store) reserve(r Reservation) error {
+	if s.reserved && r == s.marker.Reservation {
+		return nil
+	}
+	if err := s.journal.file.Sync(); err != nil {
+		return err
+	}
+	s.journal.syncedBytes = s.journal.end.offset
+	err := s.writeMarker(marker{r, true, s.durability, s.fs.BootID(), s.journal.end.offset})
+	s.reserved = err == nil
+	return err
+}

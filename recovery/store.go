@@ -1,0 +1,147 @@
+package recovery
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+
+	"github.com/kehai/kehai/recovery/disk"
+	"github.com/kehai/kehai/spec"
+)
+
+// Durability says how far a batch has got when Commit returns.
+type Durability string
+
+// The levels of durability.
+const (
+	Sync  Durability = "sync"  // on the disk: it outlasts a power cut
+	Write Durability = "write" // with the operating system: it outlasts a crash of the process
+)
+
+// Options say which day to store, where and how.
+type Options struct {
+	Dir        string // the data folder
+	Date       spec.Date
+	Durability Durability // Sync if empty
+	FS         disk.FS    // the operating system's if nil
+}
+
+// Store is one trading day in a data folder, open for writing. One goroutine
+// uses it; others may read its Archive.
+type Store struct {
+	fs         disk.FS
+	dayDir     string
+	durability Durability
+	lock       io.Closer
+	files      []disk.File
+	journal    *journal
+	archive    *Archive
+	marker     marker
+
+	reserved       bool  // this process has marked the day as running
+	failure        error // once a write has failed, nothing is known about the file's end
+	uncheckedBytes int64
+}
+
+const (
+	journalDirName = "journal"
+	journalName    = "journal"
+	archiveName    = "archive"
+)
+
+func dayDir(dir string, date spec.Date) string {
+	return filepath.Join(dir, journalDirName, date.String())
+}
+
+// Open locks the data folder, and brings back what it holds of the day through
+// replayer. If the journal is damaged, it returns a *DamageError and leaves the
+// journal as it is.
+func Open(options Options, replayer Replayer) (*Store, Report, error) {
+	s := &Store{fs: options.FS, dayDir: dayDir(options.Dir, options.Date), durability: options.Durability}
+	if s.fs == nil {
+		s.fs = disk.OS()
+	}
+	switch s.durability {
+	case "":
+		s.durability = Sync
+	case Sync, Write:
+	default:
+		return nil, Report{}, fmt.Errorf("durability %q is neither %q nor %q", s.durability, Sync, Write)
+	}
+	if err := s.fs.MakeDir(filepath.Dir(s.dayDir)); err != nil {
+		return nil, Report{}, err
+	}
+	var err error
+	if s.lock, err = s.fs.Lock(filepath.Join(filepath.Dir(s.dayDir), "lock")); err != nil {
+		return nil, Report{}, fmt.Errorf("data folder %s: %w", options.Dir, err)
+	}
+	report, err := s.recoverDay(replayer)
+	if err != nil {
+		return nil, report, errors.Join(err, s.release())
+	}
+	return s, report, nil
+}
+
+// Archive returns the day's published messages.
+func (s *Store) Archive() *Archive { return s.archive }
+
+// Commit stores a batch and makes its runs readable in the Archive. Nothing in
+// the batch may be published or acknowledged before it returns nil. The
+// reservation must cover every number in the batch.
+//
+// After an error from the disk the batch is in doubt: a restart may or may not
+// find it. Every later Commit fails too.
+func (s *Store) Commit(batch *Batch, reservation Reservation) error {
+	if s.failure != nil {
+		return s.failure
+	}
+	if err := s.archive.check(batch.Runs); err != nil {
+		return err
+	}
+	if s.failure = s.commit(batch, reservation); s.failure != nil {
+		return s.failure
+	}
+	s.archive.add(batch.Runs)
+	return nil
+}
+
+func (s *Store) commit(batch *Batch, reservation Reservation) error {
+	// Blocks that earlier batches filled go first, so that a failure here leaves
+	// this batch certainly unstored.
+	if err := s.archive.write(false); err != nil {
+		return err
+	}
+	size, err := s.journal.append(batch, s.durability == Sync)
+	if err != nil {
+		return err
+	}
+	s.uncheckedBytes += int64(size)
+	return s.reserve(reservation)
+}
+
+// BytesSinceCheckpoint returns how much a restart would have to replay, before packing.
+func (s *Store) BytesSinceCheckpoint() int64 { return s.uncheckedBytes }
+
+// JournalBytes returns the size of the journal's records.
+func (s *Store) JournalBytes() int64 { return s.journal.end.offset }
+
+// Close ends the day's use cleanly, so that the next start carries on with the
+// same numbers, unless a write has failed. No Checkpoint may still be saving.
+func (s *Store) Close() error {
+	var err error
+	if s.reserved && s.failure == nil {
+		if err = s.journal.finish(); err == nil {
+			err = s.writeMarker(marker{Reservation: s.marker.Reservation, JournalBytes: s.journal.end.offset})
+		}
+	}
+	return errors.Join(err, s.release())
+}
+
+func (s *Store) release() error {
+	var err error
+	for _, file := range s.files {
+		err = errors.Join(err, file.Close())
+	}
+	return errors.Join(err, s.lock.Close())
+}
