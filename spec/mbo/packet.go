@@ -68,27 +68,33 @@ type Packet []byte
 // Tags of unknown types, and bytes added to the end of known ones, are let
 // through, as later versions of the format may bring them.
 func Parse(datagram []byte) (Packet, error) {
-	if len(datagram) < HeaderBytes {
-		return nil, fmt.Errorf("MBO packet of %d bytes is shorter than its %d-byte header", len(datagram), HeaderBytes)
+	packet, rest, err := CutPacket(datagram)
+	if len(rest) > 0 {
+		return nil, fmt.Errorf("MBO packet has %d bytes after its last tag", len(rest))
 	}
-	if flag := datagram[continuesOffset]; flag > 1 {
-		return nil, fmt.Errorf("MBO packet has utility flag %d, not 0 or 1", flag)
+	return packet, err
+}
+
+// CutPacket is Parse for the first of several packets that lie back to back.
+func CutPacket(data []byte) (packet Packet, rest []byte, err error) {
+	if len(data) < HeaderBytes {
+		return nil, nil, fmt.Errorf("MBO packet of %d bytes is shorter than its %d-byte header", len(data), HeaderBytes)
+	}
+	if flag := data[continuesOffset]; flag > 1 {
+		return nil, nil, fmt.Errorf("MBO packet has utility flag %d, not 0 or 1", flag)
 	}
 	offset := HeaderBytes
-	for range datagram[countOffset] {
-		if offset == len(datagram) || offset+1+int(datagram[offset]) > len(datagram) {
-			return nil, fmt.Errorf("MBO packet of %d bytes is cut off in its tag at byte %d", len(datagram), offset)
+	for range data[countOffset] {
+		if offset == len(data) || offset+1+int(data[offset]) > len(data) {
+			return nil, nil, fmt.Errorf("MBO packet of %d bytes is cut off in its tag at byte %d", len(data), offset)
 		}
-		end := offset + 1 + int(datagram[offset])
-		if err := Tag(datagram[offset+1 : end]).check(); err != nil {
-			return nil, fmt.Errorf("MBO packet, byte %d: %w", offset, err)
+		end := offset + 1 + int(data[offset])
+		if err := Tag(data[offset+1 : end]).check(); err != nil {
+			return nil, nil, fmt.Errorf("MBO packet, byte %d: %w", offset, err)
 		}
 		offset = end
 	}
-	if offset != len(datagram) {
-		return nil, fmt.Errorf("MBO packet has %d bytes after its last tag", len(datagram)-offset)
-	}
-	return datagram, nil
+	return data[:offset], data[offset:], nil
 }
 
 // Header decodes the whole header.
