@@ -1,0 +1,247 @@
+package ouch
+
+import "github.com/kehai/kehai/spec"
+
+// The bits of an ExtAmend's Flags. A field whose bit is clear stays as it is.
+const (
+	AmendPrice = 1 << iota
+	AmendQuantity
+	AmendCondition
+	AmendIncludesFills // Quantity counts the fills so far, as in Replace
+	AmendToken         // the order goes by the amendment's token afterwards
+)
+
+// The bits of an ExtNotice's Flags.
+const (
+	NoticeAnswer    = 1 << iota // this is the one answer to a request
+	NoticeAggressor             // the order arrived and took a resting one
+)
+
+// The types of the extension's messages. A venue sends the last two.
+const (
+	TypeExtEnter  = 'o'
+	TypeExtAmend  = 'u'
+	TypeExtCancel = 'x'
+	TypeExtSync   = 'y'
+	TypeExtNotice = 'n'
+	TypeExtSynced = 'z'
+)
+
+// Their sizes.
+const (
+	ExtEnterBytes  = 39
+	ExtAmendBytes  = 35
+	ExtCancelBytes = 17
+	ExtSyncBytes   = 9
+	ExtNoticeBytes = 94
+	ExtSyncedBytes = 17
+)
+
+// ExtEnter enters an order.
+type ExtEnter struct {
+	Token     uint64
+	Issue     spec.IssueCode
+	Side      byte
+	Condition spec.Condition
+	Price     spec.Price // or spec.Market
+	Quantity  int64
+}
+
+// Append appends the message.
+func (m *ExtEnter) Append(dst []byte) []byte {
+	dst, b := extend(dst, TypeExtEnter, ExtEnterBytes)
+	be.PutUint64(b[1:], m.Token)
+	copy(b[9:], m.Issue[:])
+	b[21] = m.Side
+	b[22] = byte(m.Condition)
+	be.PutUint64(b[23:], uint64(m.Price))
+	be.PutUint64(b[31:], uint64(m.Quantity))
+	return dst
+}
+
+// Decode reads a whole message.
+func (m *ExtEnter) Decode(b []byte) error {
+	if err := check(b, TypeExtEnter, ExtEnterBytes); err != nil {
+		return err
+	}
+	m.Token = be.Uint64(b[1:])
+	m.Issue = spec.IssueCode(b[9:])
+	m.Side = b[21]
+	m.Condition = spec.Condition(b[22])
+	m.Price = spec.Price(be.Uint64(b[23:]))
+	m.Quantity = int64(be.Uint64(b[31:]))
+	return nil
+}
+
+// ExtAmend amends an order.
+type ExtAmend struct {
+	Token     uint64 // the request's own, or zero, which makes it unsafe to resend
+	Order     uint64 // the order's token
+	Flags     uint8
+	Condition spec.Condition
+	Price     spec.Price
+	Quantity  int64 // the new open quantity
+}
+
+// Append appends the message.
+func (m *ExtAmend) Append(dst []byte) []byte {
+	dst, b := extend(dst, TypeExtAmend, ExtAmendBytes)
+	be.PutUint64(b[1:], m.Token)
+	be.PutUint64(b[9:], m.Order)
+	b[17] = m.Flags
+	b[18] = byte(m.Condition)
+	be.PutUint64(b[19:], uint64(m.Price))
+	be.PutUint64(b[27:], uint64(m.Quantity))
+	return dst
+}
+
+// Decode reads a whole message.
+func (m *ExtAmend) Decode(b []byte) error {
+	if err := check(b, TypeExtAmend, ExtAmendBytes); err != nil {
+		return err
+	}
+	m.Token = be.Uint64(b[1:])
+	m.Order = be.Uint64(b[9:])
+	m.Flags = b[17]
+	m.Condition = spec.Condition(b[18])
+	m.Price = spec.Price(be.Uint64(b[19:]))
+	m.Quantity = int64(be.Uint64(b[27:]))
+	return nil
+}
+
+// ExtCancel cancels an order.
+type ExtCancel struct {
+	Token uint64 // the request's own, or zero
+	Order uint64 // the order's token
+}
+
+// Append appends the message.
+func (m *ExtCancel) Append(dst []byte) []byte {
+	dst, b := extend(dst, TypeExtCancel, ExtCancelBytes)
+	be.PutUint64(b[1:], m.Token)
+	be.PutUint64(b[9:], m.Order)
+	return dst
+}
+
+// Decode reads a whole message.
+func (m *ExtCancel) Decode(b []byte) error {
+	if err := check(b, TypeExtCancel, ExtCancelBytes); err != nil {
+		return err
+	}
+	m.Token = be.Uint64(b[1:])
+	m.Order = be.Uint64(b[9:])
+	return nil
+}
+
+// ExtSync asks for an ExtSynced.
+type ExtSync struct {
+	Nonce uint64
+}
+
+// Append appends the message.
+func (m *ExtSync) Append(dst []byte) []byte {
+	dst, b := extend(dst, TypeExtSync, ExtSyncBytes)
+	be.PutUint64(b[1:], m.Nonce)
+	return dst
+}
+
+// Decode reads a whole message.
+func (m *ExtSync) Decode(b []byte) error {
+	if err := check(b, TypeExtSync, ExtSyncBytes); err != nil {
+		return err
+	}
+	m.Nonce = be.Uint64(b[1:])
+	return nil
+}
+
+// ExtNotice tells what became of an order. Event and Reason have the values of
+// package book/order, whose Notice explains the fields.
+type ExtNotice struct {
+	Time          spec.Time
+	Event         uint8
+	Reason        uint8
+	Flags         uint8
+	Request       uint64 // in an answer, the request's token
+	Order         uint64
+	PreviousOrder uint64
+	Issue         spec.IssueCode
+	Side          byte
+	Condition     spec.Condition
+	Price         spec.Price
+	Quantity      int64
+	Open          int64
+	OrderNumber   uint64
+	MatchNumber   uint64
+	MatchID       uint32
+}
+
+// Append appends the message.
+func (m *ExtNotice) Append(dst []byte) []byte {
+	dst, b := extend(dst, TypeExtNotice, ExtNoticeBytes)
+	be.PutUint64(b[1:], uint64(m.Time))
+	b[9] = m.Event
+	b[10] = m.Reason
+	b[11] = m.Flags
+	be.PutUint64(b[12:], m.Request)
+	be.PutUint64(b[20:], m.Order)
+	be.PutUint64(b[28:], m.PreviousOrder)
+	copy(b[36:], m.Issue[:])
+	b[48] = m.Side
+	b[49] = byte(m.Condition)
+	be.PutUint64(b[50:], uint64(m.Price))
+	be.PutUint64(b[58:], uint64(m.Quantity))
+	be.PutUint64(b[66:], uint64(m.Open))
+	be.PutUint64(b[74:], m.OrderNumber)
+	be.PutUint64(b[82:], m.MatchNumber)
+	be.PutUint32(b[90:], m.MatchID)
+	return dst
+}
+
+// Decode reads a whole message.
+func (m *ExtNotice) Decode(b []byte) error {
+	if err := check(b, TypeExtNotice, ExtNoticeBytes); err != nil {
+		return err
+	}
+	m.Time = spec.Time(be.Uint64(b[1:]))
+	m.Event = b[9]
+	m.Reason = b[10]
+	m.Flags = b[11]
+	m.Request = be.Uint64(b[12:])
+	m.Order = be.Uint64(b[20:])
+	m.PreviousOrder = be.Uint64(b[28:])
+	m.Issue = spec.IssueCode(b[36:])
+	m.Side = b[48]
+	m.Condition = spec.Condition(b[49])
+	m.Price = spec.Price(be.Uint64(b[50:]))
+	m.Quantity = int64(be.Uint64(b[58:]))
+	m.Open = int64(be.Uint64(b[66:]))
+	m.OrderNumber = be.Uint64(b[74:])
+	m.MatchNumber = be.Uint64(b[82:])
+	m.MatchID = be.Uint32(b[90:])
+	return nil
+}
+
+// ExtSynced answers an ExtSync, after all that the account's earlier requests
+// caused at once.
+type ExtSynced struct {
+	Nonce     uint64
+	LastToken uint64 // the highest that the account has used
+}
+
+// Append appends the message.
+func (m *ExtSynced) Append(dst []byte) []byte {
+	dst, b := extend(dst, TypeExtSynced, ExtSyncedBytes)
+	be.PutUint64(b[1:], m.Nonce)
+	be.PutUint64(b[9:], m.LastToken)
+	return dst
+}
+
+// Decode reads a whole message.
+func (m *ExtSynced) Decode(b []byte) error {
+	if err := check(b, TypeExtSynced, ExtSyncedBytes); err != nil {
+		return err
+	}
+	m.Nonce = be.Uint64(b[1:])
+	m.LastToken = be.Uint64(b[9:])
+	return nil
+}
