@@ -1,0 +1,279 @@
+package gateway
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"time"
+
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/spec/ouch"
+	"github.com/kehai/kehai/spec/soup"
+)
+
+// Why a gateway turns a client away.
+var (
+	ErrNotAuthorized      = errors.New("the gateway refused the user name or the password")
+	ErrSessionUnavailable = errors.New("the gateway does not have that session")
+	ErrReplaced           = errors.New("a newer login to this account has replaced this one")
+)
+
+// Login says who a client is and where in its stream it starts.
+type Login struct {
+	User, Password string
+	Session        string // empty for the current one
+	Sequence       uint64 // the first message wanted: 1 replays all, 0 replays none
+
+	Heartbeat   time.Duration // 1 s if zero
+	IdleTimeout time.Duration // how long the gateway may be silent, or not read; 15 s if zero
+}
+
+// Client is one connection to a gateway. It speaks the extension. One goroutine
+// may send while another receives, and a client that sends much must do so: a
+// gateway drops a client that leaves its notices unread.
+type Client struct {
+	conn    net.Conn
+	stop    context.CancelFunc
+	session string
+
+	writer packetWriter
+	out    []byte
+
+	reader   packetReader
+	sequence uint64
+	debug    string // the gateway's last words
+}
+
+// Kind is the sort of a Message.
+type Kind uint8
+
+// The kinds of message.
+const (
+	KindOther      Kind = iota // plain OUCH, or a type of a later version: see Bytes
+	KindNotice                 // see Notice, Answer and Token
+	KindSynced                 // see Nonce and Token
+	KindStartOfDay             // always a session's first
+	KindEndOfDay
+)
+
+// Message is one message of an account's stream.
+type Message struct {
+	Kind     Kind
+	Sequence uint64
+	Notice   order.Notice // without Account and Participant
+	Answer   bool         // Notice is the one answer to a request
+	Token    uint64       // of the request answered; in KindSynced, the highest used
+	Nonce    uint64
+	Bytes    []byte // the OUCH message; it lasts until the next Receive
+}
+
+// Dial connects and logs in. ctx bounds only that.
+func Dial(ctx context.Context, address string, login Login) (*Client, error) {
+	credentials, err := soup.NewCredentials(login.User, login.Password)
+	if err != nil {
+		return nil, err
+	}
+	session, err := soup.NewSession(login.Session)
+	if err != nil {
+		return nil, err
+	}
+	timeout := cmp.Or(login.IdleTimeout, defaultIdleTimeout)
+	conn, err := (&net.Dialer{Timeout: timeout}).DialContext(ctx, "tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	c := &Client{conn: conn, reader: newPacketReader(conn), writer: packetWriter{conn: conn, timeout: timeout}}
+	keep := context.AfterFunc(ctx, func() { _ = conn.Close() })
+	err = c.logIn(&soup.LoginRequest{Credentials: credentials, Session: session, Sequence: login.Sequence})
+	if !keep() {
+		return nil, ctx.Err()
+	}
+	if err != nil {
+		_ = conn.Close()
+		return nil, fmt.Errorf("logging in to %s as %s: %w", address, login.User, err)
+	}
+	ctx, c.stop = context.WithCancel(context.WithoutCancel(ctx))
+	go func() {
+		// The writer keeps a failure for the next Flush.
+		_ = c.writer.beat(ctx, soup.TypeClientHeartbeat, cmp.Or(login.Heartbeat, defaultHeartbeat))
+	}()
+	return c, nil
+}
+
+func (c *Client) logIn(request *soup.LoginRequest) error {
+	if err := c.writer.write(context.Background(), request.Append(nil)); err != nil {
+		return err
+	}
+	packet, err := c.nextPacket()
+	if err != nil {
+		return err
+	}
+	if packet.Type() == soup.TypeLoginRejected {
+		if string(packet.Payload()) == string(soup.SessionUnavailable) {
+			return ErrSessionUnavailable
+		}
+		return ErrNotAuthorized
+	}
+	var accepted soup.LoginAccepted
+	err = accepted.Decode(packet)
+	c.session, c.sequence = accepted.Session.String(), accepted.Sequence
+	return err
+}
+
+// Session returns the session's name.
+func (c *Client) Session() string { return c.session }
+
+// Sequence returns the number of the next message to be received. With Session,
+// it is where a new Login resumes. It belongs to the goroutine that receives.
+func (c *Client) Sequence() uint64 { return c.sequence }
+
+// Send buffers a New, Amend or Cancel. Its token is a new order's ID, or else
+// NewID, and must be above every token that the account has used in the session:
+// otherwise the gateway takes it as resent and drops it in silence. An
+// amendment or cancel without NewID is always applied, so it is unsafe to resend.
+// Time, FeedID, Account and Participant are not sent.
+func (c *Client) Send(command *order.Command) error { return c.SendOnce(command, command.NewID) }
+
+// SendOnce is Send with a token for an amendment or cancel that has no NewID.
+// That makes it safe to resend, while the order keeps its ID.
+func (c *Client) SendOnce(command *order.Command, token uint64) error {
+	token = cmp.Or(command.NewID, token)
+	switch command.Action {
+	case order.New:
+		m := ouch.ExtEnter{
+			Token: command.ID, Issue: command.Issue, Side: sideLetter(command.Side, command.Short),
+			Condition: command.Condition, Price: command.Price, Quantity: command.Quantity,
+		}
+		c.out = m.Append(soup.AppendHeader(c.out, soup.TypeUnsequenced, ouch.ExtEnterBytes))
+	case order.Amend:
+		m := ouch.ExtAmend{
+			Token: token, Order: command.ID, Flags: uint8(command.Changes) | flagIf(command.NewID != 0, ouch.AmendToken),
+			Condition: command.Condition, Price: command.Price, Quantity: command.Quantity,
+		}
+		c.out = m.Append(soup.AppendHeader(c.out, soup.TypeUnsequenced, ouch.ExtAmendBytes))
+	case order.Cancel:
+		m := ouch.ExtCancel{Token: token, Order: command.ID}
+		c.out = m.Append(soup.AppendHeader(c.out, soup.TypeUnsequenced, ouch.ExtCancelBytes))
+	default:
+		return fmt.Errorf("the gateway takes new, amend and cancel, not %s", command.Action)
+	}
+	return c.flushIfFull()
+}
+
+// Sync buffers a request for a KindSynced message with this nonce. That comes
+// after all that the account's earlier requests caused at once.
+func (c *Client) Sync(nonce uint64) error {
+	c.out = (&ouch.ExtSync{Nonce: nonce}).Append(soup.AppendHeader(c.out, soup.TypeUnsequenced, ouch.ExtSyncBytes))
+	return c.flushIfFull()
+}
+
+func (c *Client) flushIfFull() error {
+	if len(c.out) < maxWriteBytes/2 {
+		return nil
+	}
+	return c.Flush()
+}
+
+// Flush writes what is buffered.
+func (c *Client) Flush() error {
+	err := c.writer.write(context.Background(), c.out)
+	c.out = c.out[:0]
+	return err
+}
+
+// Receive waits for the next message. After the session's last it returns
+// ErrSessionEnded. After any error the client is good only for Close.
+func (c *Client) Receive(m *Message) error {
+	packet, err := c.nextPacket()
+	switch {
+	case err != nil:
+		return err
+	case packet.Type() == soup.TypeEndOfSession:
+		return ErrSessionEnded
+	case packet.Type() != soup.TypeSequenced || len(packet.Payload()) == 0:
+		return fmt.Errorf("the gateway sent an unexpected SoupBinTCP packet: %q of %d bytes", packet.Type(), len(packet))
+	}
+	*m = Message{Sequence: c.sequence, Bytes: packet.Payload()}
+	if err := m.decode(); err != nil {
+		return fmt.Errorf("message %d from the gateway: %w", c.sequence, err)
+	}
+	c.sequence++
+	return nil
+}
+
+// Buffered reports whether a message has arrived that Receive can return at once.
+func (c *Client) Buffered() bool {
+	packet, _, _ := soup.Cut(c.reader.unread)
+	return packet != nil && packet.Type() == soup.TypeSequenced
+}
+
+// nextPacket passes over heartbeats and debug packets.
+func (c *Client) nextPacket() (soup.Packet, error) {
+	for {
+		packet, err := c.reader.next()
+		switch {
+		case err != nil:
+			return nil, err
+		case packet == nil:
+			if err := c.reader.fill(context.Background(), time.Now().Add(c.writer.timeout)); err != nil {
+				return nil, c.explain(err)
+			}
+		case packet.Type() == soup.TypeDebug:
+			c.debug = string(packet.Payload())
+		case packet.Type() != soup.TypeServerHeartbeat:
+			return packet, nil
+		}
+	}
+}
+
+func (c *Client) explain(err error) error {
+	switch {
+	case c.debug == ErrReplaced.Error():
+		return ErrReplaced
+	case c.debug != "":
+		return fmt.Errorf("the gateway said %.200q and the connection ended: %w", c.debug, err)
+	case errors.Is(err, io.EOF):
+		return fmt.Errorf("the gateway closed the connection: %w", err)
+	default:
+		return err
+	}
+}
+
+// Close ends the connection, without a Flush. Any goroutine may call it. Resting orders stay.
+func (c *Client) Close() error {
+	c.stop()
+	return c.conn.Close()
+}
+
+func (m *Message) decode() (err error) {
+	switch m.Bytes[0] {
+	case ouch.TypeExtNotice:
+		var n ouch.ExtNotice
+		err = n.Decode(m.Bytes)
+		m.Kind, m.Answer, m.Token = KindNotice, n.Flags&ouch.NoticeAnswer != 0, n.Request
+		m.Notice = order.Notice{
+			Time: n.Time, ID: n.Order, PreviousID: n.PreviousOrder, Price: n.Price, Quantity: n.Quantity, Open: n.Open,
+			OrderNumber: n.OrderNumber, MatchNumber: n.MatchNumber, MatchID: n.MatchID, Issue: n.Issue,
+			Event: order.Event(n.Event), Condition: n.Condition, Reason: order.Reason(n.Reason),
+			Aggressor: n.Flags&ouch.NoticeAggressor != 0,
+		}
+		m.Notice.Side, m.Notice.Short = parseSide(n.Side)
+	case ouch.TypeExtSynced:
+		var synced ouch.ExtSynced
+		err = synced.Decode(m.Bytes)
+		m.Kind, m.Nonce, m.Token = KindSynced, synced.Nonce, synced.LastToken
+	case ouch.TypeSystemEvent:
+		var event ouch.SystemEvent
+		err = event.Decode(m.Bytes)
+		switch event.Event {
+		case ouch.StartOfDay:
+			m.Kind = KindStartOfDay
+		case ouch.EndOfDay:
+			m.Kind = KindEndOfDay
+		}
+	}
+	return err
+}

@@ -1,0 +1,166 @@
+package gateway
+
+import (
+	"cmp"
+
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/ouch"
+)
+
+// AppendStartOfDay appends the message that opens every account's stream.
+func (l *Ledger) AppendStartOfDay(dst []byte, now spec.Time) []byte {
+	return (&ouch.SystemEvent{Timestamp: uint64(now.OfDay()), Event: ouch.StartOfDay}).Append(dst)
+}
+
+// AppendEndOfDay appends the message that says that the day's trading is over.
+func (l *Ledger) AppendEndOfDay(dst []byte, now spec.Time) []byte {
+	return (&ouch.SystemEvent{Timestamp: uint64(now.OfDay()), Event: ouch.EndOfDay}).Append(dst)
+}
+
+// AppendNotice appends the one message that tells n's account of n, or nothing
+// where plain OUCH is silent. cause is the command being applied, which may be
+// another account's, or nil for a timer. An answer has the form of its request,
+// and any other notice the form of its order.
+func (l *Ledger) AppendNotice(dst []byte, n *order.Notice, cause *order.Command) []byte {
+	account := l.account(n.Account)
+	if !answers(n, cause) {
+		if account.isPlain(n.ID) {
+			return appendPlainEvent(dst, n)
+		}
+		return appendExtended(dst, n, 0, 0)
+	}
+	note := memoOf(cause)
+	switch f := note.form(); {
+	case f.isPlain():
+		return appendPlainAnswer(dst, n, cause, account)
+	case f == formSync:
+		return (&ouch.ExtSynced{Nonce: note.number(), LastToken: account.last}).Append(dst)
+	case f == formExtended:
+		return appendExtended(dst, n, ouch.NoticeAnswer, note.number())
+	default:
+		return appendExtended(dst, n, ouch.NoticeAnswer, 0)
+	}
+}
+
+func answers(n *order.Notice, cause *order.Command) bool {
+	if cause == nil || cause.Account != n.Account || !cause.Action.IsOrder() {
+		return false
+	}
+	return n.Event == order.Accepted || n.Event == order.Rejected || n.Event == order.Amended || n.Event == order.Cancelled
+}
+
+func appendExtended(dst []byte, n *order.Notice, flags uint8, request uint64) []byte {
+	m := ouch.ExtNotice{
+		Time: n.Time, Event: uint8(n.Event), Reason: uint8(n.Reason), Flags: flags | flagIf(n.Aggressor, ouch.NoticeAggressor),
+		Request: request, Order: n.ID, PreviousOrder: n.PreviousID,
+		Issue: n.Issue, Side: sideLetter(n.Side, n.Short), Condition: n.Condition,
+		Price: n.Price, Quantity: n.Quantity, Open: n.Open,
+		OrderNumber: n.OrderNumber, MatchNumber: n.MatchNumber, MatchID: n.MatchID,
+	}
+	return m.Append(dst)
+}
+
+func appendPlainAnswer(dst []byte, n *order.Notice, cause *order.Command, account *tokens) []byte {
+	timestamp, note := uint64(n.Time.OfDay()), memoOf(cause)
+	switch n.Event {
+	case order.Accepted:
+		m := ouch.Accepted{
+			Timestamp: timestamp, Token: uint32(n.ID), ClientRef: [10]byte(note[memoClientRef:]),
+			Side: sideLetter(n.Side, n.Short), Quantity: uint32(n.Quantity), Book: account.book(n.Issue), Group: dayGroup,
+			Price: ouch.PriceOf(n.Price), TimeInForce: ouch.Day, Firm: be.Uint32(note[memoFirm:]), Display: ' ',
+			Capacity: note[memoCapacity], OrderNumber: n.OrderNumber, State: ouch.Live,
+			Class: note[memoClass], Margin: note[memoMargin],
+		}
+		if n.Condition == spec.IOC {
+			m.TimeInForce = ouch.Immediate
+		}
+		return m.Append(dst)
+	case order.Amended:
+		m := ouch.Replaced{
+			Timestamp: timestamp, Token: uint32(n.ID), PreviousToken: uint32(cause.ID),
+			Side: sideLetter(n.Side, n.Short), Quantity: uint32(n.Open), Book: account.book(n.Issue), Group: dayGroup,
+			Price: ouch.PriceOf(n.Price), TimeInForce: ouch.Day, Display: ' ', OrderNumber: n.OrderNumber, State: ouch.Live,
+		}
+		if n.Open == 0 {
+			m.State = ouch.Dead
+		}
+		return m.Append(dst)
+	case order.Rejected:
+		// Rejected names a new token, so it cannot answer a cancel.
+		if cause.Action == order.Cancel {
+			return dst
+		}
+		if cause.Action == order.Amend && n.Reason == order.UnknownOrder {
+			account.release(cause.NewID)
+			return dst
+		}
+		m := ouch.Rejected{Timestamp: timestamp, Token: uint32(cmp.Or(cause.NewID, cause.ID)), Reason: rejectionLetter(n.Reason)}
+		if n.Reason == cause.Refusal && note[memoLetter] != 0 {
+			m.Reason = note[memoLetter]
+		}
+		return m.Append(dst)
+	default:
+		return appendPlainEvent(dst, n)
+	}
+}
+
+func appendPlainEvent(dst []byte, n *order.Notice) []byte {
+	timestamp := uint64(n.Time.OfDay())
+	removed := ouch.Canceled{Timestamp: timestamp, Token: uint32(n.ID), Quantity: uint32(n.Quantity)}
+	switch {
+	case n.Event == order.Executed:
+		m := ouch.Executed{
+			Timestamp: timestamp, Token: uint32(n.ID), Quantity: uint32(n.Quantity),
+			Price: ouch.PriceOf(n.Price), Liquidity: ouch.Added, MatchNumber: n.MatchNumber,
+		}
+		if n.Aggressor {
+			m.Liquidity = ouch.Removed
+		}
+		return m.Append(dst)
+	case n.Event == order.Cancelled:
+		removed.Reason = ouch.ReasonUser
+	case n.Event == order.Invalidated:
+		removed.Reason = ouch.ReasonSupervisor
+	case n.Event == order.Expired && n.Reason == order.NotImmediate:
+		removed.Reason = ouch.ReasonImmediate
+	case n.Event == order.Expired:
+		removed.Reason = ouch.ReasonNotNow
+	default:
+		return dst
+	}
+	return removed.Append(dst)
+}
+
+func (t *tokens) book(issue spec.IssueCode) ouch.Book {
+	if t.numbered {
+		if book, ok := ouch.NumberBook(issue); ok {
+			return book
+		}
+	}
+	book, _ := ouch.TextBook(issue) // a plain order's code fits
+	return book
+}
+
+func rejectionLetter(reason order.Reason) byte {
+	switch reason {
+	case order.UnknownIssue:
+		return ouch.ReasonUnknownBook
+	case order.MarketClosed, order.BookFull, order.NumbersUsedUp, order.StorageFailed:
+		return ouch.ReasonNotNow
+	case order.OrdersRefused:
+		return ouch.ReasonHalted
+	case order.OffTick, order.OutsideLimits:
+		return ouch.ReasonPrice
+	case order.BadQuantity, order.QuantityTooLarge, order.QuantityRaised:
+		return ouch.ReasonQuantity
+	case order.BadCondition:
+		return ouch.ReasonOrderType
+	case order.Throttled:
+		return ouch.ReasonThrottled
+	case order.ShortSalePrice:
+		return ouch.ReasonShortSale
+	default:
+		return ouch.ReasonOther
+	}
+}
