@@ -1,0 +1,86 @@
+package main
+
+import (
+	"errors"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kehai/kehai/internal/config"
+)
+
+// networkRole says which network flags a command has.
+type networkRole uint8
+
+const (
+	receivesFeed networkRole = 1 << iota // --interface, --interface-a, --interface-b
+	dialsServer                          // --server
+	runsExchange                         // the interfaces, --ttl and --bind
+)
+
+// settingsFlags are --config, and the flags that are laid over its file.
+type settingsFlags struct {
+	cmd     *cobra.Command
+	path    string
+	network config.Network
+	ttl     int
+}
+
+// addSettingsFlags adds --config, --port-offset and the flags of the given
+// roles, such as receivesFeed|dialsServer. Zero is for a command with no sockets.
+func addSettingsFlags(cmd *cobra.Command, roles networkRole) *settingsFlags {
+	s := &settingsFlags{cmd: cmd}
+	flags := cmd.Flags()
+	flags.StringVar(&s.path, "config", "", "read settings from this TOML `FILE`; flags override it")
+	flags.IntVar(&s.network.PortOffset, "port-offset", 0, "add `N` to every port")
+	if roles&(receivesFeed|runsExchange) != 0 {
+		flags.StringVar(&s.network.Interface, "interface", "", "the network interface of both lines, by `NAME` (default loopback)")
+		flags.StringVar(&s.network.InterfaceA, "interface-a", "", "the interface of line A, by `NAME`")
+		flags.StringVar(&s.network.InterfaceB, "interface-b", "", "the interface of line B, by `NAME`")
+	}
+	if roles&dialsServer != 0 {
+		flags.StringVar(&s.network.Server, "server", "", "the exchange's `HOST` (default 127.0.0.1)")
+	}
+	if roles&runsExchange != 0 {
+		flags.IntVar(&s.ttl, "ttl", 0, "multicast time to live, in `HOPS` (default 0 on loopback, otherwise 1)")
+		flags.StringVar(&s.network.Bind, "bind", "", "the IP `ADDRESS` on which every service listens (default 127.0.0.1)")
+	}
+	return s
+}
+
+// load returns the defaults, then the file, then the flags, validated. Its errors are bad input.
+func (s *settingsFlags) load() (c config.Config, err error) {
+	given := s.cmd.Flags().Changed
+	if c = config.Default(); given("config") {
+		if c, err = config.Load(s.path); err != nil {
+			return c, badInput(err)
+		}
+	}
+	n := &c.Network
+	if given("interface") {
+		n.Interface, n.InterfaceA, n.InterfaceB = s.network.Interface, "", ""
+	}
+	if given("interface-a") {
+		n.InterfaceA = s.network.InterfaceA
+	}
+	if given("interface-b") {
+		n.InterfaceB = s.network.InterfaceB
+	}
+	if given("ttl") {
+		n.TTL = &s.ttl
+	}
+	if given("bind") {
+		n.Bind, n.BindRecovery, n.BindOrders = s.network.Bind, "", ""
+	}
+	if given("server") {
+		n.Server = s.network.Server
+	}
+	if given("port-offset") {
+		n.PortOffset = s.network.PortOffset
+	}
+	// The file has passed already, so what is wrong now came from a flag.
+	if setting, ok := errors.AsType[*config.SettingError](c.Validate()); ok {
+		return c, badInputf("--%s: %s", strings.NewReplacer("network.", "", "_", "-").Replace(setting.Key), setting.Problem)
+	}
+	return c, nil
+}
