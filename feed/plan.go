@@ -37,6 +37,9 @@ const (
 	OrderPort       = 57600
 )
 
+// MaintenancePayload is the whole of a routing-maintenance datagram.
+const MaintenancePayload = " "
+
 const maintenancePortGap = 2000
 
 // Plan maps groups to addresses. The zero Plan is Kehai's own, whose addresses

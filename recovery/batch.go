@@ -30,6 +30,9 @@ type Stream struct {
 	Epoch uint32 // numbers start afresh when it rises
 }
 
+// Group returns the multicast group that carries the stream, if one does.
+func (s Stream) Group() (group uint8, isMulticast bool) { return uint8(s.Index), s.Kind == MBO }
+
 // Run is consecutive messages of one Stream.
 type Run struct {
 	Stream Stream

@@ -1,0 +1,128 @@
+package publisher
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/feed/multicast"
+	"github.com/kehai/kehai/recovery"
+)
+
+// LinesConfig says where a feed is multicast. Its zero values keep it on the host.
+type LinesConfig struct {
+	Plan       feed.Plan
+	Groups     []uint8
+	Interfaces [2]string // for each line, a name or an address; empty for loopback
+	TTL        int
+	NoOffload  bool
+	// OnChange, if set, is told when sending on a line starts to fail, and with
+	// a nil error when it works again.
+	OnChange func(line feed.Line, err error)
+}
+
+// Lines multicasts runs of packets on both lines. A line that fails stops
+// nothing: its packets are dropped and counted, and the other line and TCP
+// carry them. One goroutine sends; any may read Stats.
+type Lines struct {
+	groups   [256]*groupSenders
+	all      []*groupSenders
+	failing  [2]int // how many groups' last send failed
+	onChange func(feed.Line, error)
+}
+
+type groupSenders struct {
+	data, maintenance [2]*multicast.Sender
+	failing           [2]bool
+}
+
+var bothLines = [2]feed.Line{feed.LineA, feed.LineB}
+
+// DialLines opens a socket for every group on each line.
+func DialLines(config LinesConfig) (*Lines, error) {
+	l := &Lines{onChange: config.OnChange}
+	for _, group := range config.Groups {
+		senders := &groupSenders{}
+		l.groups[group], l.all = senders, append(l.all, senders)
+		for _, line := range bothLines {
+			to := multicast.SenderConfig{
+				Address: config.Plan.Address(group, line), Interface: config.Interfaces[line], TTL: config.TTL, NoOffload: config.NoOffload,
+			}
+			var err error
+			if senders.data[line], err = multicast.Dial(to); err == nil {
+				to.Address = config.Plan.MaintenanceAddress(group, line)
+				senders.maintenance[line], err = multicast.Dial(to)
+			}
+			if err != nil {
+				return nil, errors.Join(fmt.Errorf("line %v: %w", line, err), l.Close())
+			}
+		}
+	}
+	return l, nil
+}
+
+// Send multicasts the runs that belong to a group, and passes over the others.
+// They must have been committed.
+func (l *Lines) Send(runs []recovery.Run) {
+	for i := range runs {
+		run := &runs[i]
+		group, isMulticast := run.Stream.Group()
+		if senders := l.groups[group]; isMulticast && senders != nil {
+			for _, line := range bothLines {
+				if err := senders.data[line].Send(run.Data, run.Sizes); (err != nil) != senders.failing[line] {
+					l.changed(senders, line, err)
+				}
+			}
+		}
+	}
+}
+
+func (l *Lines) changed(senders *groupSenders, line feed.Line, err error) {
+	before := l.failing[line]
+	if senders.failing[line] = err != nil; err != nil {
+		l.failing[line]++
+	} else {
+		l.failing[line]--
+	}
+	if l.onChange != nil && (before == 0 || l.failing[line] == 0) {
+		l.onChange(line, err)
+	}
+}
+
+// Maintain sends every group's routing-maintenance datagram, which FLEX does once a minute.
+func (l *Lines) Maintain() {
+	for _, senders := range l.all {
+		for _, sender := range senders.maintenance {
+			_ = sender.Send([]byte(feed.MaintenancePayload), []uint16{uint16(len(feed.MaintenancePayload))}) // a dead line shows in Send
+		}
+	}
+}
+
+// Stats adds up the counters of a line's groups. Offload is set if all of them have it.
+func (l *Lines) Stats(line feed.Line) multicast.SenderStats {
+	total := multicast.SenderStats{Offload: true}
+	for _, senders := range l.all {
+		s := senders.data[line].Stats()
+		total.Datagrams += s.Datagrams
+		total.Sends += s.Sends
+		total.Errors += s.Errors
+		total.Dropped += s.Dropped
+		total.Stalls += s.Stalls
+		total.Fallbacks += s.Fallbacks
+		total.Offload = total.Offload && s.Offload
+	}
+	return total
+}
+
+// Close closes the sockets.
+func (l *Lines) Close() error {
+	var err error
+	for _, senders := range l.all {
+		for _, sender := range append(senders.data[:], senders.maintenance[:]...) {
+			if sender != nil {
+				err = errors.Join(err, sender.Close())
+			}
+		}
+	}
+	return err
+}
