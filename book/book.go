@@ -216,3 +216,11 @@ func (b *Book) Equal(other *Book) bool {
 	other.Snapshot(&theirs)
 	return slices.Equal(mine.Events, theirs.Events)
 }
+
+// Clone returns a copy that shares nothing with b.
+func (b *Book) Clone() *Book {
+	c := *b
+	c.ids.cells, c.slots, c.levels = slices.Clone(b.ids.cells), slices.Clone(b.slots), slices.Clone(b.levels)
+	c.buys, c.sells = slices.Clone(b.buys), slices.Clone(b.sells)
+	return &c
+}

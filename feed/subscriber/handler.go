@@ -1,0 +1,119 @@
+package subscriber
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/kehai/kehai/book"
+	"github.com/kehai/kehai/feed"
+)
+
+// Handler holds the application's callbacks. Any may be nil. They are called
+// one at a time, and what they are given is valid only until they return.
+// Nothing is received while one runs.
+type Handler struct {
+	// Transaction gets each transaction once and in its group's order, with the
+	// issue's book after it.
+	Transaction func(tx *book.Transaction, b *book.Book)
+	// Replaced gets all of a group's books, sorted by code, when they have changed
+	// other than by transactions: by a snapshot, or by a reset of the feed. An
+	// issue that is not among them has no book any more.
+	Replaced func(group uint8, books []*book.Book)
+	// Trust is told when a group's books become trusted or cease to be, when the
+	// cause changes, and when packets were skipped. Every group begins as Joining.
+	Trust func(Trust)
+	// Line is told when a line falls silent while the other one delivers, and when it is back.
+	Line func(group uint8, line feed.Line, silent bool)
+}
+
+// Trust says whether a group's books are the exchange's, and if not, why.
+type Trust struct {
+	Group uint8
+	State State
+	// Err is what did not fit the books, or why recovery last failed. It is nil when InSync.
+	Err error
+	// Skipped is set once, after a snapshot, to the packets that it stood in for.
+	// Their transactions are never delivered.
+	Skipped Range
+}
+
+// Trusted reports whether the books are the exchange's, as far as can be known.
+func (t Trust) Trusted() bool { return t.State == InSync }
+
+func (t Trust) String() string {
+	text := fmt.Sprintf("group %d: %s", t.Group, t.State)
+	if t.Skipped.Count > 0 {
+		text += fmt.Sprintf(", skipped packets %d to %d", t.Skipped.First, t.Skipped.end()-1)
+	}
+	if t.Err != nil {
+		text += ": " + t.Err.Error()
+	}
+	return text
+}
+
+// State is how a group's books stand.
+type State uint8
+
+// The states. Only InSync is to be trusted; the subscriber leaves the others by itself.
+const (
+	Joining      State = iota // there are no books yet
+	InSync                    // every packet known to exist has been applied
+	Gap                       // both lines lost packets: the books are whole, but late
+	TooFarBehind              // a snapshot is on its way, in place of more than MaxGap packets
+	Inconsistent              // a packet did not fit the books, and a snapshot is on its way
+	Reset                     // the exchange has reset the feed, and the new books are not yet whole
+	Stale                     // not even a health check has come for StaleAfter
+)
+
+func (s State) String() string {
+	names := [...]string{"joining", "in-sync", "gap", "too-far-behind", "inconsistent", "reset", "stale"}
+	if int(s) >= len(names) {
+		return "unknown"
+	}
+	return names[s]
+}
+
+// Range is a run of one group's packets.
+type Range struct {
+	Epoch uint32 // within which sequence numbers are unique: MBO's reboot count
+	First uint64
+	Count uint64
+}
+
+func (r Range) end() uint64 { return r.First + r.Count }
+
+// GroupStats is one group's state and counters.
+type GroupStats struct {
+	Trust
+	Epoch uint32 // MBO's reboot count
+	Next  uint64 // the sequence number awaited
+	Held  int    // packets waiting behind a gap or for a snapshot
+
+	Packets      uint64 // applied in order
+	Transactions uint64 // delivered
+	Recovered    uint64 // of Packets, those that TCP brought first
+	Missed       uint64 // packets that snapshots stood in for, after the first books
+	Requests     uint64 // over TCP, of every kind
+	Failures     uint64 // requests that failed
+	Snapshots    uint64 // completed
+	Resets       uint64 // times that the numbering began again
+	Mismatches   uint64 // packets that did not fit the books
+	Overflows    uint64 // held packets let go for lack of room, to be fetched again
+	Strays       uint64 // packets whose numbers the server denied
+
+	Lines [2]LineStats // by feed.Line
+}
+
+// LineStats is one line's share of a group.
+type LineStats struct {
+	Datagrams  uint64
+	Lost       uint64 // applied packets that this line has not brought; falls when one comes after all
+	Duplicates uint64 // packets that this line brought more than once
+	Old        uint64 // packets from before a reset or a snapshot, or too late to tell
+	Malformed  uint64 // not a packet, or another group's
+
+	Lag     time.Duration // how long after the first copy the latest packet came
+	MaxLag  time.Duration
+	Silence time.Duration // since the latest packet, or since the start
+	Silent  bool          // the other line delivers and this one does not
+}

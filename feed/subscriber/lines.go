@@ -1,0 +1,91 @@
+package subscriber
+
+import (
+	"time"
+
+	"github.com/kehai/kehai/feed"
+)
+
+const (
+	// recentPackets is how far one line may run behind and still have its copies told from losses.
+	recentPackets = 1 << 14
+	// silentPackets is how many packets in a row a line must miss to be silent, so that plain loss is not.
+	silentPackets = 3
+)
+
+// arrival is when a packet first came, above a bit for each line that has brought it.
+type arrival int64
+
+func arrivalAt(now time.Duration) arrival     { return arrival(now) << 2 }
+func (a arrival) time() time.Duration         { return time.Duration(a >> 2) }
+func (a arrival) on(line feed.Line) bool      { return a&(1<<line) != 0 }
+func (a arrival) with(line feed.Line) arrival { return a | 1<<line }
+func (a arrival) onBothLines() bool           { return a&3 == 3 }
+
+type lineWatch struct {
+	heardAt     time.Duration
+	missed      int // new packets on the other line since then
+	missedSince time.Duration
+}
+
+// firstCopy notes a packet that neither line had brought.
+func (s *stream) firstCopy(now time.Duration, line feed.Line) arrival {
+	s.stats.Lines[line].Lag = 0
+	other := &s.lines[1-line]
+	if other.missed++; other.missed == 1 {
+		other.missedSince = now
+	}
+	return arrivalAt(now).with(line)
+}
+
+// laterCopy notes a packet that had come before, and reports whether it is new to this line.
+func (s *stream) laterCopy(now time.Duration, line feed.Line, came *arrival) bool {
+	stats := &s.stats.Lines[line]
+	if came.on(line) {
+		stats.Duplicates++
+		return false
+	}
+	*came = came.with(line)
+	stats.Lag = now - came.time()
+	stats.MaxLag = max(stats.MaxLag, stats.Lag)
+	return true
+}
+
+// passed notes a packet that is behind the next one awaited.
+func (s *stream) passed(now time.Duration, line feed.Line, at position) {
+	if at.epoch != s.next.epoch || at.sequence < s.firstApplied || s.next.sequence-at.sequence > recentPackets {
+		s.stats.Lines[line].Old++
+	} else if s.laterCopy(now, line, &s.recent[at.sequence%recentPackets]) {
+		s.stats.Lines[line].Lost--
+	}
+}
+
+// countApplied notes which lines have brought the packet that is being applied.
+func (s *stream) countApplied(came arrival) {
+	s.stats.Packets++
+	s.recent[s.next.sequence%recentPackets] = came
+	for line := range feed.Line(len(s.lines)) {
+		if !came.on(line) {
+			s.stats.Lines[line].Lost++
+		}
+	}
+}
+
+// watchLines reports lines that fell silent or came back, and returns when to look again.
+func (s *stream) watchLines(now time.Duration) (again time.Duration) {
+	again = never
+	for line := range feed.Line(len(s.lines)) {
+		watch, stats := &s.lines[line], &s.stats.Lines[line]
+		silent := watch.missed >= silentPackets
+		if due := watch.missedSince + s.limits.SilentAfter; silent && now < due {
+			silent, again = false, min(again, due)
+		}
+		if silent != stats.Silent {
+			stats.Silent = silent
+			if s.handler.Line != nil {
+				s.handler.Line(s.stats.Group, line, silent)
+			}
+		}
+	}
+	return again
+}

@@ -1,0 +1,337 @@
+package subscriber
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"time"
+)
+
+const (
+	maxRequestPackets = 50_000 // FLEX's limit
+	// maxRefetch is the longest run of held packets that is fetched again so as to save a request.
+	maxRefetch = 1000
+
+	firstBackoff = 50 * time.Millisecond
+	maxBackoff   = time.Second
+	verifyPause  = 2 * time.Second
+
+	catchUpAttempts  = 6 // failures in a row before a catch-up gives up: about 1.5 s
+	cutShortAttempts = 5 // fruitless replies before the packets are taken to be unreadable
+	denialAttempts   = 3 // times that the server must deny what several datagrams have shown
+	epochAttempts    = 3 // failures in a row before a new epoch is followed without the server
+)
+
+// purpose is what a request is for.
+type purpose uint8
+
+const (
+	none     purpose = iota
+	snapshot         // new books
+	fill             // the gaps before held packets
+	tail             // whatever follows the last packet applied
+	probe            // has an epoch begun?
+	verify           // is the last packet applied the server's too?
+)
+
+// catchUpStep is the question that a catch-up has still to ask. The newest
+// epoch is found before the tail is fetched, so no reset can fall between them unseen.
+type catchUpStep uint8
+
+const (
+	caughtUp catchUpStep = iota
+	mustVerify
+	mustProbe
+	mustFetch
+)
+
+// call is the one request that is in charge of a group's recovery.
+type call struct {
+	Request
+	purpose         purpose
+	step            catchUpStep // that it answers, if any
+	sentAt, heardAt time.Duration
+	received        uint64
+	expected        []byte // by verify
+	differs         bool
+}
+
+type recovery struct {
+	call        call
+	newestEpoch uint32 // the server has confirmed it; those before it are closed
+	farBehind   bool   // the server has filled the largest request, so a wide gap is real
+
+	failure            error // of the latest request
+	failures, cutShort int   // in a row
+	denials            int
+	retryAt            time.Duration
+	snapshotAt         time.Duration // the earliest for another
+
+	verifyAt, verifiedAt time.Duration
+	suspect              position // the old number that called for verifying
+
+	catchUp        catchUpStep
+	catchUpPackets uint64
+}
+
+func (s *stream) awaits(request Request) bool {
+	return s.call.purpose != none && s.call.ID == request.ID
+}
+
+func (s *stream) abandon() {
+	s.call.purpose = none
+	s.format.discard()
+}
+
+func (s *stream) beginCatchUp() {
+	s.catchUp, s.catchUpPackets, s.failures, s.retryAt = mustVerify, 0, 0, 0
+	s.call.step = caughtUp // its answer may be older than this moment
+}
+
+// plan makes the next request if one is due, and reports whether it did.
+func (s *stream) plan(now time.Duration) bool {
+	switch c := &s.call; {
+	case c.purpose == none:
+	case now-c.heardAt >= s.limits.ReplyTimeout:
+		s.finish(now, Result{Err: fmt.Errorf("the recovery server was silent for %v", s.limits.ReplyTimeout)})
+	case c.purpose == fill && s.next.sequence >= c.end() && now >= s.gapDue():
+		s.abandon() // the lines did its work, and a new gap need not wait for it
+	default:
+		return false
+	}
+	if now < s.retryAt {
+		return false
+	}
+	if s.synced && s.farBehind && s.tooFarBehind() {
+		s.loseSync(now, TooFarBehind, nil)
+	}
+	switch {
+	case !s.synced:
+		s.ask(now, snapshot, Range{}, caughtUp)
+	case now >= s.verifyAt && s.next.sequence > 1:
+		s.askToVerify(now, caughtUp)
+	case s.next.epoch < s.newestEpoch:
+		s.ask(now, tail, s.rest(), caughtUp)
+	case s.catchUp != caughtUp:
+		s.askToCatchUp(now)
+	case now >= s.gapDue() && s.held.first().epoch > s.next.epoch:
+		s.ask(now, probe, Range{s.held.first().epoch, 1, 1}, caughtUp)
+	case now >= s.gapDue():
+		s.ask(now, fill, s.gaps(), caughtUp)
+	case s.newEpoch && s.held.len() == 0:
+		s.ask(now, tail, s.rest(), caughtUp)
+	default:
+		return false
+	}
+	return true
+}
+
+func (s *stream) ask(now time.Duration, why purpose, packets Range, step catchUpStep) {
+	s.stats.Requests++
+	s.call = call{
+		Request: Request{ID: s.stats.Requests, Group: s.stats.Group, Snapshot: why == snapshot, Range: packets},
+		purpose: why, step: step, sentAt: now, heardAt: now,
+	}
+}
+
+func (s *stream) askToVerify(now time.Duration, step catchUpStep) {
+	s.ask(now, verify, Range{s.next.epoch, s.next.sequence - 1, 1}, step)
+	s.call.expected, s.verifyAt, s.verifiedAt = bytes.Clone(s.last), never, now
+}
+
+func (s *stream) askToCatchUp(now time.Duration) {
+	switch {
+	case s.catchUp == mustVerify && s.next.sequence > 1:
+		s.askToVerify(now, mustVerify)
+	case s.catchUp != mustFetch && s.next.epoch < s.format.lastEpoch():
+		s.ask(now, probe, Range{s.next.epoch + 1, 1, 1}, mustProbe)
+	default:
+		s.ask(now, tail, s.rest(), mustFetch)
+	}
+}
+
+// rest is the largest request from the next packet on.
+func (s *stream) rest() Range {
+	return Range{s.next.epoch, s.next.sequence, uint64(min(maxRequestPackets, s.limits.MaxGap))}
+}
+
+// gaps is one request for the first gap and for those close behind it.
+func (s *stream) gaps() Range {
+	packets := s.rest()
+	limit := packets.end()
+	end := min(s.held.first().sequence, limit)
+	expected := end
+	for _, held := range s.held.all() {
+		if held.epoch != packets.Epoch || held.sequence > limit || expected-end > maxRefetch {
+			break
+		}
+		if held.sequence > expected {
+			end = held.sequence
+		}
+		expected = held.sequence + 1
+	}
+	packets.Count = end - packets.First
+	return packets
+}
+
+func (s *stream) tooFarBehind() bool {
+	most := uint64(s.limits.MaxGap)
+	if s.catchUp != caughtUp && s.catchUpPackets > most {
+		return true
+	}
+	return s.held.len() > 0 && s.held.first().epoch == s.next.epoch && s.held.first().sequence-s.next.sequence > most
+}
+
+func (s *stream) reply(now time.Duration, packet []byte) {
+	c := &s.call
+	c.heardAt = now
+	if c.purpose == snapshot {
+		if err := s.format.stage(packet); err != nil {
+			s.finish(now, Result{Err: fmt.Errorf("the snapshot is unsound: %w", err)})
+		}
+		return
+	}
+	at, err := s.format.locate(packet)
+	if want := (position{c.Epoch, c.First + c.received}); err == nil && (at != want || c.received == c.Count) {
+		err = fmt.Errorf("packet %d of epoch %d was not asked for", at.sequence, at.epoch)
+	}
+	if err != nil {
+		s.finish(now, Result{Err: fmt.Errorf("%w: %w", ErrCutShort, err)})
+		return
+	}
+	c.received++
+	switch {
+	case c.purpose == verify:
+		c.differs = len(c.expected) > 0 && !bytes.Equal(packet, c.expected)
+	case c.purpose != probe && at == s.next:
+		s.stats.Recovered++
+		s.apply(now, arrivalAt(now), packet)
+		s.applyHeld(now)
+	}
+}
+
+// finish acts on the end of the request in charge.
+func (s *stream) finish(now time.Duration, result Result) {
+	c := s.call
+	s.call.purpose, s.farBehind = none, false
+	denied := errors.Is(result.Err, ErrNoSuchPackets) && c.purpose != snapshot
+	if result.Err == nil && c.purpose == snapshot && result.Next == 0 {
+		result.Err = errors.New("the snapshot names no next packet")
+	}
+	if result.Err != nil && !denied {
+		s.fail(now, &c, result.Err)
+		return
+	}
+	s.failure, s.failures, s.cutShort = nil, 0, 0
+	switch c.purpose {
+	case snapshot:
+		if s.catchUp != caughtUp && s.catchUpPackets > uint64(s.limits.MaxGap) {
+			s.catchUp = caughtUp // the flow outruns fetching, and this snapshot is later than the call
+		}
+		s.adoptSnapshot(now, position{result.Epoch, result.Next})
+	case verify:
+		if c.received == 0 || c.differs {
+			s.beginAgain(now)
+		}
+		if s.suspect = (position{}); c.step == mustVerify {
+			s.catchUp = mustProbe
+		}
+	case probe:
+		s.probed(now, &c, denied)
+	default:
+		s.fetched(now, &c, denied)
+	}
+}
+
+// beginAgain follows an exchange that has started afresh under numbers that were already used.
+func (s *stream) beginAgain(now time.Duration) {
+	s.held.remove(func(heldPacket) bool { return true })
+	if s.newestEpoch = 0; s.suspect.sequence > 0 && s.suspect.sequence <= earlyPackets {
+		s.beginEpoch(now, s.suspect.epoch)
+		return
+	}
+	s.stats.Resets++
+	s.loseSync(now, Reset, nil)
+}
+
+func (s *stream) probed(now time.Duration, c *call, denied bool) {
+	if !denied {
+		s.newestEpoch = max(s.newestEpoch, c.Epoch)
+		return
+	}
+	if c.step == mustProbe {
+		s.catchUp = mustFetch
+	}
+	s.disbelieve(now, func(p heldPacket) bool { return p.epoch >= c.Epoch && p.time() < c.sentAt })
+}
+
+func (s *stream) fetched(now time.Duration, c *call, denied bool) {
+	if c.step == mustFetch {
+		s.catchUpPackets += c.received
+	}
+	switch {
+	case c.received == c.Count:
+		s.farBehind, s.denials = c.Count == s.rest().Count, 0
+	case s.next.epoch < s.newestEpoch:
+		s.beginEpoch(now, s.next.epoch+1)
+	case denied:
+		s.loseSync(now, TooFarBehind, ErrNoSuchPackets)
+	default: // that was all that has been published
+		s.movedAt, s.newEpoch = now, false
+		s.disbelieve(now, func(p heldPacket) bool { return p.epoch == c.Epoch && p.time() < c.sentAt })
+		if c.step != mustFetch {
+			return
+		}
+		if s.whole() {
+			s.catchUp = caughtUp
+		} else {
+			s.retryAt = now + firstBackoff
+		}
+	}
+}
+
+// disbelieve drops held packets that the server did not have after they had
+// come. If there are several it is asked again first, as it may only be lagging.
+func (s *stream) disbelieve(now time.Duration, denied func(heldPacket) bool) {
+	datagrams := 0
+	for _, packet := range s.held.all() {
+		if denied(packet) {
+			if datagrams++; packet.onBothLines() {
+				datagrams++
+			}
+		}
+	}
+	if datagrams > 1 && s.denials < denialAttempts {
+		s.denials++
+		s.retryAt = now + backoff(s.denials)
+		return
+	}
+	s.stats.Strays += uint64(s.held.remove(denied))
+	s.denials = 0
+}
+
+func (s *stream) fail(now time.Duration, c *call, err error) {
+	s.format.discard()
+	s.stats.Failures++
+	if c.received > 0 && s.movedAt > c.sentAt {
+		s.failures, s.cutShort = 0, 0 // it brought the books forward
+	} else if errors.Is(err, ErrCutShort) && (c.purpose == fill || c.purpose == tail) {
+		s.cutShort++
+	}
+	s.failure = err
+	s.failures++
+	s.retryAt = now + backoff(s.failures)
+
+	switch epoch := max(s.held.attestedEpoch(), s.newestEpoch); {
+	case !s.synced:
+	case epoch > s.next.epoch && s.failures >= epochAttempts:
+		s.beginEpoch(now, epoch) // the lines suffice for the new books; the end of the old epoch is given up
+	case s.cutShort >= cutShortAttempts:
+		s.cutShort = 0
+		s.loseSync(now, TooFarBehind, err)
+	case s.format.ended() && s.held.len() == 0:
+		s.catchUp = caughtUp // the server closes with the day
+	}
+}
+
+func backoff(failures int) time.Duration { return min(firstBackoff<<min(failures-1, 8), maxBackoff) }

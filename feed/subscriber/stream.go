@@ -1,0 +1,234 @@
+package subscriber
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/kehai/kehai/feed"
+)
+
+const (
+	// earlyPackets is how many of an epoch's first packets a subscriber may lose
+	// and still be taken to have been there from the start.
+	earlyPackets = 64
+	// lateCopy is how long after the books last moved an old number is no longer
+	// taken for the other line's copy, but for a sign that numbering has begun again.
+	lateCopy = 250 * time.Millisecond
+	// snapshotPause keeps a feed that never fits from becoming a storm of snapshots.
+	snapshotPause = 250 * time.Millisecond
+)
+
+// stream puts one group's packets in order, whatever their format. This file
+// has what the lines bring; recovery.go has what is asked of the server.
+//
+// A datagram is believed only if it is the next. What any other implies (a
+// gap, a new epoch, numbering begun again) is put to the server first.
+type stream struct {
+	limits  Limits
+	handler *Handler
+	format  format
+	stats   GroupStats
+
+	synced   bool  // the books are those before packet next
+	unsynced State // if not, why
+	mismatch error // and what did not fit
+	next     position
+	last     []byte        // the packet before next, unless a snapshot stood in for it
+	movedAt  time.Duration // when the books were last known to be current
+	held     heldPackets
+	newEpoch bool  // the books were emptied for an epoch of which nothing is known yet
+	skipped  Range // not yet reported
+
+	recovery
+
+	lines        [2]lineWatch
+	firstApplied uint64 // recent holds nothing before this
+	recent       [recentPackets]arrival
+}
+
+func (s *stream) datagram(now time.Duration, line feed.Line, packet []byte) {
+	s.stats.Lines[line].Datagrams++
+	at, err := s.format.locate(packet)
+	if err != nil {
+		s.stats.Lines[line].Malformed++
+		return
+	}
+	s.lines[line] = lineWatch{heardAt: now}
+	if !s.synced && s.canBeginWith(at) {
+		s.beginEpoch(now, at.epoch)
+		s.verifyAt = now
+	}
+	switch order := at.compare(s.next); {
+	case !s.synced || order > 0:
+		s.hold(now, line, at, packet)
+	case order == 0:
+		s.apply(now, s.firstCopy(now, line), packet)
+		s.applyHeld(now)
+	default:
+		s.passed(now, line, at)
+		if now-s.movedAt > lateCopy && s.verifyAt == never {
+			s.verifyAt, s.suspect = max(now, s.verifiedAt+verifyPause), at
+		}
+	}
+}
+
+// canBeginWith reports whether a packet lets a stream without books do without
+// a snapshot, and so deliver every transaction of the epoch.
+func (s *stream) canBeginWith(at position) bool {
+	return at.sequence <= earlyPackets && (s.unsynced == Joining || at.epoch > s.next.epoch)
+}
+
+func (s *stream) hold(now time.Duration, line feed.Line, at position, packet []byte) {
+	index, found := s.held.find(at)
+	if found {
+		s.laterCopy(now, line, &s.held.all()[index].arrival)
+		return
+	}
+	s.held.insert(index, at, s.firstCopy(now, line), packet)
+	// The oldest go first, and one always stays: it shows how far the feed has come.
+	for s.held.bytes > s.limits.MaxHeldBytes && s.held.len() > 1 {
+		s.held.pop()
+		s.stats.Overflows++
+	}
+}
+
+// apply takes packet next.
+func (s *stream) apply(now time.Duration, came arrival, packet []byte) {
+	s.countApplied(came)
+	replaced, err := s.format.apply(packet)
+	if err != nil {
+		s.stats.Mismatches++
+		s.loseSync(now, Inconsistent, err)
+		return
+	}
+	s.next.sequence++
+	s.last, s.movedAt, s.newEpoch = append(s.last[:0], packet...), now, false
+	if replaced {
+		if s.format.resetting() {
+			s.report(now)
+		}
+		s.format.announce()
+	}
+}
+
+// applyHeld applies the held packets whose turn has come, and drops those whose turn has passed.
+func (s *stream) applyHeld(now time.Duration) {
+	for s.synced && s.held.len() > 0 && s.held.first().compare(s.next) <= 0 {
+		if packet := s.held.pop(); packet.position == s.next {
+			s.apply(now, packet.arrival, packet.bytes)
+		}
+	}
+}
+
+// beginEpoch empties the books and awaits the epoch's first packet.
+func (s *stream) beginEpoch(now time.Duration, epoch uint32) {
+	hadBooks := s.synced || s.unsynced != Joining
+	s.abandon()
+	s.newEpoch = true
+	s.format.adopt()
+	s.moveTo(now, position{epoch, 1})
+	if hadBooks {
+		s.stats.Resets++
+		s.report(now)
+		s.format.announce()
+	}
+	s.applyHeld(now)
+}
+
+func (s *stream) adoptSnapshot(now time.Duration, next position) {
+	from := uint64(1)
+	if next.epoch == s.next.epoch && s.unsynced != Reset {
+		from = max(from, s.next.sequence)
+	}
+	if next.sequence > from {
+		s.skipped = Range{next.epoch, from, next.sequence - from}
+	}
+	if s.unsynced != Joining {
+		s.stats.Missed += s.skipped.Count
+	}
+	s.stats.Snapshots++
+	s.snapshotAt, s.newEpoch = now+snapshotPause, false
+	s.format.adopt()
+	s.moveTo(now, next)
+	s.format.announce()
+	s.applyHeld(now)
+}
+
+func (s *stream) moveTo(now time.Duration, next position) {
+	s.synced, s.mismatch, s.next, s.firstApplied = true, nil, next, next.sequence
+	s.last, s.movedAt, s.verifyAt, s.suspect = s.last[:0], now, never, position{}
+	s.newestEpoch, s.farBehind = max(s.newestEpoch, next.epoch), false
+}
+
+// loseSync gives up the books, so that a snapshot is asked for.
+func (s *stream) loseSync(now time.Duration, why State, mismatch error) {
+	s.abandon()
+	s.synced, s.unsynced, s.mismatch, s.newestEpoch = false, why, mismatch, 0
+	s.retryAt = max(s.retryAt, s.snapshotAt)
+	s.report(now)
+}
+
+// whole reports whether the books are ones that the exchange has had.
+func (s *stream) whole() bool { return s.synced && !s.newEpoch && !s.format.resetting() }
+
+// gapDue returns when the first gap will have waited long enough for the other line.
+func (s *stream) gapDue() time.Duration {
+	if s.held.len() == 0 {
+		return never
+	}
+	return s.held.first().time() + s.limits.GapWait
+}
+
+func (s *stream) staleDue() time.Duration {
+	if s.format.ended() {
+		return never
+	}
+	return s.movedAt + s.limits.StaleAfter
+}
+
+func (s *stream) state(now time.Duration) State {
+	switch {
+	case !s.synced:
+		return s.unsynced
+	case s.newEpoch && s.stats.State == Joining:
+		return Joining
+	case !s.whole() || s.next.epoch < s.newestEpoch:
+		return Reset
+	case now >= s.gapDue() && s.held.first().epoch > s.next.epoch:
+		return Reset
+	case now >= s.gapDue():
+		return Gap
+	case now >= s.staleDue():
+		return Stale
+	default:
+		return InSync
+	}
+}
+
+// report tells the application if there is news about trust.
+func (s *stream) report(now time.Duration) {
+	trust := Trust{Group: s.stats.Group, State: s.state(now)}
+	if !trust.Trusted() {
+		trust.Err = cmp.Or(s.failure, s.mismatch)
+	}
+	news := trust.State != s.stats.State || trust.Err != nil && s.stats.Err == nil || s.skipped.Count > 0
+	s.stats.Trust = trust
+	trust.Skipped, s.skipped = s.skipped, Range{}
+	if news && s.handler.Trust != nil {
+		s.handler.Trust(trust)
+	}
+}
+
+func (s *stream) nextTimer(now time.Duration) time.Duration {
+	timeout := never
+	if s.call.purpose != none {
+		timeout = s.call.heardAt + s.limits.ReplyTimeout
+	}
+	next := never
+	for _, due := range [...]time.Duration{timeout, s.retryAt, s.verifyAt, s.gapDue(), s.staleDue()} {
+		if due > now {
+			next = min(next, due)
+		}
+	}
+	return next
+}
