@@ -28,9 +28,9 @@ func (p position) compare(other position) int {
 type format interface {
 	// locate checks a numbered packet and says which it is.
 	locate(datagram []byte) (position, error)
-	// apply takes the next packet, which locate has passed. It reports whether
-	// the books were replaced rather than changed.
-	apply(packet []byte) (replaced bool, err error)
+	// apply takes the next packet, which locate has passed, and delivers it unless
+	// quiet. It reports whether the books were replaced rather than changed.
+	apply(packet []byte, quiet bool) (replaced bool, err error)
 	resetting() bool // the books are being resent
 	ended() bool     // the last packet said that no more will come
 	lastEpoch() uint32
@@ -80,11 +80,11 @@ func (f *mboFormat) locate(datagram []byte) (position, error) {
 	return position{uint32(packet.Reboots()), uint64(packet.Sequence())}, nil
 }
 
-func (f *mboFormat) apply(packet []byte) (replaced bool, err error) {
+func (f *mboFormat) apply(packet []byte, quiet bool) (replaced bool, err error) {
 	wasResetting := f.live.Resetting()
 	tx, b, err := f.live.Apply(packet)
 	f.over = tx == nil && saysEnd(packet)
-	if tx != nil && !wasResetting {
+	if tx != nil && !wasResetting && !quiet {
 		f.stats.Transactions++
 		if f.handler.Transaction != nil {
 			f.handler.Transaction(tx, b)

@@ -111,6 +111,9 @@ type LineStats struct {
 	Duplicates uint64 // packets that this line brought more than once
 	Old        uint64 // packets from before a reset or a snapshot, or too late to tell
 	Malformed  uint64 // not a packet, or another group's
+	// BufferDrops is how often the kernel found the socket full: the callbacks are too slow, or
+	// the buffer too small. A Subscriber on Linux sets it.
+	BufferDrops uint64
 
 	Lag     time.Duration // how long after the first copy the latest packet came
 	MaxLag  time.Duration

@@ -98,7 +98,7 @@ func NewMachine(groups []uint8, limits Limits, handler Handler) (*Machine, error
 	}
 	m := &Machine{}
 	for _, group := range slices.Compact(slices.Sorted(slices.Values(groups))) {
-		s := &stream{limits: limits, handler: &handler, verifyAt: never}
+		s := &stream{limits: limits, handler: &handler, recovery: recovery{verifyAt: never}}
 		s.stats.Group = group
 		s.format = newMBOFormat(&s.stats, &handler)
 		m.streams, m.byGroup[group] = append(m.streams, s), s

@@ -72,6 +72,7 @@ type recovery struct {
 
 	catchUp        catchUpStep
 	catchUpPackets uint64
+	outrun         bool // the flow outran fetching: one request after a snapshot is to be enough
 }
 
 func (s *stream) awaits(request Request) bool {
@@ -84,7 +85,7 @@ func (s *stream) abandon() {
 }
 
 func (s *stream) beginCatchUp() {
-	s.catchUp, s.catchUpPackets, s.failures, s.retryAt = mustVerify, 0, 0, 0
+	s.catchUp, s.catchUpPackets, s.outrun, s.failures, s.retryAt = mustVerify, 0, false, 0, 0
 	s.call.step = caughtUp // its answer may be older than this moment
 }
 
@@ -108,7 +109,7 @@ func (s *stream) plan(now time.Duration) bool {
 	switch {
 	case !s.synced:
 		s.ask(now, snapshot, Range{}, caughtUp)
-	case now >= s.verifyAt && s.next.sequence > 1:
+	case now >= s.verifyAt:
 		s.askToVerify(now, caughtUp)
 	case s.next.epoch < s.newestEpoch:
 		s.ask(now, tail, s.rest(), caughtUp)
@@ -118,7 +119,7 @@ func (s *stream) plan(now time.Duration) bool {
 		s.ask(now, probe, Range{s.held.first().epoch, 1, 1}, caughtUp)
 	case now >= s.gapDue():
 		s.ask(now, fill, s.gaps(), caughtUp)
-	case s.newEpoch && s.held.len() == 0:
+	case (s.newEpoch || s.delivered != 0) && s.held.len() == 0:
 		s.ask(now, tail, s.rest(), caughtUp)
 	default:
 		return false
@@ -135,15 +136,16 @@ func (s *stream) ask(now time.Duration, why purpose, packets Range, step catchUp
 }
 
 func (s *stream) askToVerify(now time.Duration, step catchUpStep) {
-	s.ask(now, verify, Range{s.next.epoch, s.next.sequence - 1, 1}, step)
+	s.ask(now, verify, Range{s.next.epoch, max(s.next.sequence-1, 1), 1}, step)
+	s.call.differs = s.next.sequence > 1 // until the packet comes
 	s.call.expected, s.verifyAt, s.verifiedAt = bytes.Clone(s.last), never, now
 }
 
 func (s *stream) askToCatchUp(now time.Duration) {
 	switch {
-	case s.catchUp == mustVerify && s.next.sequence > 1:
+	case s.catchUp == mustVerify:
 		s.askToVerify(now, mustVerify)
-	case s.catchUp != mustFetch && s.next.epoch < s.format.lastEpoch():
+	case s.catchUp == mustProbe && s.next.epoch < s.format.lastEpoch():
 		s.ask(now, probe, Range{s.next.epoch + 1, 1, 1}, mustProbe)
 	default:
 		s.ask(now, tail, s.rest(), mustFetch)
@@ -226,11 +228,11 @@ func (s *stream) finish(now time.Duration, result Result) {
 	switch c.purpose {
 	case snapshot:
 		if s.catchUp != caughtUp && s.catchUpPackets > uint64(s.limits.MaxGap) {
-			s.catchUp = caughtUp // the flow outruns fetching, and this snapshot is later than the call
+			s.catchUpPackets, s.outrun = 0, true
 		}
 		s.adoptSnapshot(now, position{result.Epoch, result.Next})
 	case verify:
-		if c.received == 0 || c.differs {
+		if denied || c.differs {
 			s.beginAgain(now)
 		}
 		if s.suspect = (position{}); c.step == mustVerify {
@@ -272,12 +274,18 @@ func (s *stream) fetched(now time.Duration, c *call, denied bool) {
 	switch {
 	case c.received == c.Count:
 		s.farBehind, s.denials = c.Count == s.rest().Count, 0
+		if c.step == mustFetch && s.outrun {
+			s.catchUp = caughtUp
+		}
 	case s.next.epoch < s.newestEpoch:
 		s.beginEpoch(now, s.next.epoch+1)
 	case denied:
 		s.loseSync(now, TooFarBehind, ErrNoSuchPackets)
 	default: // that was all that has been published
 		s.movedAt, s.newEpoch = now, false
+		if s.delivered != 0 {
+			s.resumeDelivery()
+		}
 		s.disbelieve(now, func(p heldPacket) bool { return p.epoch == c.Epoch && p.time() < c.sentAt })
 		if c.step != mustFetch {
 			return

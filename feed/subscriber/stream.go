@@ -38,6 +38,9 @@ type stream struct {
 	held     heldPackets
 	newEpoch bool  // the books were emptied for an epoch of which nothing is known yet
 	skipped  Range // not yet reported
+	// delivered is set while the books are brought forward from a snapshot that
+	// is older than what was delivered: packets before it are not delivered twice.
+	delivered uint64
 
 	recovery
 
@@ -95,7 +98,7 @@ func (s *stream) hold(now time.Duration, line feed.Line, at position, packet []b
 // apply takes packet next.
 func (s *stream) apply(now time.Duration, came arrival, packet []byte) {
 	s.countApplied(came)
-	replaced, err := s.format.apply(packet)
+	replaced, err := s.format.apply(packet, s.delivered != 0)
 	if err != nil {
 		s.stats.Mismatches++
 		s.loseSync(now, Inconsistent, err)
@@ -103,12 +106,21 @@ func (s *stream) apply(now time.Duration, came arrival, packet []byte) {
 	}
 	s.next.sequence++
 	s.last, s.movedAt, s.newEpoch = append(s.last[:0], packet...), now, false
-	if replaced {
+	if s.delivered != 0 {
+		if s.next.sequence == s.delivered {
+			s.resumeDelivery()
+		}
+	} else if replaced {
 		if s.format.resetting() {
 			s.report(now)
 		}
 		s.format.announce()
 	}
+}
+
+func (s *stream) resumeDelivery() {
+	s.delivered = 0
+	s.format.announce()
 }
 
 // applyHeld applies the held packets whose turn has come, and drops those whose turn has passed.
@@ -124,7 +136,7 @@ func (s *stream) applyHeld(now time.Duration) {
 func (s *stream) beginEpoch(now time.Duration, epoch uint32) {
 	hadBooks := s.synced || s.unsynced != Joining
 	s.abandon()
-	s.newEpoch = true
+	s.newEpoch, s.delivered = true, 0
 	s.format.adopt()
 	s.moveTo(now, position{epoch, 1})
 	if hadBooks {
@@ -138,7 +150,7 @@ func (s *stream) beginEpoch(now time.Duration, epoch uint32) {
 func (s *stream) adoptSnapshot(now time.Duration, next position) {
 	from := uint64(1)
 	if next.epoch == s.next.epoch && s.unsynced != Reset {
-		from = max(from, s.next.sequence)
+		from = max(from, s.next.sequence, s.delivered)
 	}
 	if next.sequence > from {
 		s.skipped = Range{next.epoch, from, next.sequence - from}
@@ -150,7 +162,9 @@ func (s *stream) adoptSnapshot(now time.Duration, next position) {
 	s.snapshotAt, s.newEpoch = now+snapshotPause, false
 	s.format.adopt()
 	s.moveTo(now, next)
-	s.format.announce()
+	if s.delivered = from; next.sequence >= from {
+		s.resumeDelivery()
+	}
 	s.applyHeld(now)
 }
 
@@ -169,7 +183,9 @@ func (s *stream) loseSync(now time.Duration, why State, mismatch error) {
 }
 
 // whole reports whether the books are ones that the exchange has had.
-func (s *stream) whole() bool { return s.synced && !s.newEpoch && !s.format.resetting() }
+func (s *stream) whole() bool {
+	return s.synced && !s.newEpoch && s.delivered == 0 && !s.format.resetting()
+}
 
 // gapDue returns when the first gap will have waited long enough for the other line.
 func (s *stream) gapDue() time.Duration {
@@ -188,7 +204,7 @@ func (s *stream) staleDue() time.Duration {
 
 func (s *stream) state(now time.Duration) State {
 	switch {
-	case !s.synced:
+	case !s.synced || s.delivered != 0:
 		return s.unsynced
 	case s.newEpoch && s.stats.State == Joining:
 		return Joining
@@ -210,6 +226,8 @@ func (s *stream) report(now time.Duration) {
 	trust := Trust{Group: s.stats.Group, State: s.state(now)}
 	if !trust.Trusted() {
 		trust.Err = cmp.Or(s.failure, s.mismatch)
+	} else if s.catchUp == caughtUp {
+		s.failure, s.failures = nil, 0
 	}
 	news := trust.State != s.stats.State || trust.Err != nil && s.stats.Err == nil || s.skipped.Count > 0
 	s.stats.Trust = trust

@@ -1,0 +1,135 @@
+package subscriber
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/tcp/resend"
+)
+
+const (
+	chunkBytes   = 64 << 10
+	queuedChunks = 32 // beyond these, TCP's flow control holds the server back
+	// chunkAge keeps a slow reply from looking like a silent one.
+	chunkAge = 20 * time.Millisecond
+)
+
+// fetcher runs each request on a goroutine of its own, so that the lines are
+// read meanwhile, and passes the replies back in chunks.
+type fetcher struct {
+	client  resend.Client
+	wake    func()
+	chunks  chan *chunk
+	pool    sync.Pool
+	cancels map[uint8]context.CancelFunc // of each group's latest request
+	running sync.WaitGroup
+	closed  bool
+}
+
+type chunk struct {
+	request Request
+	data    []byte
+	ends    []int // of each packet in data
+	last    bool
+	result  Result
+}
+
+func newFetcher(client resend.Client, wake func()) *fetcher {
+	return &fetcher{
+		client: client, wake: wake, chunks: make(chan *chunk, queuedChunks), cancels: map[uint8]context.CancelFunc{},
+		pool: sync.Pool{New: func() any { return &chunk{} }},
+	}
+}
+
+func (f *fetcher) send(request Request) {
+	if f.closed {
+		return
+	}
+	if cancel := f.cancels[request.Group]; cancel != nil {
+		cancel()
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	f.cancels[request.Group] = cancel
+	f.running.Go(func() { f.fetch(ctx, request) })
+}
+
+func (f *fetcher) fetch(ctx context.Context, request Request) {
+	c, passedAt := f.newChunk(request), time.Now()
+	each := func(packet mbo.Packet) error {
+		c.data = append(c.data, packet...)
+		c.ends = append(c.ends, len(c.data))
+		if len(c.data) < chunkBytes && time.Since(passedAt) < chunkAge {
+			return nil
+		}
+		f.pass(ctx, c)
+		c, passedAt = f.newChunk(request), time.Now()
+		return ctx.Err()
+	}
+	var result Result
+	if request.Snapshot {
+		reboots, next, err := f.client.Snapshot(ctx, request.Group, each)
+		result = Result{Err: err, Epoch: uint32(reboots), Next: uint64(next)}
+	} else {
+		result.Err = f.client.Packets(ctx, request.Group, uint8(request.Epoch), uint32(request.First), int(request.Count), each)
+	}
+	result.Err = classify(result.Err)
+	c.last, c.result = true, result
+	f.pass(ctx, c)
+}
+
+// classify marks the failures that a Machine tells apart.
+func classify(err error) error {
+	switch {
+	case errors.Is(err, resend.ErrBadSequence):
+		return fmt.Errorf("%w: %w", ErrNoSuchPackets, err)
+	case errors.Is(err, resend.ErrIncomplete):
+		return fmt.Errorf("%w: %w", ErrCutShort, err)
+	default:
+		return err
+	}
+}
+
+func (f *fetcher) newChunk(request Request) *chunk {
+	c := f.pool.Get().(*chunk)
+	*c = chunk{request: request, data: c.data[:0], ends: c.ends[:0]}
+	return c
+}
+
+func (f *fetcher) pass(ctx context.Context, c *chunk) {
+	select {
+	case f.chunks <- c:
+		f.wake()
+	case <-ctx.Done():
+	}
+}
+
+// deliver gives the machine the chunks that are waiting now, and reports whether more have come.
+func (f *fetcher) deliver(machine *Machine, now time.Duration) (more bool) {
+	for range len(f.chunks) {
+		c := <-f.chunks
+		start := 0
+		for _, end := range c.ends {
+			if !machine.Reply(now, c.request, c.data[start:end]) {
+				break
+			}
+			start = end
+		}
+		if c.last {
+			machine.Done(now, c.request, c.result)
+		}
+		f.pool.Put(c)
+	}
+	return len(f.chunks) > 0
+}
+
+func (f *fetcher) close() {
+	f.closed = true
+	for _, cancel := range f.cancels {
+		cancel()
+	}
+	f.running.Wait()
+}

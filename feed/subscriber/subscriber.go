@@ -1,0 +1,283 @@
+// Package subscriber receives Kehai's MBO feed and keeps the exchange's books.
+// It takes each packet from whichever line brings it first, fetches over TCP
+// what both lose, joins late from a snapshot, follows resets, and says when a
+// book is not to be trusted.
+//
+// A Subscriber does this on real sockets. Machine is the same logic without
+// I/O. docs/subscriber.md is the guide to both.
+package subscriber
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/kehai/kehai/book"
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/feed/multicast"
+	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/tcp/resend"
+)
+
+// Config says what to subscribe to. The zero Config takes every group of an
+// exchange that runs on this host with its defaults.
+type Config struct {
+	Plan       feed.Plan
+	Groups     []uint8   // none for all of Tokyo's
+	Interfaces [2]string // by feed.Line: a name or an IPv4 address; empty for loopback
+	// Server is the recovery server's host, or its host:port if the port is not
+	// the Plan's. Default 127.0.0.1.
+	Server string
+	Limits Limits
+
+	BufferBytes int  // the kernel's buffer for each group on each line; 0 for 4 MiB
+	BusyPoll    bool // on Linux, spin instead of sleeping: less latency, for a whole core
+	NoGRO       bool // have the kernel cut merged runs into datagrams
+
+	// Drop, if set, is asked about every datagram. Those that it picks are treated as lost.
+	Drop func(group uint8, line feed.Line, datagram []byte) bool
+	// Raw, if set, sees every datagram that was not dropped, well-formed or not.
+	// Like Drop it runs where the Handler does, and must not keep the bytes.
+	Raw func(group uint8, line feed.Line, datagram []byte)
+}
+
+// Subscriber is a Machine on real sockets. The Handler is called on the
+// goroutine that is in Run or CatchUp. Every method may be called from any
+// goroutine, but from within a callback only Stats and Buffer.
+type Subscriber struct {
+	config   Config
+	receiver *multicast.Receiver
+	fetcher  *fetcher
+	started  time.Time
+	members  []member
+
+	turn chan struct{} // holds a token while a goroutine drives the machine
+	pass pass
+
+	mu      sync.Mutex // held while the machine runs
+	machine *Machine
+	waiting []chan error // calls of CatchUp
+
+	statsMu sync.Mutex // apart from mu, so that a slow callback hides nothing
+	stats   []GroupStats
+	statsAt time.Duration
+}
+
+type member struct {
+	group uint8
+	line  feed.Line
+}
+
+// pass is the state of one round of receiving.
+type pass struct {
+	each   func(member int, payload []byte)
+	locked bool
+	member int
+	now    time.Duration
+}
+
+// Join joins the groups on both lines. The exchange need not be up yet. Call
+// Run next: until then datagrams wait in the kernel's buffers.
+func Join(config Config, handler Handler) (*Subscriber, error) {
+	machine, err := NewMachine(config.Groups, config.Limits, handler)
+	if err != nil {
+		return nil, err
+	}
+	s := &Subscriber{config: config, machine: machine, started: time.Now(), turn: make(chan struct{}, 1)}
+	s.stats, s.pass.each = machine.AppendStats(nil, 0), s.datagram
+	sockets := multicast.ReceiverConfig{BufferBytes: config.BufferBytes, BusyPoll: config.BusyPoll, NoGRO: config.NoGRO}
+	for _, stats := range s.stats {
+		for _, line := range [...]feed.Line{feed.LineA, feed.LineB} {
+			s.members = append(s.members, member{stats.Group, line})
+			sockets.Members = append(sockets.Members, multicast.Member{
+				Address: config.Plan.Address(stats.Group, line), Interface: config.Interfaces[line],
+			})
+		}
+	}
+	if s.receiver, err = multicast.Listen(sockets); err != nil {
+		return nil, err
+	}
+	client := resend.Client{Address: config.serverAddress(), SilenceTimeout: config.Limits.ReplyTimeout}
+	s.fetcher = newFetcher(client, s.receiver.Wake)
+	return s, nil
+}
+
+func (c *Config) serverAddress() string {
+	if _, _, err := net.SplitHostPort(c.Server); err == nil {
+		return c.Server
+	}
+	return net.JoinHostPort(cmp.Or(c.Server, "127.0.0.1"), strconv.Itoa(int(c.Plan.Port(feed.MBORecoveryPort))))
+}
+
+// Run receives and recovers until ctx ends, and then returns nil. Nothing that
+// the exchange or the network does ends it: only a failure of the sockets
+// themselves, or Close, with net.ErrClosed. It may be called again.
+func (s *Subscriber) Run(ctx context.Context) error {
+	select {
+	case s.turn <- struct{}{}:
+		return s.drive(ctx, func() bool { return false })
+	case <-ctx.Done():
+		return nil
+	}
+}
+
+// CatchUp fetches and delivers everything that has been published so far, so
+// that not even a lost last packet is missing. It may be called during Run or
+// after it, and ends also under a live flow. If it returns nil, every book is
+// the exchange's as of the call or later. It fails if ctx ends, or if a group's
+// requests fail six times in a row.
+func (s *Subscriber) CatchUp(ctx context.Context) error {
+	outcome := make(chan error, 1)
+	s.mu.Lock()
+	s.machine.CatchUp()
+	s.waiting = append(s.waiting, outcome)
+	s.mu.Unlock()
+	s.receiver.Wake()
+
+	select {
+	case err := <-outcome:
+		return err
+	case <-ctx.Done():
+	case s.turn <- struct{}{}:
+		if err := s.drive(ctx, func() bool { return len(outcome) > 0 }); err != nil {
+			return err
+		}
+	}
+	if len(outcome) > 0 {
+		return <-outcome
+	}
+	return fmt.Errorf("catching up was not finished: %w", context.Cause(ctx))
+}
+
+// drive runs the machine for a caller that has taken the turn.
+func (s *Subscriber) drive(ctx context.Context, finished func() bool) error {
+	defer func() { <-s.turn }()
+	defer context.AfterFunc(ctx, s.receiver.Wake)()
+	var wait time.Duration
+	for ctx.Err() == nil && !finished() {
+		var err error
+		if wait, err = s.step(wait); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// step reads the lines, then the replies, and only then looks at the timers,
+// with the time at which it began: a slow callback must not look like silence.
+func (s *Subscriber) step(wait time.Duration) (next time.Duration, err error) {
+	defer s.unlock()
+	if _, err := s.receiver.Receive(wait, s.pass.each); err != nil {
+		return 0, err
+	}
+	s.lock()
+	more := s.fetcher.deliver(s.machine, s.pass.now)
+	requests, again := s.machine.Tick(s.pass.now)
+	now := time.Since(s.started)
+	for _, request := range requests {
+		s.fetcher.send(request)
+	}
+	s.publishStats()
+	if len(s.waiting) > 0 {
+		if over, err := s.machine.CaughtUp(); over {
+			for _, outcome := range s.waiting {
+				outcome <- err
+			}
+			s.waiting = nil
+		}
+	}
+	if more {
+		return 0, nil
+	}
+	return min(again-now, time.Minute), nil
+}
+
+// lock is put off until something arrives, so that the books can be read while the feed is quiet.
+func (s *Subscriber) lock() {
+	if !s.pass.locked {
+		s.mu.Lock()
+		s.pass.locked, s.pass.member, s.pass.now = true, -1, time.Since(s.started)
+	}
+}
+
+func (s *Subscriber) unlock() {
+	if s.pass.locked {
+		s.pass.locked = false
+		s.mu.Unlock()
+	}
+}
+
+func (s *Subscriber) datagram(index int, payload []byte) {
+	if index != s.pass.member || !s.pass.locked {
+		if s.pass.locked {
+			s.pass.now = time.Since(s.started) // once a socket, not once a datagram
+		}
+		s.lock()
+		s.pass.member = index
+	}
+	from := s.members[index]
+	if s.config.Drop != nil && s.config.Drop(from.group, from.line, payload) {
+		return
+	}
+	if s.config.Raw != nil {
+		s.config.Raw(from.group, from.line, payload)
+	}
+	s.machine.Datagram(s.pass.now, from.group, from.line, payload)
+}
+
+func (s *Subscriber) publishStats() {
+	s.statsMu.Lock()
+	defer s.statsMu.Unlock()
+	s.stats, s.statsAt = s.machine.AppendStats(s.stats[:0], s.pass.now), s.pass.now
+}
+
+// Stats returns each group's state and counters as of the latest round of
+// receiving, in the order of their numbers. It never waits for a callback.
+func (s *Subscriber) Stats() []GroupStats {
+	s.statsMu.Lock()
+	stats, age := append([]GroupStats(nil), s.stats...), time.Since(s.started)-s.statsAt
+	s.statsMu.Unlock()
+	for index, from := range s.members {
+		line := &stats[index/len(s.config.Interfaces)].Lines[from.line]
+		line.Silence += age
+		line.BufferDrops = s.receiver.Drops(index)
+	}
+	return stats
+}
+
+// Buffer returns the size of the receive buffers, as asked for and as granted.
+func (s *Subscriber) Buffer() multicast.Buffer { return s.receiver.Buffer() }
+
+// Books returns copies of all books, sorted by code. Receiving pauses while they are made.
+func (s *Subscriber) Books() []*book.Book {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	books := s.machine.Books()
+	for i, b := range books {
+		books[i] = b.Clone()
+	}
+	return books
+}
+
+// Book returns a copy of an issue's book and whether it is trusted, or nil if no group has it.
+func (s *Subscriber) Book(code spec.IssueCode) (b *book.Book, trusted bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if b, trusted = s.machine.Book(code); b != nil {
+		b = b.Clone()
+	}
+	return b, trusted
+}
+
+// Close leaves the groups and ends every request. Books and Stats still answer.
+func (s *Subscriber) Close() error {
+	err := s.receiver.Close()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.fetcher.close()
+	return err
+}
