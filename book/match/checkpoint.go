@@ -1,0 +1,186 @@
+package match
+
+import (
+	"encoding/binary"
+	"hash/fnv"
+	"math"
+
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/spec"
+)
+
+// A checkpoint is a header, then a record for every issue and every order, in
+// no particular order. Numbers are little-endian, and fields are as in the
+// structs below, with no padding.
+//
+//	"KHMS" version(2) headerRecord
+//	'I' issueRecord, then for buys and for sells: rationRecord participant(2)...
+//	'O' the fields that appendOrder writes
+const (
+	checkpointMagic   = "KHMS"
+	checkpointVersion = 1
+	issueTag          = 'I'
+	orderTag          = 'O'
+	orderRecordSize   = 44
+)
+
+var le = binary.LittleEndian
+
+type headerRecord struct {
+	Fingerprint uint64
+	Now         spec.Time
+	Phase       spec.Phase
+	Orders      uint32
+}
+
+type issueRecord struct {
+	Index, LastOrderID, LastMatchID, Simultaneous uint32
+	Reference, LastPrice, Anchor                  spec.Price
+	AnchorUntil, ShownAt, Due                     spec.Time
+	Halt                                          halt
+	Quote                                         spec.Method
+	Gathering, Opened, News, Refused              bool
+}
+
+// rationRecord is followed by the participants in turn.
+type rationRecord struct {
+	Tick         tick
+	Participants uint32
+}
+
+// checkpoint is the progress of saving the matcher.
+type checkpoint struct {
+	fingerprint uint64
+	// mark flips when a checkpoint begins. An issue or order whose own mark
+	// differs has yet to be saved, and must be before it changes.
+	mark      bool
+	active    bool
+	nextIssue int
+	slotsLeft uint32
+	out       []byte
+}
+
+// BeginCheckpoint fixes the state that ContinueCheckpoint gives out, while
+// matching goes on. An unfinished checkpoint is abandoned.
+func (m *Matcher) BeginCheckpoint() {
+	c := &m.checkpoint
+	for c.active {
+		m.ContinueCheckpoint(math.MaxInt16)
+	}
+	c.mark, c.active, c.nextIssue, c.slotsLeft = !c.mark, true, 0, m.orders.last
+	c.out = le.AppendUint16([]byte(checkpointMagic), checkpointVersion)
+	c.out = appendRecord(c.out, &headerRecord{c.fingerprint, m.now, m.phase, uint32(m.resting)})
+}
+
+// ContinueCheckpoint saves about budget more orders, and returns them with
+// whatever commands have caused to be saved since the last call. The caller owns
+// the part. All parts up to done, joined in order, are the state for Restore.
+// Equal states may give different bytes.
+func (m *Matcher) ContinueCheckpoint(budget int) (part []byte, done bool) {
+	const ordersPerIssue = 16 // about as slow to save
+	c := &m.checkpoint
+	if !c.active {
+		return nil, true
+	}
+	for budget = max(budget, 1); budget > 0 && c.nextIssue < len(m.issues); budget -= ordersPerIssue {
+		m.preserveIssue(&m.issues[c.nextIssue])
+		c.nextIssue++
+	}
+	if more := min(budget, int(c.slotsLeft)); more > 0 {
+		c.out = append(make([]byte, 0, len(c.out)+more*(1+orderRecordSize)), c.out...)
+		for range more {
+			if o := m.orders.at(c.slotsLeft); o.open > 0 {
+				m.preserve(o)
+			}
+			c.slotsLeft--
+		}
+	}
+	part, c.out = c.out, nil
+	c.active = c.nextIssue < len(m.issues) || c.slotsLeft > 0
+	return part, !c.active
+}
+
+// preserve must come before any change to a stored order, other than to its links.
+func (m *Matcher) preserve(o *entry) {
+	if o.mark != m.checkpoint.mark {
+		m.appendOrder(o)
+	}
+}
+
+// preserveIssue must come before any change to an issue.
+func (m *Matcher) preserveIssue(is *issue) {
+	if is.mark != m.checkpoint.mark {
+		m.appendIssue(is)
+	}
+}
+
+func (m *Matcher) appendOrder(o *entry) {
+	o.mark = m.checkpoint.mark
+	out := le.AppendUint64(append(m.checkpoint.out, orderTag), o.id)
+	for _, field := range [...]uint32{o.issue, o.firstID, o.feedID, o.place, o.open, o.filled, uint32(o.tick)} {
+		out = le.AppendUint32(out, field)
+	}
+	out = le.AppendUint16(le.AppendUint16(out, uint16(o.account)), uint16(o.participant))
+	var closing byte
+	if o.closing {
+		closing = 1
+	}
+	m.checkpoint.out = append(out, byte(o.side), byte(o.condition), byte(o.short), closing)
+}
+
+func readOrder(b *[orderRecordSize]byte) entry {
+	return entry{
+		id: le.Uint64(b[0:]), issue: le.Uint32(b[8:]), firstID: le.Uint32(b[12:]), feedID: le.Uint32(b[16:]),
+		place: le.Uint32(b[20:]), open: le.Uint32(b[24:]), filled: le.Uint32(b[28:]), tick: tick(le.Uint32(b[32:])),
+		account: order.Account(le.Uint16(b[36:])), participant: order.Participant(le.Uint16(b[38:])),
+		side: spec.Side(b[40]), condition: spec.Condition(b[41]), short: order.Short(b[42]), closing: b[43] != 0,
+	}
+}
+
+func (m *Matcher) appendIssue(is *issue) {
+	is.mark = m.checkpoint.mark
+	out := appendRecord(append(m.checkpoint.out, issueTag), &issueRecord{
+		Index: is.index, LastOrderID: is.lastOrderID, LastMatchID: is.lastMatchID, Simultaneous: is.simultaneous,
+		Reference: is.reference, LastPrice: is.lastPrice, Anchor: is.anchor,
+		AnchorUntil: is.anchorUntil, ShownAt: is.shownAt, Due: is.due, Halt: is.halt, Quote: is.quote,
+		Gathering: is.gathering, Opened: is.opened, News: is.news, Refused: is.refused,
+	})
+	for _, r := range [...]*ration{is.buys.ration, is.sells.ration} {
+		var saved rationRecord
+		if r != nil && r.standing {
+			saved = rationRecord{r.tick, uint32(r.count)}
+		}
+		out = appendRecord(out, &saved)
+		for n := range int(saved.Participants) {
+			out = le.AppendUint16(out, uint16(r.members[*r.inTurn(n)].participant))
+		}
+	}
+	m.checkpoint.out = out
+}
+
+type record interface {
+	headerRecord | issueRecord | rationRecord
+}
+
+func appendRecord[T record](out []byte, r *T) []byte {
+	out, _ = binary.Append(out, le, r) // fails only for types without a fixed size
+	return out
+}
+
+// fingerprint sums up the part of the configuration that gives a checkpoint its meaning.
+func (m *Matcher) fingerprint() uint64 {
+	sum := fnv.New64a()
+	buffer := le.AppendUint32(nil, uint32(m.date))
+	_, _ = sum.Write(buffer)
+	for i := range m.issues {
+		is := &m.issues[i]
+		buffer = le.AppendUint32(append(buffer[:0], is.code[:]...), is.unit)
+		for _, row := range is.grid.rows {
+			for _, price := range [...]spec.Price{row.first, row.last, row.step} {
+				buffer = le.AppendUint64(buffer, uint64(price))
+			}
+		}
+		_, _ = sum.Write(buffer)
+	}
+	return sum.Sum64()
+}

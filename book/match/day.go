@@ -1,0 +1,138 @@
+package match
+
+import (
+	"container/heap"
+
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/spec"
+)
+
+// NextTimer returns when something next happens without a command, or spec.Never.
+func (m *Matcher) NextTimer() spec.Time { return m.nextTimer }
+
+// Advance runs everything that is due up to and including t, each at its own
+// time. At one moment the schedule comes first, then issues in the order of Config.Issues.
+func (m *Matcher) Advance(t spec.Time) {
+	for m.nextTimer <= t && m.nextTimer != spec.Never {
+		m.now = m.nextTimer
+		if m.now == m.nextPhase {
+			m.startNextPhase()
+		} else {
+			m.ring(m.timers[0])
+		}
+	}
+	m.now = max(m.now, t)
+}
+
+func (m *Matcher) ring(is *issue) {
+	m.preserveIssue(is)
+	m.setTimer(is, spec.Never)
+	if is.halt == reopening {
+		is.halt, is.refused = lifted, false
+		m.retest(is)
+	} else {
+		m.seekPrice(is, is.oneInterval, 0)
+	}
+	m.publish(is)
+}
+
+func (m *Matcher) setPhase(phase spec.Phase) {
+	m.phase, m.nextPhase = phase, spec.Never
+	if next, start := m.market.Schedule.Next(phase); next != 0 {
+		m.nextPhase = m.date.At(start)
+	}
+	m.findNextTimer()
+}
+
+func (m *Matcher) startNextPhase() {
+	next, _ := m.market.Schedule.Next(m.phase)
+	m.setPhase(next)
+	if next == spec.PreClosing && m.nextPhase == m.now {
+		m.setPhase(spec.AfternoonEnded)
+	}
+	for i := range m.issues {
+		is := &m.issues[i]
+		m.preserveIssue(is)
+		switch m.phase {
+		case spec.PreClosing:
+			m.dropQuote(is)
+			m.joinClose(is)
+		case spec.MorningEnded, spec.AfternoonEnded:
+			m.closeSession(is)
+		default:
+			m.retest(is)
+		}
+		m.publish(is)
+	}
+}
+
+func endsAtClose(o *entry) bool { return o.condition == spec.OnClose || o.condition == spec.Funari }
+
+// joinClose brings on-close orders onto the ladder and turns funari orders into market orders.
+func (m *Matcher) joinClose(is *issue) {
+	if is.conditional == 0 {
+		return
+	}
+	for _, p := range m.inTimeOrder(is, func(o *entry) bool { return endsAtClose(o) && !o.closing }) {
+		m.dequeue(is, p.slot)
+		m.orders.at(p.slot).closing = true
+		m.enqueue(is, p.slot)
+	}
+}
+
+func (m *Matcher) closeSession(is *issue) {
+	dayOver, allowed := m.phase == spec.AfternoonEnded, is.oneInterval
+	if dayOver {
+		allowed = is.twoInterval
+	}
+	m.joinClose(is)
+	if c := m.cross(is, allowed); !is.halt.stopsMatching() && (c.valid || dayOver && c.volume > 0) {
+		m.auction(is, c)
+	}
+	auctionOver := func(o *entry) bool { return endsAtClose(o) || o.condition == spec.OnOpen && is.opened }
+	if dayOver || is.conditional > 0 {
+		for _, p := range m.inBookOrder(is, func(o *entry) bool { return dayOver || auctionOver(o) }) {
+			reason := order.DayOver
+			if auctionOver(m.orders.at(p.slot)) {
+				reason = order.AuctionOver
+			}
+			m.end(is, p.slot, order.Expired, reason)
+		}
+	}
+	m.gather(is)
+	is.opened = false
+	if is.halt == lifted {
+		is.halt = running
+	}
+}
+
+func (m *Matcher) setTimer(is *issue, due spec.Time) {
+	is.due = due
+	heap.Fix(&m.timers, is.timerPos)
+	m.findNextTimer()
+}
+
+func (m *Matcher) findNextTimer() {
+	m.nextTimer = m.nextPhase
+	if len(m.timers) > 0 {
+		m.nextTimer = min(m.nextTimer, m.timers[0].due)
+	}
+}
+
+// timers is a heap that always holds every issue, the one that is due first on top.
+type timers []*issue
+
+func (t timers) Len() int { return len(t) }
+
+func (t timers) Less(i, j int) bool {
+	return t[i].due < t[j].due || t[i].due == t[j].due && t[i].index < t[j].index
+}
+
+func (t timers) Swap(i, j int) {
+	t[i], t[j] = t[j], t[i]
+	t[i].timerPos, t[j].timerPos = i, j
+}
+
+// Push and Pop complete heap.Interface. heap.Fix calls neither.
+func (timers) Push(any) { panic("match: issues never join the timer heap") }
+func (timers) Pop() any { panic("match: issues never leave the timer heap") }

@@ -1,0 +1,155 @@
+package match
+
+import (
+	"math"
+
+	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/spec"
+)
+
+// issue is one issue's book and trading state.
+type issue struct {
+	code        spec.IssueCode
+	index       uint32
+	lastOrderID uint32
+	lastMatchID uint32
+	resting     uint32
+	conditional uint32 // resting orders that have a condition
+	shares      int64  // open in all resting orders
+	unit        uint32
+	maxQuantity uint32
+
+	halt      halt
+	quote     spec.Method // the quote shown, or zero
+	gathering bool        // the next price is made by auction, and until then all orders are simultaneous
+	opened    bool        // this session has had its opening price
+	news      bool        // the halt is for corporate news
+	refused   bool        // orders were refused at some time in the halt
+	mark      bool        // see checkpoint.mark
+
+	// An auction is tested outwards from the reference price, so the shares that
+	// are priced through it are kept up to date.
+	referenceTick tick
+	buysAbove     int64
+	sellsBelow    int64
+
+	shown spec.Status
+	grid  grid
+	buys  ladder
+	sells ladder
+
+	waiting      level  // on-close orders, until the close draws near
+	simultaneous uint32 // orders with a place up to this came before the opening price
+
+	reference   spec.Price // the last trade or quote, or else the base price
+	oneInterval span       // around reference
+	twoInterval span
+	lastPrice   spec.Price // the last trade, or else the base price
+
+	anchor      spec.Price // of the sequential trade quote
+	anchorUntil spec.Time
+	anchorSpan  span
+
+	shownAt  spec.Time
+	due      spec.Time // when the quote moves on, or the wait for the auction ends
+	timerPos int
+}
+
+// halt is how far the operator has stopped an issue. The values are stored in checkpoints.
+type halt uint8
+
+const (
+	running   halt = iota
+	lifted         // running again, with no trade since
+	reopening      // lifted, but the auction waits until due
+	halted
+	refusing
+)
+
+var haltFlags = [...]spec.Flag{
+	lifted: spec.HaltLifted, reopening: spec.HaltLifted, halted: spec.Halted, refusing: spec.OrdersRefused,
+}
+
+func (h halt) stopsMatching() bool { return h >= reopening }
+
+func (m *Matcher) list(is *issue, index int, listed rules.Issue) error {
+	if err := m.market.CheckIssue(listed); err != nil {
+		return err
+	}
+	g, err := newGrid(m.market, listed)
+	if err != nil {
+		return err
+	}
+	maxQuantity := int64(rules.MaxQuantity)
+	if shares := listed.ListedShares; shares > 0 && shares < math.MaxInt64/100 {
+		maxQuantity = min(maxQuantity, shares*m.market.MaxOrderPercent/100)
+	}
+	*is = issue{
+		code: listed.Code, index: uint32(index), unit: uint32(listed.Unit), maxQuantity: uint32(maxQuantity),
+		grid: g, buys: newLadder(spec.Buy, g.top), sells: newLadder(spec.Sell, g.top),
+		gathering: true, lastPrice: listed.BasePrice, referenceTick: g.roundUp(listed.BasePrice),
+		due: spec.Never, timerPos: index,
+	}
+	m.setReference(is, listed.BasePrice)
+	return nil
+}
+
+func (is *issue) ladder(side spec.Side) *ladder {
+	if side == spec.Buy {
+		return &is.buys
+	}
+	return &is.sells
+}
+
+func (m *Matcher) setReference(is *issue, price spec.Price) {
+	if price == is.reference {
+		return
+	}
+	to := is.grid.roundUp(price)
+	for ; is.referenceTick < to; is.referenceTick++ {
+		is.sellsBelow += m.sharesAt(&is.sells, is.referenceTick)
+		is.buysAbove -= m.sharesAt(&is.buys, is.referenceTick+1)
+	}
+	for ; is.referenceTick > to; is.referenceTick-- {
+		is.buysAbove += m.sharesAt(&is.buys, is.referenceTick)
+		is.sellsBelow -= m.sharesAt(&is.sells, is.referenceTick-1)
+	}
+	interval := m.market.Interval(price)
+	is.reference = price
+	is.oneInterval = is.grid.around(price, interval)
+	is.twoInterval = is.grid.around(price, 2*interval)
+}
+
+// gather drops any quote and makes all of the issue's orders simultaneous until its next auction.
+func (m *Matcher) gather(is *issue) {
+	m.dropQuote(is)
+	is.gathering = true
+	is.buys.ration.clear()
+	is.sells.ration.clear()
+}
+
+func (m *Matcher) acceptsOrders() bool {
+	return m.phase != 0 && m.phase != spec.MorningEnded && m.phase != spec.AfternoonEnded
+}
+
+// canTrade reports whether an order that arrives now could trade at once.
+func (m *Matcher) canTrade(is *issue) bool {
+	return (m.phase == spec.MorningTrading || m.phase == spec.AfternoonTrading) && !is.halt.stopsMatching()
+}
+
+func (m *Matcher) inZaraba(is *issue) bool { return !is.gathering && is.quote == 0 && m.canTrade(is) }
+
+func (m *Matcher) status(is *issue) spec.Status {
+	status := spec.Status{Phase: m.phase, Flag: haltFlags[is.halt]}
+	switch {
+	case m.inZaraba(is):
+		status.Method = spec.Zaraba
+	case is.quote != 0:
+		status.Method, status.CentrePrice = is.quote, is.reference
+	case m.acceptsOrders():
+		status.Method, status.CentrePrice = spec.Itayose, is.reference
+	case m.phase == 0:
+		return spec.Status{}
+	}
+	return status
+}

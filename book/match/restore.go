@@ -1,0 +1,240 @@
+package match
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/spec"
+)
+
+var errCutShort = errors.New("it is cut short")
+
+// Restore returns the matcher that a checkpoint was begun on, without calling
+// sink. cfg must have the same date and issues. Restore refuses a state that it
+// could not run from, but has no checksum: that is for whoever stores it.
+func Restore(cfg Config, sink Sink, state []byte) (*Matcher, error) {
+	m, err := New(cfg, sink)
+	if err != nil {
+		return nil, err
+	}
+	r := restorer{m: m, rest: state, issues: make([]restoredIssue, len(m.issues))}
+	if err := r.read(); err != nil {
+		return nil, fmt.Errorf("matcher checkpoint, offset %d: %w", len(state)-len(r.rest), err)
+	}
+	for i := range m.issues {
+		if err := r.rebuild(&m.issues[i], &r.issues[i]); err != nil {
+			return nil, fmt.Errorf("matcher checkpoint, issue %s: %w", m.issues[i].code, err)
+		}
+	}
+	return m, nil
+}
+
+type restorer struct {
+	m       *Matcher
+	rest    []byte
+	issues  []restoredIssue
+	feedIDs []uint32
+}
+
+// restoredIssue is what has to wait until all records are read.
+type restoredIssue struct {
+	seen    bool
+	orders  []pick
+	rations [2]struct {
+		tick  tick
+		turns []byte
+	}
+}
+
+func readRecord[T record](r *restorer, into *T) error {
+	size, err := binary.Decode(r.rest, le, into)
+	if err != nil {
+		return errCutShort
+	}
+	r.rest = r.rest[size:]
+	return nil
+}
+
+func (r *restorer) read() error {
+	orders, err := r.readHeader()
+	for err == nil && len(r.rest) > 0 {
+		tag := r.rest[0]
+		r.rest = r.rest[1:]
+		switch tag {
+		case issueTag:
+			err = r.readIssue()
+		case orderTag:
+			err = r.readOrder()
+		default:
+			err = fmt.Errorf("unknown record type %#02x", tag)
+		}
+	}
+	if err == nil && r.m.resting != int(orders) {
+		err = fmt.Errorf("it holds %d orders but should hold %d", r.m.resting, orders)
+	}
+	return err
+}
+
+func (r *restorer) readHeader() (orders uint32, err error) {
+	rest, found := bytes.CutPrefix(r.rest, []byte(checkpointMagic))
+	if !found || len(rest) < 2 {
+		return 0, errors.New("it does not start as a checkpoint does")
+	}
+	if version := le.Uint16(rest); version != checkpointVersion {
+		return 0, fmt.Errorf("it has version %d, and this release reads version %d: use the release that wrote it",
+			version, checkpointVersion)
+	}
+	r.rest = rest[2:]
+	var header headerRecord
+	if err := readRecord(r, &header); err != nil {
+		return 0, err
+	}
+	m := r.m
+	if header.Fingerprint != m.checkpoint.fingerprint {
+		return 0, errors.New("it was made for another date, other issues or other ticks: restore it with those")
+	}
+	// Before its first command, a matcher has not started even a phase that begins at midnight.
+	untouched := header.Now == m.now && header.Phase == 0
+	if header.Now < m.now || !untouched && header.Phase != m.market.Schedule.PhaseAt(header.Now.Sub(m.now)) {
+		return 0, fmt.Errorf("phase %s at %s does not fit the schedule", header.Phase, header.Now)
+	}
+	m.now = header.Now
+	m.setPhase(header.Phase)
+	return header.Orders, nil
+}
+
+func (r *restorer) readIssue() error {
+	var saved issueRecord
+	if err := readRecord(r, &saved); err != nil {
+		return err
+	}
+	if uint64(saved.Index) >= uint64(len(r.issues)) || r.issues[saved.Index].seen {
+		return fmt.Errorf("issue number %d is unknown or comes twice", saved.Index)
+	}
+	pending := &r.issues[saved.Index]
+	pending.seen = true
+	for side := range pending.rations {
+		var ration rationRecord
+		if err := readRecord(r, &ration); err != nil {
+			return err
+		}
+		size := 2 * uint64(ration.Participants)
+		if size > uint64(len(r.rest)) {
+			return errCutShort
+		}
+		pending.rations[side].tick, pending.rations[side].turns, r.rest = ration.Tick, r.rest[:size], r.rest[size:]
+	}
+	return r.m.restoreIssue(&r.m.issues[saved.Index], &saved)
+}
+
+func (m *Matcher) restoreIssue(is *issue, saved *issueRecord) error {
+	for _, price := range [...]spec.Price{saved.Reference, saved.LastPrice, cmp.Or(saved.Anchor, saved.Reference)} {
+		if price < is.grid.lower || price > is.grid.upper {
+			return fmt.Errorf("issue %s has the price %s, outside its limits", is.code, price)
+		}
+	}
+	is.lastOrderID, is.lastMatchID, is.simultaneous = saved.LastOrderID, saved.LastMatchID, saved.Simultaneous
+	is.halt, is.quote = saved.Halt, saved.Quote
+	is.gathering, is.opened, is.news, is.refused = saved.Gathering, saved.Opened, saved.News, saved.Refused
+	timed := saved.Due != spec.Never
+	switch {
+	case is.halt > refusing, is.halt.stopsMatching() && !is.gathering, is.simultaneous > is.lastOrderID,
+		is.quote != 0 && (quoteSide(is.quote) == 0 || !m.canTrade(is)),
+		!is.gathering && (!is.opened || !m.canTrade(is) && m.phase != spec.PreClosing),
+		timed && (saved.Due <= m.now || is.quote == 0 && is.halt != reopening), !timed && is.halt == reopening:
+		return fmt.Errorf("issue %s is in a state that cannot arise", is.code)
+	}
+	m.setReference(is, saved.Reference)
+	m.setTimer(is, saved.Due)
+	is.lastPrice, is.anchor, is.anchorUntil = saved.LastPrice, saved.Anchor, saved.AnchorUntil
+	is.anchorSpan = is.grid.around(is.anchor, 2*m.market.Interval(is.anchor))
+	is.shown, is.shownAt = m.status(is), saved.ShownAt
+	return nil
+}
+
+func (r *restorer) readOrder() error {
+	if len(r.rest) < orderRecordSize {
+		return errCutShort
+	}
+	m, o := r.m, readOrder((*[orderRecordSize]byte)(r.rest))
+	if uint64(o.issue) >= uint64(len(m.issues)) || !m.couldRest(&m.issues[o.issue], &o) {
+		return fmt.Errorf("order %d of account %d cannot be on a book", o.id, o.account)
+	}
+	if m.find(o.account, o.id) != 0 {
+		return fmt.Errorf("order %d of account %d comes twice", o.id, o.account)
+	}
+	key := uint64(o.place)
+	if o.closing {
+		key |= 1 << 32
+	}
+	r.issues[o.issue].orders = append(r.issues[o.issue].orders, pick{key, m.register(&o)})
+	r.rest = r.rest[orderRecordSize:]
+	return nil
+}
+
+func (m *Matcher) couldRest(is *issue, o *entry) bool {
+	preClosing := m.phase == spec.PreClosing
+	return m.phase != 0 && m.phase != spec.AfternoonEnded &&
+		(o.side == spec.Buy || o.side == spec.Sell) && o.short <= order.ShortExempt &&
+		(1 <= o.tick && o.tick <= is.grid.top || o.tick == is.grid.market(o.side)) &&
+		o.condition != spec.IOC && (o.condition == spec.OnOpen || is.allows(o.condition, is.grid.price(o.tick))) &&
+		is.wholeUnits(int64(o.open)) && o.filled%is.unit == 0 && int64(o.open)+int64(o.filled) <= rules.MaxQuantity &&
+		0 < o.firstID && o.firstID <= o.place && o.place <= o.feedID &&
+		(o.closing == preClosing || preClosing && !endsAtClose(o))
+}
+
+// rebuild queues an issue's orders, and checks what no single record shows.
+func (r *restorer) rebuild(is *issue, pending *restoredIssue) error {
+	if !pending.seen {
+		return errors.New("its record is missing")
+	}
+	m, ids := r.m, r.feedIDs[:0]
+	for _, p := range sortPicks(pending.orders) {
+		m.enqueue(is, p.slot)
+		o := m.orders.at(p.slot)
+		if ids = append(ids, o.place); o.feedID != o.place {
+			ids = append(ids, o.feedID)
+		}
+	}
+	slices.Sort(ids)
+	r.feedIDs = ids
+	if len(ids) > 0 && ids[len(ids)-1] > is.lastOrderID || len(slices.Compact(ids)) != len(ids) ||
+		is.lastMatchID > math.MaxUint32-is.resting {
+		return errors.New("its order or match IDs would be used twice")
+	}
+	if m.inZaraba(is) && m.cross(is, is.oneInterval) != (crossing{}) {
+		return errors.New("its book is crossed in continuous trading")
+	}
+	for side, l := range [...]*ladder{&is.buys, &is.sells} {
+		saved := pending.rations[side]
+		if len(saved.turns) == 0 {
+			continue
+		}
+		if is.gathering || saved.tick < 1 || saved.tick > is.grid.top {
+			return errors.New("it has an allocation that cannot arise")
+		}
+		m.restoreRation(is, l, saved.tick, saved.turns)
+	}
+	return nil
+}
+
+func (m *Matcher) restoreRation(is *issue, l *ladder, t tick, turns []byte) {
+	if !l.has(t) {
+		return
+	}
+	position := make(map[order.Participant]int, len(turns)/2)
+	for i := 0; i < len(turns); i += 2 {
+		position[order.Participant(le.Uint16(turns[i:]))] = i
+	}
+	m.rankGroup(is, l, t, openingGroup)
+	slices.SortStableFunc(l.ration.members, func(a, b member) int {
+		return cmp.Compare(position[a.participant], position[b.participant])
+	})
+}
