@@ -13,6 +13,8 @@ import (
 // commands lists what kehai does, in the order of its help.
 func commands() []*cobra.Command {
 	return []*cobra.Command{
+		newDecodeCommand(),
+		newBookCommand(),
 		newVersionCommand(),
 	}
 }

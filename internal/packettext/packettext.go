@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"time"
 
 	"github.com/kehai/kehai/internal/records"
 	"github.com/kehai/kehai/spec"
@@ -79,6 +80,19 @@ func (w *Writer) Flush() error {
 	return w.rows.Flush()
 }
 
+// TimeOf returns the time that a packet's tags give, or zero if it has no T
+// tag, as in control packets and the later parts of a split transaction.
+func TimeOf(packet mbo.Packet) (at spec.Time) {
+	for tag := range packet.Tags() {
+		if tag.Type() == mbo.TypeSeconds {
+			at = tag.Seconds().Time(0)
+		} else if micros, timed := microsOf(tag); timed && at != 0 {
+			return at.Add(time.Duration(micros) * time.Microsecond)
+		}
+	}
+	return at
+}
+
 func microsOf(tag mbo.Tag) (micros uint32, timed bool) {
 	switch tag.Type() {
 	case mbo.TypeSeconds:
@@ -136,7 +150,7 @@ func describe(tag mbo.Tag) string {
 		k := tag.Summary()
 		return words(fmt.Sprintf("traded %d", k.Volume), price("last", k.LastPrice), fmt.Sprintf("match %d", k.MatchID),
 			when(k.Aggressor != 0, "aggressor "+k.Aggressor.String()), when(k.Invalidated != 0, fmt.Sprintf("invalidated %d", k.Invalidated)),
-			price("offer", k.BestOffer), price("bid", k.BestBid), k.Direction.String(), price("anchor", k.Anchor))
+			price("offer", k.BestOffer), price("bid", k.BestBid), when(k.Direction != 0, k.Direction.String()), price("anchor", k.Anchor))
 	case mbo.TypeAdd:
 		a := tag.Add()
 		return words(fmt.Sprintf("add order %d %s %d at %s", a.OrderID, a.Side, a.Quantity, a.Price),
@@ -159,7 +173,8 @@ func describe(tag mbo.Tag) string {
 
 // Status puts an issue's status into words.
 func Status(s spec.Status) string {
-	return words(s.Phase.String(), s.Flag.String(), s.Method.String(), price("centre", s.CentrePrice), when(s.ShortRestricted, "short-restricted"))
+	return words(s.Phase.String(), s.Flag.String(), when(s.Method != 0, s.Method.String()),
+		price("centre", s.CentrePrice), when(s.ShortRestricted, "short-restricted"))
 }
 
 func describeFill(e mbo.Executed) string {

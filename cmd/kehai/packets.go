@@ -1,0 +1,190 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"os"
+
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+
+	"github.com/kehai/kehai/feed/capture"
+	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/mbo"
+)
+
+const maxGapWarnings = 20
+
+// packetSource is the argument of a command that reads MBO packets: a capture,
+// "-" for one on standard input, or a data folder.
+type packetSource struct {
+	cmd  *cobra.Command
+	date *spec.Date
+	// idle, if set, is called before any read of standard input, which may wait.
+	idle func() error
+}
+
+// addPacketSource gives cmd that argument, and --date.
+func addPacketSource(cmd *cobra.Command) *packetSource {
+	cmd.Args = func(_ *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return errors.New(`name one capture or data folder, or "-" for standard input`)
+		}
+		return nil
+	}
+	return &packetSource{cmd: cmd, date: addDateFlag(cmd, "which day of a data folder (default the latest)")}
+}
+
+// read hands over the packets once each and in sequence, and warns of whatever is missing.
+func (s *packetSource) read(path string, each func(capture.MBOPacket) error) error {
+	if path == "-" {
+		stdin := s.cmd.InOrStdin()
+		if file, ok := stdin.(*os.File); ok && isTerminal(file) {
+			return badInputf("standard input is a terminal: pipe a capture into it, or name a file")
+		}
+		return s.readCapture("standard input", interruptible(s.cmd.Context(), stdin), s.idle, each)
+	}
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return s.readFolder(path, each)
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return badInputf("%w: name a capture or a data folder", err)
+	}
+	defer func() { _ = file.Close() }()
+	return s.readCapture(path, file, nil, each)
+}
+
+func (s *packetSource) readFolder(dir string, each func(capture.MBOPacket) error) error {
+	var callerErr error
+	err := recovery.ReadPackets(dir, *s.date, func(at spec.Time, _ uint8, stored []byte) error {
+		packet, err := mbo.Parse(stored)
+		if err != nil {
+			return err
+		}
+		if callerErr = s.cmd.Context().Err(); callerErr == nil {
+			callerErr = each(capture.MBOPacket{Time: at, Packet: packet})
+		}
+		return callerErr
+	})
+	switch {
+	case callerErr != nil:
+		return callerErr
+	case errors.Is(err, os.ErrNotExist) && *s.date != 0:
+		return badInputf("%s holds no journal of %s: leave out --date for its latest day", dir, *s.date)
+	}
+	return badInput(err)
+}
+
+func (s *packetSource) readCapture(name string, input io.Reader, idle func() error, each func(capture.MBOPacket) error) error {
+	if *s.date != 0 {
+		return badInputf("--date chooses a day of a data folder, but %s is not a folder: leave it out", name)
+	}
+	source := &watchedReader{ctx: s.cmd.Context(), input: input}
+	datagrams, err := capture.NewReader(source)
+	if err != nil {
+		return badInputf("%s: %w", name, err)
+	}
+	defer datagrams.Close()
+	source.idle = idle
+	packets := capture.NewMBOReader(datagrams)
+	packet, err := packets.Next()
+	for ; err == nil; packet, err = packets.Next() {
+		if err := each(packet); err != nil {
+			return err
+		}
+	}
+	if source.stopped != nil {
+		return source.stopped
+	}
+	log := logger(s.cmd).With().Str("file", name).Logger()
+	reportSkipped(&log, datagrams.Counts(), packets.Counts())
+	reportSequence(&log, packets.Counts())
+	if _, cut := errors.AsType[*capture.CutOffError](err); cut {
+		log.Warn().Msg(err.Error())
+	} else if !errors.Is(err, io.EOF) {
+		return badInputf("%s: %w", name, err)
+	}
+	return nil
+}
+
+// watchedReader ends a long read when the command is stopped.
+type watchedReader struct {
+	ctx     context.Context
+	input   io.Reader
+	idle    func() error
+	stopped error // a reason that is no fault of the input
+}
+
+func (r *watchedReader) Read(p []byte) (n int, err error) {
+	if r.idle != nil && r.stopped == nil {
+		r.stopped = r.idle()
+	}
+	if r.stopped == nil {
+		n, err = r.input.Read(p)
+		r.stopped = r.ctx.Err()
+	}
+	return n, cmp.Or(r.stopped, err)
+}
+
+// interruptible returns a reader that stops waiting for input when ctx ends.
+func interruptible(ctx context.Context, input io.Reader) io.Reader {
+	reader, writer := io.Pipe()
+	context.AfterFunc(ctx, func() { writer.CloseWithError(ctx.Err()) })
+	go func() {
+		_, err := io.Copy(writer, input)
+		writer.CloseWithError(err)
+	}()
+	return reader
+}
+
+// reportSkipped accounts for every frame that gave no packet.
+func reportSkipped(log *zerolog.Logger, frames capture.Counts, packets capture.MBOCounts) {
+	level, message := zerolog.DebugLevel, "read the capture"
+	switch {
+	case packets.Packets == 0:
+		level, message = zerolog.WarnLevel, "the capture holds no MBO packets"
+	case frames.Truncated > 0:
+		level, message = zerolog.WarnLevel, "some frames were captured only in part: capture whole ones, as with tcpdump -s 0"
+	case frames.Malformed+frames.Fragments+frames.UnknownLink+packets.Malformed+packets.Late > 0:
+		level, message = zerolog.WarnLevel, "some frames could not be used"
+	case frames.NotIPv4+frames.NotUDP+packets.Other > 0:
+		level, message = zerolog.InfoLevel, "passed over frames that are not MBO"
+	}
+	event := log.WithLevel(level).Uint64("frames", frames.Frames).Uint64("packets", packets.Packets)
+	for _, count := range []struct {
+		reason string
+		frames uint64
+	}{
+		{"duplicates", packets.Duplicates}, {"late", packets.Late}, {"routing_maintenance", packets.Maintenance},
+		{"malformed_mbo", packets.Malformed}, {"not_mbo", packets.Other},
+		{"unknown_link_type", frames.UnknownLink}, {"not_ipv4", frames.NotIPv4}, {"not_udp", frames.NotUDP},
+		{"fragments", frames.Fragments}, {"truncated", frames.Truncated}, {"malformed_udp", frames.Malformed},
+	} {
+		if count.frames > 0 {
+			event = event.Uint64(count.reason, count.frames)
+		}
+	}
+	event.Msg(message)
+}
+
+func reportSequence(log *zerolog.Logger, packets capture.MBOCounts) {
+	unlisted := packets.Missing
+	for _, gap := range packets.Gaps[:min(len(packets.Gaps), maxGapWarnings)] {
+		message := "packets are missing on every line, so the group's books are in doubt"
+		if gap.First == 1 {
+			message = "the capture begins after the group's first packet, so earlier orders are missing from its books"
+		}
+		log.Warn().Uint8("group", gap.Group).Uint8("reboots", gap.Reboots).Uint32("first", gap.First).Uint32("last", gap.Last).Msg(message)
+		unlisted -= uint64(gap.Last-gap.First) + 1
+	}
+	if unlisted > 0 {
+		log.Warn().Uint64("packets", unlisted).Msg("more packets are missing, in gaps that are not listed")
+	}
+	if packets.NewDays > 0 {
+		log.Warn().Uint64("times", packets.NewDays).Msg("a group's numbers began again with no reboot: the capture holds more than one day or run")
+	}
+}
