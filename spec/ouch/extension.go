@@ -8,7 +8,6 @@ const (
 	AmendQuantity
 	AmendCondition
 	AmendIncludesFills // Quantity counts the fills so far, as in Replace
-	AmendToken         // the order goes by the amendment's token afterwards
 )
 
 // The bits of an ExtNotice's Flags.
@@ -29,8 +28,8 @@ const (
 
 // Their sizes.
 const (
-	ExtEnterBytes  = 39
-	ExtAmendBytes  = 35
+	ExtEnterBytes  = 47
+	ExtAmendBytes  = 43
 	ExtCancelBytes = 17
 	ExtSyncBytes   = 9
 	ExtNoticeBytes = 94
@@ -39,7 +38,8 @@ const (
 
 // ExtEnter enters an order.
 type ExtEnter struct {
-	Token     uint64
+	Token     uint64 // the request's number, or zero, which makes it unsafe to resend
+	Order     uint64 // the client's number for the order
 	Issue     spec.IssueCode
 	Side      byte
 	Condition spec.Condition
@@ -51,11 +51,12 @@ type ExtEnter struct {
 func (m *ExtEnter) Append(dst []byte) []byte {
 	dst, b := extend(dst, TypeExtEnter, ExtEnterBytes)
 	be.PutUint64(b[1:], m.Token)
-	copy(b[9:], m.Issue[:])
-	b[21] = m.Side
-	b[22] = byte(m.Condition)
-	be.PutUint64(b[23:], uint64(m.Price))
-	be.PutUint64(b[31:], uint64(m.Quantity))
+	be.PutUint64(b[9:], m.Order)
+	copy(b[17:], m.Issue[:])
+	b[29] = m.Side
+	b[30] = byte(m.Condition)
+	be.PutUint64(b[31:], uint64(m.Price))
+	be.PutUint64(b[39:], uint64(m.Quantity))
 	return dst
 }
 
@@ -65,18 +66,20 @@ func (m *ExtEnter) Decode(b []byte) error {
 		return err
 	}
 	m.Token = be.Uint64(b[1:])
-	m.Issue = spec.IssueCode(b[9:])
-	m.Side = b[21]
-	m.Condition = spec.Condition(b[22])
-	m.Price = spec.Price(be.Uint64(b[23:]))
-	m.Quantity = int64(be.Uint64(b[31:]))
+	m.Order = be.Uint64(b[9:])
+	m.Issue = spec.IssueCode(b[17:])
+	m.Side = b[29]
+	m.Condition = spec.Condition(b[30])
+	m.Price = spec.Price(be.Uint64(b[31:]))
+	m.Quantity = int64(be.Uint64(b[39:]))
 	return nil
 }
 
 // ExtAmend amends an order.
 type ExtAmend struct {
-	Token     uint64 // the request's own, or zero, which makes it unsafe to resend
-	Order     uint64 // the order's token
+	Token     uint64
+	Order     uint64
+	NewOrder  uint64 // the number that the order goes by afterwards, or zero to keep it
 	Flags     uint8
 	Condition spec.Condition
 	Price     spec.Price
@@ -88,10 +91,11 @@ func (m *ExtAmend) Append(dst []byte) []byte {
 	dst, b := extend(dst, TypeExtAmend, ExtAmendBytes)
 	be.PutUint64(b[1:], m.Token)
 	be.PutUint64(b[9:], m.Order)
-	b[17] = m.Flags
-	b[18] = byte(m.Condition)
-	be.PutUint64(b[19:], uint64(m.Price))
-	be.PutUint64(b[27:], uint64(m.Quantity))
+	be.PutUint64(b[17:], m.NewOrder)
+	b[25] = m.Flags
+	b[26] = byte(m.Condition)
+	be.PutUint64(b[27:], uint64(m.Price))
+	be.PutUint64(b[35:], uint64(m.Quantity))
 	return dst
 }
 
@@ -102,17 +106,18 @@ func (m *ExtAmend) Decode(b []byte) error {
 	}
 	m.Token = be.Uint64(b[1:])
 	m.Order = be.Uint64(b[9:])
-	m.Flags = b[17]
-	m.Condition = spec.Condition(b[18])
-	m.Price = spec.Price(be.Uint64(b[19:]))
-	m.Quantity = int64(be.Uint64(b[27:]))
+	m.NewOrder = be.Uint64(b[17:])
+	m.Flags = b[25]
+	m.Condition = spec.Condition(b[26])
+	m.Price = spec.Price(be.Uint64(b[27:]))
+	m.Quantity = int64(be.Uint64(b[35:]))
 	return nil
 }
 
 // ExtCancel cancels an order.
 type ExtCancel struct {
-	Token uint64 // the request's own, or zero
-	Order uint64 // the order's token
+	Token uint64
+	Order uint64
 }
 
 // Append appends the message.

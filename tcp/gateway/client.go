@@ -135,22 +135,26 @@ func (c *Client) Sequence() uint64 { return c.sequence }
 // otherwise the gateway takes it as resent and drops it in silence. An
 // amendment or cancel without NewID is always applied, so it is unsafe to resend.
 // Time, FeedID, Account and Participant are not sent.
-func (c *Client) Send(command *order.Command) error { return c.SendOnce(command, command.NewID) }
+func (c *Client) Send(command *order.Command) error {
+	if command.Action == order.New {
+		return c.SendWithToken(command, command.ID)
+	}
+	return c.SendWithToken(command, command.NewID)
+}
 
-// SendOnce is Send with a token for an amendment or cancel that has no NewID.
-// That makes it safe to resend, while the order keeps its ID.
-func (c *Client) SendOnce(command *order.Command, token uint64) error {
-	token = cmp.Or(command.NewID, token)
+// SendWithToken is Send with a token apart from the IDs, which then need not
+// rise. Any request with a token is safe to resend; one with zero is always applied.
+func (c *Client) SendWithToken(command *order.Command, token uint64) error {
 	switch command.Action {
 	case order.New:
 		m := ouch.ExtEnter{
-			Token: command.ID, Issue: command.Issue, Side: sideLetter(command.Side, command.Short),
+			Token: token, Order: command.ID, Issue: command.Issue, Side: sideLetter(command.Side, command.Short),
 			Condition: command.Condition, Price: command.Price, Quantity: command.Quantity,
 		}
 		c.out = m.Append(soup.AppendHeader(c.out, soup.TypeUnsequenced, ouch.ExtEnterBytes))
 	case order.Amend:
 		m := ouch.ExtAmend{
-			Token: token, Order: command.ID, Flags: uint8(command.Changes) | flagIf(command.NewID != 0, ouch.AmendToken),
+			Token: token, Order: command.ID, NewOrder: command.NewID, Flags: uint8(command.Changes),
 			Condition: command.Condition, Price: command.Price, Quantity: command.Quantity,
 		}
 		c.out = m.Append(soup.AppendHeader(c.out, soup.TypeUnsequenced, ouch.ExtAmendBytes))

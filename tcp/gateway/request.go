@@ -130,11 +130,11 @@ func parseExtEnter(c *order.Command, message []byte) error {
 	if err := m.Decode(message); err != nil {
 		return err
 	}
-	c.Action, c.ID, c.Issue = order.New, m.Token, m.Issue
+	c.Action, c.ID, c.Issue = order.New, m.Order, m.Issue
 	c.Price, c.Quantity, c.Condition = m.Price, m.Quantity, m.Condition
 	c.Side, c.Short = parseSide(m.Side)
 	memoOf(c).set(formExtended, m.Token)
-	if c.Side == 0 || m.Token == 0 {
+	if c.Side == 0 || m.Order == 0 {
 		c.Refusal = order.BadField
 	}
 	return nil
@@ -145,14 +145,10 @@ func parseExtAmend(c *order.Command, message []byte) error {
 	if err := m.Decode(message); err != nil {
 		return err
 	}
-	c.Action, c.ID, c.Changes = order.Amend, m.Order, order.Changes(m.Flags&changeFlags)
+	c.Action, c.ID, c.NewID, c.Changes = order.Amend, m.Order, m.NewOrder, order.Changes(m.Flags&changeFlags)
 	c.Price, c.Quantity, c.Condition = m.Price, m.Quantity, m.Condition
 	memoOf(c).set(formExtended, m.Token)
-	renames := m.Flags&ouch.AmendToken != 0
-	if renames {
-		c.NewID = m.Token
-	}
-	if m.Flags&^(changeFlags|ouch.AmendToken) != 0 || renames && m.Token == 0 {
+	if m.Flags&^changeFlags != 0 {
 		c.Refusal = order.BadField
 	}
 	return nil
