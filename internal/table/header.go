@@ -1,0 +1,89 @@
+package table
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+)
+
+// maxTitleRows is how far down the header is looked for.
+const maxTitleRows = 100
+
+// header is a row read as headings.
+type header struct {
+	columns  []Column
+	line     int
+	headings []string
+	places   []int // of each column among the headings, or -1
+	known    int   // how many columns it has
+	twice    error // two headings mean the same column
+}
+
+// headerSearch keeps the first of the rows that name the most columns.
+type headerSearch struct {
+	columns   []Column
+	byHeading map[string]int
+	best      header
+}
+
+func newHeaderSearch(columns []Column) *headerSearch {
+	s := &headerSearch{columns: columns, byHeading: map[string]int{}, best: header{columns: columns}}
+	for i, column := range columns {
+		s.byHeading[headingKey(column.Name)] = i
+		for _, alias := range column.Aliases {
+			s.byHeading[headingKey(alias)] = i
+		}
+	}
+	return s
+}
+
+// headingNoise is what does not tell headings apart: spacing, and a unit that is the default one.
+var headingNoise = regexp.MustCompile(`[\s_.#*-]+|[(\[](yen|jpy|円|¥|shares|株|jst)[)\]]$`)
+
+func headingKey(heading string) string {
+	return headingNoise.ReplaceAllString(strings.ToLower(narrow(heading)), "")
+}
+
+// offer reports whether the row is the best header so far.
+func (s *headerSearch) offer(cells []string, line int) bool {
+	h := header{columns: s.columns, line: line, places: make([]int, len(s.columns))}
+	for i := range h.places {
+		h.places[i] = -1
+	}
+	for place, cell := range cells {
+		h.headings = append(h.headings, trim(cell))
+		column, known := s.byHeading[headingKey(h.headings[place])]
+		switch {
+		case !known:
+		case h.places[column] < 0:
+			h.places[column] = place
+			h.known++
+		default:
+			h.twice = fmt.Errorf("line %d: the headings %s and %s both mean %s: rename or remove one",
+				line, Quote(h.headings[h.places[column]]), Quote(h.headings[place]), s.columns[column].Name)
+		}
+	}
+	if h.known <= s.best.known {
+		return false
+	}
+	s.best = h
+	return true
+}
+
+// check says what keeps h from serving as the header.
+func (h *header) check() error {
+	if h.known == 0 {
+		var names []string
+		for _, column := range h.columns {
+			names = append(names, column.Name)
+		}
+		return fmt.Errorf("no header in the first %d lines: begin with a row of headings, from %s, "+
+			"separated by commas, semicolons or tabs", maxTitleRows, strings.Join(names, ","))
+	}
+	for i, column := range h.columns {
+		if column.Required && h.places[i] < 0 {
+			return fmt.Errorf("line %d: no column is headed %s: add it, or rename one of %s", h.line, column.Name, quoteAll(h.headings))
+		}
+	}
+	return h.twice
+}
