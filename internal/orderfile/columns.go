@@ -1,0 +1,92 @@
+package orderfile
+
+import (
+	"math"
+
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/table"
+	"github.com/kehai/kehai/spec"
+)
+
+const (
+	columnTime = iota
+	columnAction
+	columnID
+	columnParticipant
+	columnIssue
+	columnSide
+	columnPrice
+	columnQuantity
+	columnCondition
+	columnShort
+)
+
+var columns = []table.Column{
+	columnTime:        {Name: "time", Aliases: []string{"timestamp", "datetime", "時刻", "時間", "日時"}},
+	columnAction:      {Name: "action", Aliases: []string{"操作"}},
+	columnID:          {Name: "id", Aliases: []string{"order_id", "注文番号"}},
+	columnParticipant: {Name: "participant", Aliases: []string{"参加者"}},
+	columnIssue:       {Name: "issue", Aliases: []string{"code", "issue_code", "symbol", "ticker", "コード", "銘柄コード"}},
+	columnSide:        {Name: "side", Aliases: []string{"売買", "売買区分"}},
+	columnPrice:       {Name: "price", Aliases: []string{"値段", "価格"}},
+	columnQuantity:    {Name: "quantity", Aliases: []string{"qty", "数量", "株数"}},
+	columnCondition:   {Name: "condition", Aliases: []string{"執行条件"}},
+	columnShort:       {Name: "short", Aliases: []string{"空売り"}},
+}
+
+// vocabulary is the words that a column takes, as table.Reader.Word gives them.
+type vocabulary[T ~uint8] struct {
+	column int
+	advice string
+	words  map[string]T
+}
+
+func (v *vocabulary[T]) read(rows *table.Reader) (T, error) {
+	value, known := v.words[rows.Word(v.column)]
+	if !known {
+		return 0, rows.Errorf(v.column, "is not understood: write %s", v.advice)
+	}
+	return value, nil
+}
+
+var sides = vocabulary[spec.Side]{columnSide, "buy or sell", map[string]spec.Side{
+	"buy": spec.Buy, "b": spec.Buy, "買": spec.Buy, "買い": spec.Buy,
+	"sell": spec.Sell, "s": spec.Sell, "売": spec.Sell, "売り": spec.Sell,
+}}
+
+var conditions = vocabulary[spec.Condition]{columnCondition, "on-open, on-close, funari, ioc, none or nothing", map[string]spec.Condition{
+	"": spec.Day, "none": spec.Day, "day": spec.Day, "なし": spec.Day,
+	"on-open": spec.OnOpen, "寄付": spec.OnOpen, "on-close": spec.OnClose, "引け": spec.OnClose,
+	"funari": spec.Funari, "不成": spec.Funari, "ioc": spec.IOC,
+}}
+
+var shorts = vocabulary[order.Short]{columnShort, "short, exempt or nothing", map[string]order.Short{
+	"": 0, "none": 0, "no": 0, "false": 0,
+	"short": order.ShortSale, "yes": order.ShortSale, "true": order.ShortSale, "exempt": order.ShortExempt,
+}}
+
+var actions = func() vocabulary[order.Action] {
+	v := vocabulary[order.Action]{column: columnAction, words: map[string]order.Action{
+		"新規": order.New, "訂正": order.Amend, "取消": order.Cancel,
+	}}
+	for number := range math.MaxUint8 {
+		word := order.Action(number).String()
+		if action, known := order.ParseAction(word); known {
+			v.words[word] = action
+			v.advice += ", " + word
+		}
+	}
+	v.advice = "one of" + v.advice[1:]
+	return v
+}()
+
+func readPrice(rows *table.Reader) (spec.Price, error) {
+	switch rows.Word(columnPrice) {
+	case "market", "mkt", "成行":
+		return spec.Market, nil
+	case "":
+		return 0, rows.Errorf(columnPrice, "gives no price: write yen, or market")
+	default:
+		return rows.Price(columnPrice)
+	}
+}
