@@ -9,13 +9,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// sharePort lets other sockets bind the same port, whichever of the two options they use.
+// sharePort lets other sockets bind the same port. SO_REUSEPORT will not do:
+// with it, Linux may hand a datagram to a socket that joined on another interface.
 func sharePort(fd uintptr) error {
-	err := unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_REUSEADDR, 1)
-	if err == nil {
-		err = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_REUSEPORT, 1)
-	}
-	return os.NewSyscallError("setsockopt", err)
+	return os.NewSyscallError("setsockopt", unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_REUSEADDR, 1))
 }
 
 // growReceiveBuffer asks for a buffer and returns the size granted.
