@@ -16,7 +16,7 @@ import (
 
 func main() {
 	sub, err := subscriber.Join(subscriber.Config{}, subscriber.Handler{
-		Transaction: func(tx *book.Transaction, b *book.Book) {
+		Transaction: func(_ uint8, tx *book.Transaction, b *book.Book) {
 			for best := range b.Levels(spec.Buy) {
 				fmt.Println(tx.Time, tx.Issue, "bid", best.Quantity, "at", best.Price)
 				break

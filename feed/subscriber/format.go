@@ -87,7 +87,7 @@ func (f *mboFormat) apply(packet []byte, quiet bool) (replaced bool, err error) 
 	if tx != nil && !wasResetting && !quiet {
 		f.stats.Transactions++
 		if f.handler.Transaction != nil {
-			f.handler.Transaction(tx, b)
+			f.handler.Transaction(f.stats.Group, tx, b)
 		}
 	}
 	return wasResetting != f.live.Resetting(), err

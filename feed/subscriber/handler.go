@@ -14,7 +14,7 @@ import (
 type Handler struct {
 	// Transaction gets each transaction once and in its group's order, with the
 	// issue's book after it.
-	Transaction func(tx *book.Transaction, b *book.Book)
+	Transaction func(group uint8, tx *book.Transaction, b *book.Book)
 	// Replaced gets all of a group's books, sorted by code, when they have changed
 	// other than by transactions: by a snapshot, or by a reset of the feed. An
 	// issue that is not among them has no book any more.

@@ -57,7 +57,7 @@ func (s *stream) datagram(now time.Duration, line feed.Line, packet []byte) {
 		return
 	}
 	s.lines[line] = lineWatch{heardAt: now}
-	if !s.synced && s.canBeginWith(at) {
+	if at.sequence <= earlyPackets && s.canBeginWith(at) {
 		s.beginEpoch(now, at.epoch)
 		s.verifyAt = now
 	}
@@ -75,10 +75,14 @@ func (s *stream) datagram(now time.Duration, line feed.Line, packet []byte) {
 	}
 }
 
-// canBeginWith reports whether a packet lets a stream without books do without
-// a snapshot, and so deliver every transaction of the epoch.
+// canBeginWith reports whether an early packet lets the stream do without a
+// snapshot, and so deliver every transaction of the epoch.
 func (s *stream) canBeginWith(at position) bool {
-	return at.sequence <= earlyPackets && (s.unsynced == Joining || at.epoch > s.next.epoch)
+	if !s.synced {
+		return s.unsynced == Joining || at.epoch > s.next.epoch
+	}
+	// Packets are stored before they are sent, so the first snapshot can overtake them.
+	return s.stats.Packets == 0 && at.epoch == s.next.epoch && at.sequence < s.next.sequence
 }
 
 func (s *stream) hold(now time.Duration, line feed.Line, at position, packet []byte) {
