@@ -13,6 +13,7 @@ import (
 // commands lists what kehai does, in the order of its help.
 func commands() []*cobra.Command {
 	return []*cobra.Command{
+		newListenCommand(),
 		newDecodeCommand(),
 		newBookCommand(),
 		newVersionCommand(),

@@ -1,0 +1,224 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/feed/capture"
+	"github.com/kehai/kehai/feed/subscriber"
+	"github.com/kehai/kehai/internal/bookfile"
+	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/records"
+	"github.com/kehai/kehai/spec"
+)
+
+type listenFlags struct {
+	settings           *settingsFlags
+	groups             *[]uint8
+	format             *records.Format
+	force              *bool
+	feed               string
+	duration, catchUp  time.Duration
+	drop               float64
+	seed               uint64
+	capturePath, books string
+}
+
+func newListenCommand() *cobra.Command {
+	var f listenFlags
+	cmd := &cobra.Command{
+		Use:   "listen",
+		Short: "Be a vendor: join both lines, recover what is lost and keep the books",
+		Long: "Listen joins both lines of the feed, fills gaps over TCP and keeps every book. It prints a\n" +
+			"summary at the end, or with --format every event as it comes. When it stops, also by Ctrl-C,\n" +
+			"it first fetches all that has been published. It exits with 1 if its books cannot be trusted.",
+		Example: "  kehai listen --format text\n  kehai listen --for 1m --drop 0.2 --books books.csv",
+		Args:    cobra.NoArgs,
+		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&f.feed, "feed", "mbo", "the `FEED` to take: mbo")
+	f.groups = addGroupsFlag(cmd, "the groups to join, such as 51,53-55 (default all)")
+	flags.DurationVar(&f.duration, "for", 0, "stop after this long, such as 30s (default until Ctrl-C)")
+	flags.DurationVar(&f.catchUp, "catch-up", 30*time.Second, "the longest that catching up on exit may take")
+	flags.Float64Var(&f.drop, "drop", 0, "lose this `SHARE` of each line's packets, from 0 to 1")
+	flags.Uint64Var(&f.seed, "seed", 1, "`N` chooses the packets that --drop loses")
+	flags.StringVar(&f.capturePath, "capture", "", "save what the lines bring to this pcap `FILE`")
+	flags.StringVar(&f.books, "books", "", "on exit write the books to this CSV `FILE`; with - they are all that is printed")
+	f.format = addFormatFlag(cmd)
+	format := flags.Lookup("format")
+	format.Usage, format.DefValue = "print every event in this format, in place of the summary", ""
+	f.force = addForceFlag(cmd)
+	f.settings = addSettingsFlags(cmd, receivesFeed|dialsServer)
+	return cmd
+}
+
+func (f *listenFlags) check(given func(flag string) bool) error {
+	switch {
+	case f.feed != "mbo":
+		return badInputf("--feed: there is no feed %q: write mbo", f.feed)
+	case !(f.drop >= 0 && f.drop <= 1):
+		return badInputf("--drop: %v is not a share: write a number from 0 to 1, such as 0.2", f.drop)
+	case given("for") && f.duration <= 0:
+		return badInputf("--for: %v is no time: write a duration such as 30s, or leave it out", f.duration)
+	case f.catchUp <= 0:
+		return badInputf("--catch-up: %v is no time: write a duration such as 30s", f.catchUp)
+	case f.capturePath == "-" && given("format"):
+		return badInputf("--capture - and --format both need standard output: name a file for the capture")
+	case f.books != "" && absolute(f.books) == absolute(f.capturePath):
+		return badInputf("--books and --capture both name %s: give each a file of its own", f.books)
+	}
+	return nil
+}
+
+func absolute(path string) string {
+	whole, _ := filepath.Abs(path)
+	return cmp.Or(whole, path)
+}
+
+func (f *listenFlags) run(cmd *cobra.Command) error {
+	given := cmd.Flags().Changed
+	if err := f.check(given); err != nil {
+		return err
+	}
+	settings, err := f.settings.load()
+	if err != nil {
+		return err
+	}
+	// The run ends with the command's context; a broken output ends the catching up as well.
+	working, abort := context.WithCancelCause(context.WithoutCancel(cmd.Context()))
+	defer abort(nil)
+
+	var books *output
+	if given("books") {
+		if books, err = createOutput(cmd, f.books, *f.force); err != nil {
+			return err
+		}
+		defer books.discard()
+	}
+	subscription := f.subscription(&settings)
+	finishCapture := func() error { return nil }
+	if given("capture") {
+		out, err := createOutput(cmd, f.capturePath, *f.force)
+		if err != nil {
+			return err
+		}
+		defer out.discard()
+		writer := capture.NewWriter(out)
+		subscription.Raw = func(group uint8, line feed.Line, datagram []byte) {
+			if err := writer.Write(spec.Time(time.Now().UnixNano()), subscription.Plan.Address(group, line), datagram); err != nil {
+				abort(fmt.Errorf("cannot write the capture: %w", err))
+			}
+		}
+		finishCapture = func() error {
+			if err := writer.Flush(); err != nil {
+				return fmt.Errorf("cannot write the capture: %w", err)
+			}
+			return out.commit()
+		}
+	}
+
+	news := newFeedLog(logger(cmd), len(subscription.Groups))
+	handler := subscriber.Handler{Trust: news.trust, Line: news.line}
+	var events *eventPrinter
+	if given("format") && f.books != "-" {
+		events = newEventPrinter(cmd.OutOrStdout(), *f.format, abort)
+		handler.Transaction, handler.Replaced = events.transaction, events.replaced
+	}
+	sub, err := subscriber.Join(subscription, handler)
+	if err != nil {
+		return badInput(err)
+	}
+	defer func() { _ = sub.Close() }()
+	news.joined(sub, subscription.Server)
+
+	doubt := f.follow(working, cmd.Context(), sub, news, events)
+	events.flush()
+	failure := errors.Join(finishCapture(), context.Cause(working))
+	if context.Cause(working) != nil {
+		return failure
+	}
+	if books != nil {
+		failure = errors.Join(failure, f.writeBooks(books, sub, given("format")))
+	}
+	if news.totals(sub.Stats(), "stopped"); events == nil && f.books != "-" && f.capturePath != "-" {
+		failure = errors.Join(failure, printSummary(cmd.OutOrStdout(), sub.Stats()))
+	}
+	if doubt != nil {
+		return errors.Join(fmt.Errorf("the books cannot be trusted: %w\n"+
+			"Check that the exchange is running, and that --server, --port-offset and --groups match it", doubt), failure)
+	}
+	return failure
+}
+
+func (f *listenFlags) subscription(settings *config.Config) subscriber.Config {
+	network := &settings.Network
+	c := subscriber.Config{
+		Plan: network.Plan(), Groups: *f.groups, Interfaces: network.Interfaces(), Server: network.DialAddress(config.Recovery),
+		BufferBytes: network.ReceiveBufferBytes, BusyPoll: settings.BusyPoll,
+	}
+	if c.Groups == nil {
+		c.Groups = feed.MBOGroups()
+	}
+	if f.drop > 0 {
+		// Each socket has dice of its own, so the order in which they are read changes nothing.
+		var dice [256][2]*rand.Rand
+		for _, group := range c.Groups {
+			for line := range dice[group] {
+				dice[group][line] = rand.New(rand.NewPCG(f.seed, uint64(group)<<1|uint64(line)))
+			}
+		}
+		c.Drop = func(group uint8, line feed.Line, _ []byte) bool { return dice[group][line].Float64() < f.drop }
+	}
+	return c
+}
+
+// follow listens until stop ends or the time is up, and then catches up. It returns why the books are in doubt.
+func (f *listenFlags) follow(working, stop context.Context, sub *subscriber.Subscriber, news *feedLog, events *eventPrinter) error {
+	running, cancel := context.WithCancel(working)
+	defer cancel()
+	defer context.AfterFunc(stop, cancel)()
+	if f.duration > 0 {
+		defer time.AfterFunc(f.duration, cancel).Stop()
+	}
+	ended := make(chan error, 1)
+	go func() { ended <- sub.Run(running) }()
+	flush, progress := time.NewTicker(50*time.Millisecond), time.NewTicker(5*time.Second)
+	defer flush.Stop()
+	defer progress.Stop()
+	for {
+		select {
+		case <-flush.C:
+			events.flush()
+		case <-progress.C:
+			news.progress(sub.Stats())
+		case err := <-ended:
+			if err != nil {
+				return err
+			}
+			catchingUp, cancel := context.WithTimeoutCause(working, f.catchUp, fmt.Errorf("--catch-up allows %v", f.catchUp))
+			err = sub.CatchUp(catchingUp)
+			cancel()
+			return err
+		}
+	}
+}
+
+func (f *listenFlags) writeBooks(out *output, sub *subscriber.Subscriber, formatGiven bool) error {
+	format := records.CSV
+	if f.books == "-" && formatGiven {
+		format = *f.format
+	}
+	if err := bookfile.Write(out, format, sub.Books()); err != nil {
+		return fmt.Errorf("cannot write the books: %w", err)
+	}
+	return out.commit()
+}
