@@ -16,6 +16,7 @@ func commands() []*cobra.Command {
 		newListenCommand(),
 		newDecodeCommand(),
 		newBookCommand(),
+		newFetchCommand(),
 		newVersionCommand(),
 	}
 }
