@@ -11,8 +11,13 @@ const (
 	Sell Side = 'S'
 )
 
-// Opposite returns the side that s trades with.
-func (s Side) Opposite() Side { return Buy + Sell - s }
+// Opposite returns the side that s trades with. Neither stays neither.
+func (s Side) Opposite() Side {
+	if s == 0 {
+		return 0
+	}
+	return Buy + Sell - s
+}
 
 // String gives "buy", "sell", or nothing.
 func (s Side) String() string {

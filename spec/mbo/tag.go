@@ -39,6 +39,7 @@ const (
 
 	microsPerSecond = 1_000_000
 	sideOffset      = 9
+	priceBytes      = 8
 )
 
 var leastBytes = [256]uint8{
@@ -46,6 +47,9 @@ var leastBytes = [256]uint8{
 	TypeExecuted: executedBytes, TypeExecutedPrice: executedPriceBytes, TypeDelete: deleteBytes,
 	TypeReset: resetBytes, TypeControl: controlBytes,
 }
+
+// Prices are unsigned on the wire, and the largest would turn negative in a spec.Price.
+var priceOffsets = [256][]int{TypeStatus: {10}, TypeSummary: {18, 30, 38, 47}, TypeAdd: {16}, TypeExecutedPrice: {20}}
 
 // Tag is a view of one tag of a Packet, from its type letter on. Call the
 // decoding method that goes with its Type.
@@ -70,6 +74,12 @@ func (t Tag) check() error {
 	case TypeStatus, TypeSummary:
 		if t.micros() >= microsPerSecond {
 			return fmt.Errorf("%c tag has %d microseconds, a second or more", t[0], t.micros())
+		}
+	}
+	for _, offset := range priceOffsets[t[0]] {
+		// K of version 1.1 lacks its last price.
+		if offset+priceBytes <= len(t) && t.price(offset) < spec.Market {
+			return fmt.Errorf("%c tag has price %#x, which is out of range", t[0], uint64(t.price(offset)))
 		}
 	}
 	return nil
