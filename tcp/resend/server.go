@@ -17,10 +17,10 @@ import (
 
 // Config holds a Server's limits. Zero takes the default.
 type Config struct {
-	MaxConnections int           // in all; 4,096
-	MaxPerAddress  int           // from one IP address; 1,024
+	MaxConnections int           // in all; 8,192
+	MaxPerAddress  int           // from one IP address; 4,096
 	RequestTimeout time.Duration // from connecting until the request is whole; 60 s
-	WriteTimeout   time.Duration // for a client to make room for the next 64 KiB; 10 s
+	WriteTimeout   time.Duration // for a client to make room for more of its reply; 10 s
 	Log            zerolog.Logger
 }
 
@@ -59,7 +59,7 @@ func NewServer(source Source, config Config) *Server {
 	s := &Server{source: source, config: config}
 	s.noisy = config.Log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
 	s.acceptor = listen.Acceptor{
-		MaxConnections: positiveOr(config.MaxConnections, 4096), MaxPerAddress: positiveOr(config.MaxPerAddress, 1024),
+		MaxConnections: positiveOr(config.MaxConnections, 8192), MaxPerAddress: positiveOr(config.MaxPerAddress, 4096),
 		Handle: s.handle, Refuse: refuse, Log: config.Log,
 	}
 	return s
