@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"path/filepath"
+	"slices"
 
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
@@ -25,6 +27,9 @@ type Options struct {
 	Date       spec.Date
 	Durability Durability // Sync if empty
 	FS         disk.FS    // the operating system's if nil
+	// Afresh deletes whatever the folder holds of the day. It is for simulations:
+	// a day that vendors have heard would use its numbers again.
+	Afresh bool
 }
 
 // Store is one trading day in a data folder, open for writing. One goroutine
@@ -76,11 +81,30 @@ func Open(options Options, replayer Replayer) (*Store, Report, error) {
 	if s.lock, err = s.fs.Lock(filepath.Join(filepath.Dir(s.dayDir), "lock")); err != nil {
 		return nil, Report{}, fmt.Errorf("data folder %s: %w", options.Dir, err)
 	}
-	report, err := s.recoverDay(replayer)
+	var report Report
+	if options.Afresh {
+		err = s.removeFolder(s.dayDir)
+	}
+	if err == nil {
+		report, err = s.recoverDay(replayer)
+	}
 	if err != nil {
 		return nil, report, errors.Join(err, s.release())
 	}
 	return s, report, nil
+}
+
+// removeFolder deletes a folder of files, if it is there. Going backwards takes
+// the reservation before the journal, so that what a crash leaves can be opened.
+func (s *Store) removeFolder(dir string) error {
+	names, err := s.fs.List(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	for _, name := range slices.Backward(names) {
+		err = errors.Join(err, s.fs.Remove(filepath.Join(dir, name)))
+	}
+	return errors.Join(err, s.fs.Remove(dir))
 }
 
 // Archive returns the day's published messages.

@@ -13,10 +13,14 @@ import (
 // commands lists what kehai does, in the order of its help.
 func commands() []*cobra.Command {
 	return []*cobra.Command{
+		newDemoCommand(),
+		newServeCommand(),
+		newSimulateCommand(),
 		newListenCommand(),
 		newDecodeCommand(),
 		newBookCommand(),
 		newFetchCommand(),
+		newBenchCommand(),
 		newVersionCommand(),
 	}
 }

@@ -23,19 +23,31 @@ func WriteLadders(output io.Writer, books []*book.Book) error {
 		if i > 0 {
 			fmt.Fprintln(out)
 		}
-		fmt.Fprintf(out, "%s  %s  update %d  orders %d\n", b.Issue(), packettext.Status(b.Status()), b.Update(), b.Len())
-		if b.Len() > 0 {
-			writeLadder(out, b)
-		}
+		writeLadder(out, b, b.Len())
 	}
 	return out.Flush()
 }
 
-func writeLadder(out io.Writer, b *book.Book) {
+// WriteTop shows the best levels of each side of one book, as WriteLadders does.
+func WriteTop(output io.Writer, b *book.Book, levels int) error {
+	out := bufio.NewWriter(output)
+	writeLadder(out, b, levels)
+	return out.Flush()
+}
+
+func writeLadder(out io.Writer, b *book.Book, levels int) {
+	fmt.Fprintf(out, "%s  %s  update %d  orders %d\n", b.Issue(), packettext.Status(b.Status()), b.Update(), b.Len())
+	if b.Len() == 0 {
+		return
+	}
 	// Before an auction the book is crossed, so both sides may have the same price.
 	rungs := map[spec.Price][2]book.Level{}
 	for i, side := range []spec.Side{spec.Sell, spec.Buy} {
+		left := levels
 		for level := range b.Levels(side) {
+			if left--; left < 0 {
+				break
+			}
 			rung := rungs[level.Price]
 			rung[i] = level
 			rungs[level.Price] = rung

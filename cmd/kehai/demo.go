@@ -1,0 +1,25 @@
+package main
+
+import (
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+
+	"github.com/kehai/kehai/internal/demo"
+)
+
+func newDemoCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "demo",
+		Short: "Watch an exchange and a vendor with lossy lines agree",
+		Long: "Demo runs an exchange, an order flow and a vendor over real sockets on loopback, and ends by\n" +
+			"itself. It exits with 0 only if the vendor's books equal the exchange's. It leaves no files.",
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			log := *logger(cmd)
+			if !cmd.Flags().Changed("log-level") {
+				log = log.Level(zerolog.WarnLevel)
+			}
+			return demo.Run(cmd.Context(), demo.Options{Out: cmd.OutOrStdout(), Log: log})
+		},
+	}
+}

@@ -1,0 +1,104 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/feed/multicast"
+	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/server"
+	"github.com/kehai/kehai/spec"
+)
+
+func newServeCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Run the exchange",
+		Long: "Serve matches orders and publishes the feed until it is stopped. With no flags it runs a\n" +
+			"built-in market of made-up issues on the real clock, and nothing leaves this host.\n" +
+			"It prints `ready` once it listens. Started again on the same data folder, it keeps the books.",
+		Example: "  kehai serve --clock 09:00 --flow 1000\n  kehai serve --issues issues.csv --orders orders.csv --clock 08:00 --speed 60",
+		Args:    cobra.NoArgs,
+	}
+	settingsFlags := addSettingsFlags(cmd, runsExchange)
+	market := addMarketFlags(cmd, "stop the clock after this time; the servers go on")
+	flags := cmd.Flags()
+	data := flags.String("data", "", "the data `DIR` (default kehai-data)")
+	durability := flags.String("durability", "", "where a batch is before it is published, as `LEVEL` sync (on disk; the default) or write")
+	start := addTimeFlag(cmd, "clock", "start the day at this time in JST; what lies before happens at once (default: now, or 07:00 with --speed)")
+	speed := addParsedFlag(cmd, "speed", "X|max", "run the clock this many times as fast (default 1)", parseSpeed)
+	strict := flags.Bool("strict", false, "do nothing that TSE does not document")
+	busyPoll := flags.Bool("busy-poll", false, "spin instead of sleeping: less latency, for a whole core")
+	check := flags.Bool("check", false, "check the settings and files, and exit")
+
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		settings, err := settingsFlags.load()
+		if err != nil {
+			return err
+		}
+		settings.Data, settings.Durability = cmp.Or(*data, settings.Data), cmp.Or(config.Durability(*durability), settings.Durability)
+		settings.Strict, settings.BusyPoll = settings.Strict || *strict, settings.BusyPoll || *busyPoll
+		if err := cmp.Or(settings.Validate(), settings.CheckExposure(), checkInterfaces(&settings.Network)); err != nil {
+			return badInput(err)
+		}
+		day, script, err := market.load(&settings)
+		if err != nil {
+			return err
+		}
+		options := server.Options{
+			Settings: settings, Day: day, Script: script, Speed: cmp.Or(*speed, 1), Log: *logger(cmd),
+			Start: start.on(day.Date, day.Date.At(spec.TimeOf(time.Now()).OfDay())), Until: market.until.on(day.Date, spec.Never),
+		}
+		if !start.given && options.Speed != 1 {
+			// A clock that is not the real one must not depend on the hour at which it is run.
+			options.Start = day.Date.At(day.Hours.Maintenance)
+		}
+		if options.Until < options.Start && start.given {
+			return badInputf("--until is before --clock: give a later time")
+		}
+		if *check {
+			_, err := fmt.Fprintf(cmd.OutOrStdout(), "ok: %d issues, %d accounts, data in %s\n", len(day.Issues), len(settings.Accounts), settings.Data)
+			return err
+		}
+		return serve(cmd, options)
+	}
+	return cmd
+}
+
+func serve(cmd *cobra.Command, options server.Options) error {
+	exchange, err := server.Open(options)
+	if err != nil {
+		return err
+	}
+	return exchange.Run(cmd.Context(), func() {
+		_, _ = fmt.Fprintln(cmd.OutOrStdout(), "ready") // the exchange runs whether or not anyone reads this
+	})
+}
+
+func checkInterfaces(network *config.Network) error {
+	for line, name := range network.Interfaces() {
+		sender, err := multicast.Dial(multicast.SenderConfig{Address: network.Plan().Address(feed.FirstMBOGroup, feed.Line(line)), Interface: name})
+		if err != nil {
+			return fmt.Errorf("line %v: %w", feed.Line(line), err)
+		}
+		_ = sender.Close()
+	}
+	return nil
+}
+
+func parseSpeed(text string) (float64, error) {
+	if text == "max" {
+		return server.MaxSpeed, nil
+	}
+	speed, err := strconv.ParseFloat(text, 64)
+	if err != nil || !(speed >= 0.001 && speed <= 1e6) {
+		return 0, errors.New("write max, or a number from 0.001 to 1000000")
+	}
+	return speed, nil
+}

@@ -1,0 +1,167 @@
+package exchange
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/kehai/kehai/book/match"
+	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/spec"
+)
+
+const (
+	// A checkpoint is due when a restart would have this much to replay, which takes under a second.
+	defaultCheckpointBytes = 128 << 20
+	// Saving this many orders keeps matching waiting for a fraction of a millisecond.
+	ordersPerTidy = 4096
+
+	stateVersion = 1
+)
+
+// The parts of a checkpoint.
+const (
+	headPart = iota
+	mboPart
+	ledgerPart
+	firstMatcherPart
+)
+
+// head is the Core's own state.
+type head struct {
+	Version     int            `json:"version"`
+	Day         *Day           `json:"day"`
+	Now         spec.Time      `json:"now"`
+	Accounts    []Account      `json:"accounts"`
+	Session     Session        `json:"session"`
+	NextNotices []uint64       `json:"next_notices"` // of each login
+	Files       []FileProgress `json:"files"`
+	LastFlowID  uint64         `json:"last_flow_id"`
+}
+
+// draft is a checkpoint that is being gathered while matching goes on.
+type draft struct {
+	place *recovery.Checkpoint
+	head  head
+	parts [][]byte
+}
+
+func (d *draft) save() (err error) {
+	if d.parts[headPart], err = json.Marshal(d.head); err != nil {
+		return err
+	}
+	return d.place.Save(d.parts)
+}
+
+// checkpointer has at most one checkpoint under way.
+type checkpointer struct {
+	everyBytes int64
+	draft      *draft
+	saved      chan error // not nil while one is being written
+}
+
+func (c *checkpointer) wait() (err error) {
+	if c.saved != nil {
+		err, c.saved = <-c.saved, nil
+	}
+	return err
+}
+
+// Tidy does a little work towards a checkpoint, if one is due, and reports
+// whether it has more to do. Call it between batches. Its errors lose nothing.
+func (e *Engine) Tidy() (busy bool, err error) {
+	c := &e.saver
+	if c.saved != nil && len(c.saved) == 0 {
+		return false, nil
+	}
+	if err := c.wait(); err != nil {
+		return false, err
+	}
+	if c.draft == nil {
+		if e.failure != nil || e.store.BytesSinceCheckpoint() < c.everyBytes {
+			return false, nil
+		}
+		c.draft, err = e.beginCheckpoint()
+		return err == nil, err
+	}
+	if !e.gather(c.draft, ordersPerTidy) {
+		return true, nil
+	}
+	whole, saved := c.draft, make(chan error, 1)
+	c.draft, c.saved = nil, saved
+	go func() { saved <- whole.save() }()
+	return false, nil
+}
+
+func (e *Engine) checkpointNow() error {
+	d, err := e.beginCheckpoint()
+	if err != nil {
+		return err
+	}
+	for done := false; !done; {
+		done = e.gather(d, math.MaxInt32)
+	}
+	return d.save()
+}
+
+func (e *Engine) beginCheckpoint() (*draft, error) {
+	d := &draft{parts: make([][]byte, firstMatcherPart), head: head{
+		Version: stateVersion, Day: e.day, Now: e.now, Accounts: e.roster.accounts[:len(e.outboxes)],
+		Session: e.session, Files: slices.Clone(e.files), LastFlowID: e.lastFlowID,
+	}}
+	for _, login := range e.logins {
+		d.head.NextNotices = append(d.head.NextNotices, login.run.First)
+	}
+	var placeErr, mboErr, ledgerErr error
+	d.place, placeErr = e.store.BeginCheckpoint()
+	d.parts[mboPart], mboErr = e.mbo.MarshalBinary()
+	d.parts[ledgerPart], ledgerErr = e.ledger.MarshalBinary()
+	if err := errors.Join(placeErr, mboErr, ledgerErr); err != nil {
+		return nil, err
+	}
+	e.matcher.BeginCheckpoint()
+	return d, nil
+}
+
+func (e *Engine) gather(d *draft, orders int) (done bool) {
+	part, done := e.matcher.ContinueCheckpoint(orders)
+	d.parts = append(d.parts, part)
+	return done
+}
+
+func restoreCore(parts [][]byte) (*Core, error) {
+	if len(parts) < firstMatcherPart {
+		return nil, errors.New("it does not hold an exchange's state")
+	}
+	var h head
+	if err := json.Unmarshal(parts[headPart], &h); err != nil {
+		return nil, err
+	}
+	if h.Version != stateVersion {
+		return nil, fmt.Errorf("its state has version %d, and this Kehai reads version %d", h.Version, stateVersion)
+	}
+	c, err := newCore(h.Day)
+	if err != nil {
+		return nil, err
+	}
+	c.now, c.timetable, c.session, c.files, c.lastFlowID = h.Now, newTimetable(h.Day, h.Now), h.Session, h.Files, h.LastFlowID
+	for _, account := range h.Accounts {
+		if err := c.roster.restore(account); err != nil {
+			return nil, err
+		}
+		if login := c.addOutbox(account); login != nil {
+			if len(c.logins) > len(h.NextNotices) {
+				return nil, fmt.Errorf("it has no notice number for %q", account.Name)
+			}
+			login.run = recovery.Run{Stream: c.session.Stream(account.Number), First: h.NextNotices[len(c.logins)-1]}
+		}
+	}
+	if err := errors.Join(c.mbo.UnmarshalBinary(parts[mboPart]), c.ledger.UnmarshalBinary(parts[ledgerPart])); err != nil {
+		return nil, err
+	}
+	c.matcher, err = match.Restore(c.matcherConfig(), (*sink)(c), bytes.Join(parts[firstMatcherPart:], nil))
+	return c, err
+}

@@ -1,0 +1,169 @@
+package exchange
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/spec"
+)
+
+// Options say which day an Engine runs, and where it is stored.
+type Options struct {
+	Store recovery.Options
+	// Day is used if the folder does not hold that date yet.
+	Day Day
+	// OnNotice, if set, sees every notice as it is made, before it is stored.
+	OnNotice func(*order.Notice)
+	// CheckpointBytes is how much is journalled between checkpoints. Zero takes the default.
+	CheckpointBytes int64
+}
+
+// Engine is a Core whose every batch is stored before it is handed out. One goroutine uses it.
+type Engine struct {
+	*Core
+	store   *recovery.Store
+	report  recovery.Report
+	pending notes // for the next batch
+	failure error // once set, the Core is ahead of the store
+	batch   recovery.Batch
+	saver   checkpointer
+}
+
+// Open brings back the day from its data folder, or begins it. It sends and
+// reserves nothing: that waits for the first Step, so a start that fails before
+// then uses up no numbers.
+func Open(options Options) (*Engine, error) {
+	options.Store.Date = options.Day.Date
+	var state replayer
+	store, report, err := recovery.Open(options.Store, &state)
+	if err != nil {
+		return nil, err
+	}
+	e := &Engine{Core: state.core, store: store, report: report}
+	e.saver.everyBytes = cmp.Or(options.CheckpointBytes, defaultCheckpointBytes)
+	if e.Core == nil {
+		e.pending.Day = &options.Day
+		e.Core, err = newCore(&options.Day)
+	}
+	if err == nil && report.Crashed {
+		err = e.planRestart()
+	}
+	if err != nil {
+		return nil, errors.Join(err, store.Close())
+	}
+	e.onNotice = options.OnNotice
+	return e, nil
+}
+
+// planRestart has the first batch reset the feed, under the count after the spare.
+func (e *Engine) planRestart() error {
+	reserved := e.store.Reserved().Reboots
+	if e.Reboots() > reserved {
+		return nil // the last start stored its reset, and failed before it could send it
+	}
+	if reserved > math.MaxUint8-3 {
+		return fmt.Errorf("all reboot counts of %v are used up: the feed cannot restart until the next day", e.day.Date)
+	}
+	e.pending.Restart = &restart{Reboots: reserved + 2, TailInDoubt: e.report.TailInDoubt}
+	return nil
+}
+
+// Report says what was found in the data folder.
+func (e *Engine) Report() recovery.Report { return e.report }
+
+// Archive returns the day's published messages, which any goroutine may read.
+func (e *Engine) Archive() *recovery.Archive { return e.store.Archive() }
+
+// JournalBytes returns the size of the day's journal.
+func (e *Engine) JournalBytes() int64 { return e.store.JournalBytes() }
+
+// Account returns the account of a login, or of a participant in an order file
+// or the flow. A new one is stored with the next batch.
+func (e *Engine) Account(source Source, name, participant string) (Account, error) {
+	account, isNew, err := e.roster.find(source, name, participant)
+	if isNew {
+		e.pending.Accounts = append(e.pending.Accounts, account)
+	}
+	return account, err
+}
+
+// Step applies a batch and stores it with its output. Only if that succeeds may
+// the output be published. After an error the Engine is good only for Close.
+func (e *Engine) Step(in *Input) (*Output, error) {
+	if e.failure != nil {
+		return nil, e.failure
+	}
+	var out *Output
+	out, e.failure = e.step(in)
+	return out, e.failure
+}
+
+func (e *Engine) step(in *Input) (*Output, error) {
+	in.notes, e.pending = e.pending, notes{}
+	out, err := e.apply(in)
+	if err != nil {
+		return nil, err
+	}
+	e.batch.Time, e.batch.Runs = out.Time, out.Runs
+	if e.batch.Input, err = in.append(e.batch.Input[:0]); err != nil {
+		return nil, err
+	}
+	if err := e.store.Commit(&e.batch, recovery.Reservation{Reboots: e.Reboots()}); err != nil {
+		return nil, fmt.Errorf("the journal has failed: %w", err)
+	}
+	return out, nil
+}
+
+// Close ends in a checkpoint, so that the next start replays nothing and carries on the same numbers.
+func (e *Engine) Close() error {
+	err := e.saver.wait()
+	if e.failure == nil && (e.store.BytesSinceCheckpoint() > 0 || e.saver.draft != nil) {
+		err = errors.Join(err, e.checkpointNow())
+	}
+	return errors.Join(err, e.store.Close())
+}
+
+// replayer rebuilds a Core, and checks that it makes what was published.
+type replayer struct {
+	core *Core
+	in   Input
+}
+
+// MismatchError reports that replaying a batch gave other messages than were
+// published for it, as it may under another release's rules.
+type MismatchError struct{ Time spec.Time }
+
+func (e *MismatchError) Error() string {
+	return fmt.Sprintf("replaying the batch of %v gives other messages than were published: "+
+		"start the release that wrote the journal, and stop it cleanly before upgrading", e.Time)
+}
+
+// Restore implements recovery.Replayer.
+func (r *replayer) Restore(state [][]byte) error {
+	core, err := restoreCore(state)
+	if err == nil {
+		r.core = core
+	}
+	return err
+}
+
+// Replay implements recovery.Replayer.
+func (r *replayer) Replay(batch *recovery.Batch) error {
+	err := r.in.decode(batch.Input)
+	if err == nil && r.core == nil {
+		r.core, err = newCore(r.in.notes.Day)
+	}
+	if err != nil {
+		return err
+	}
+	out, err := r.core.apply(&r.in)
+	if err == nil && !slices.EqualFunc(out.Runs, batch.Runs, func(a, b recovery.Run) bool { return a.Equal(&b) }) {
+		err = &MismatchError{batch.Time}
+	}
+	return err
+}

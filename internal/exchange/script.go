@@ -1,0 +1,193 @@
+package exchange
+
+import (
+	"errors"
+	"io"
+
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/flow"
+	"github.com/kehai/kehai/internal/orderfile"
+	"github.com/kehai/kehai/spec"
+)
+
+// ScriptConfig names the orders that the exchange plays by itself.
+type ScriptConfig struct {
+	OrderFile     string  // none if empty
+	FlowPerSecond float64 // no flow if zero
+	Seed          uint64
+	FlowStart     spec.Time
+}
+
+// Script is an order file and a generated flow, merged in time order.
+type Script struct {
+	engine     *Engine
+	file, flow track
+	reader     *orderfile.Reader
+	progress   FileProgress
+	// SkippedRows counts the rows of the order file that were stored already.
+	SkippedRows uint64
+}
+
+// track is one series of commands, read one ahead.
+type track struct {
+	source   Source
+	read     func(*order.Command) error
+	name     func(order.Account) string
+	accounts []Account     // by the source's own numbers
+	head     order.Command // its Time is spec.Never at the end
+}
+
+func (t *track) advance() error {
+	err := t.read(&t.head)
+	if err != nil {
+		t.head.Time = spec.Never
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
+
+// NewScript opens the orders. Rows of the file that the day already holds are
+// skipped, and the flow goes on with fresh IDs.
+func (e *Engine) NewScript(config ScriptConfig) (*Script, error) {
+	s := &Script{engine: e}
+	s.file.head.Time, s.flow.head.Time = spec.Never, spec.Never
+	if config.FlowPerSecond > 0 {
+		generator, err := flow.New(flow.Config{
+			Market: e.day.Market, Issues: e.day.Issues, Date: e.day.Date, Seed: config.Seed,
+			PerSecond: config.FlowPerSecond, Start: max(config.FlowStart, e.now), FirstID: e.lastFlowID + 1,
+		})
+		if err != nil {
+			return nil, err
+		}
+		s.flow = track{source: Flow, read: generator.Next, name: func(a order.Account) string { return flow.ParticipantName(int(a)) }}
+		if err := s.flow.advance(); err != nil {
+			return nil, err
+		}
+	}
+	if config.OrderFile != "" {
+		if err := s.openFile(config.OrderFile); err != nil {
+			return nil, errors.Join(err, s.Close())
+		}
+	}
+	return s, nil
+}
+
+func (s *Script) openFile(path string) (err error) {
+	if s.progress, err = storedRows(path, s.engine.day.Date, s.engine.files); err != nil {
+		return err
+	}
+	if s.reader, err = orderfile.Open(path, s.engine.day.Date); err != nil {
+		return err
+	}
+	s.file = track{source: OrderFile, read: s.reader.Next, name: s.reader.Participant}
+	s.SkippedRows = s.progress.Rows
+	for range s.SkippedRows + 1 {
+		if err := s.file.advance(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// storedRows finds the longest start of a file that has been played before. A
+// file is known by its rows, not its name, so it may have been moved or added to.
+func storedRows(path string, date spec.Date, played []FileProgress) (FileProgress, error) {
+	best := FileProgress{Slot: uint64(len(played))}
+	var most uint64
+	for _, p := range played {
+		most = max(most, p.Rows)
+	}
+	reader, err := orderfile.Open(path, date)
+	if err != nil {
+		return best, err
+	}
+	defer reader.Close()
+	var read FileProgress
+	for command := (order.Command{}); read.Rows < most; {
+		if err := reader.Next(&command); errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return best, err
+		}
+		read.add(&command)
+		for _, p := range played {
+			if p.Rows == read.Rows && p.Digest == read.Digest {
+				best = p
+			}
+		}
+	}
+	return best, nil
+}
+
+// add takes one more row, as the file gave it, into the digest.
+func (p *FileProgress) add(c *order.Command) {
+	const fnvPrime = 1099511628211
+	var row [128]byte
+	for _, b := range appendCommand(row[:0], c, &order.Command{Time: c.Time.Date().At(0)}) {
+		p.Digest = (p.Digest ^ uint64(b)) * fnvPrime
+	}
+	p.Rows++
+}
+
+// NextTime returns the time of the next command, or spec.Never.
+func (s *Script) NextTime() spec.Time { return min(s.file.head.Time, s.flow.head.Time) }
+
+// Take adds to a batch the commands that are due by until, while it has fewer than most.
+func (s *Script) Take(in *Input, until spec.Time, most int) error {
+	for len(in.Commands) < most && s.NextTime() <= min(until, spec.Never-1) {
+		t := &s.flow
+		if s.file.head.Time <= s.flow.head.Time {
+			t = &s.file
+			s.progress.add(&t.head)
+			in.File = s.progress
+		}
+		if t.head.Action.IsOrder() {
+			if err := s.renumber(t); err != nil {
+				return err
+			}
+		}
+		in.Commands = append(in.Commands, t.head)
+		if err := t.advance(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// renumber replaces the source's own number for a participant with the day's.
+func (s *Script) renumber(t *track) error {
+	for len(t.accounts) <= int(t.head.Account) {
+		name := t.name(order.Account(len(t.accounts)))
+		account, err := s.engine.Account(t.source, name, name)
+		if err != nil {
+			return err
+		}
+		t.accounts = append(t.accounts, account)
+	}
+	account := &t.accounts[t.head.Account]
+	t.head.Account, t.head.Participant = account.Number, account.Participant
+	return nil
+}
+
+// Names returns the words that a notice's source has for its participant and
+// order. The id is empty if it is simply the notice's number.
+func (s *Script) Names(n *order.Notice) (participant, id string) {
+	if n.Account == operatorAccount {
+		return "", ""
+	}
+	account := &s.engine.roster.accounts[n.Account]
+	if account.Source == OrderFile && s.reader != nil {
+		id = s.reader.ID(n.ID)
+	}
+	return account.ParticipantName, id
+}
+
+// Close closes the order file.
+func (s *Script) Close() error {
+	if s.reader == nil {
+		return nil
+	}
+	return s.reader.Close()
+}

@@ -1,0 +1,94 @@
+package server
+
+import (
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/spec"
+)
+
+// The operator hears of numbers running out while this many are left.
+const (
+	fewSequenceNumbers = 500_000_000
+	manyReboots        = 200
+)
+
+// announce logs what the last batch changed that an operator would want to know.
+func (s *Server) announce() {
+	if phase := s.engine.Phase(); phase != s.phase {
+		s.phase = phase
+		s.log.Info().Stringer("phase", phase).Stringer("clock", s.engine.Now()).Int("resting_orders", s.engine.Resting()).Msg("market phase")
+	}
+	if left := s.engine.NumbersLeft(); left < fewSequenceNumbers && !s.warnedOfNumbers {
+		s.warnedOfNumbers = true
+		s.log.Warn().Int64("packets_left", left).Msg("a group is running out of sequence numbers: orders will be refused when they are gone")
+	}
+}
+
+// announceRestart logs what was found in the data folder.
+func (s *Server) announceRestart() {
+	report := s.engine.Report()
+	for _, warning := range report.Warnings {
+		s.log.Warn().Msg(warning)
+	}
+	if report.Records > 0 {
+		s.log.Info().Stringer("stored_until", s.engine.Now()).Int("resting_orders", s.engine.Resting()).
+			Uint64("replayed_batches", report.Replayed).Uint64("skipped_rows", s.script.SkippedRows).
+			Msg("the data folder holds this day: carrying on with its issues and books")
+	}
+	if report.Crashed {
+		s.log.Warn().Bool("tail_in_doubt", report.TailInDoubt).Msg("the last run did not stop cleanly: the feed is reset under a new reboot count")
+	}
+	if s.engine.Reboots() >= manyReboots {
+		s.log.Warn().Uint8("reboots", s.engine.Reboots()).Msg("the day's reboot counts are running out: a crash uses two, and the last is 255")
+	}
+}
+
+// announceAddresses logs where everything is.
+func (s *Server) announceAddresses() {
+	settings, day := &s.options.Settings, s.engine.Day()
+	plan := settings.Network.Plan()
+	s.log.Info().Stringer("date", day.Date).Stringer("clock", s.clock.start).Int("issues", len(day.Issues)).Str("data", settings.Data).
+		Stringer("group_51_a", plan.Address(feed.FirstMBOGroup, feed.LineA)).Stringer("group_51_b", plan.Address(feed.FirstMBOGroup, feed.LineB)).
+		Stringer("recovery", s.listeners[config.Recovery].Addr()).Stringer("orders", s.listeners[config.Orders].Addr()).
+		Bool("offload", s.lines.Stats(feed.LineA).Offload).Msg("serving")
+}
+
+// announceHours tells someone who starts outside market hours why nothing happens.
+func (s *Server) announceHours() {
+	day := s.engine.Day()
+	schedule, now := day.Market.Schedule, s.clock.start
+	var when string
+	switch schedule.PhaseAt(now.OfDay()) {
+	case 0:
+		when = "it takes orders from " + clockTime(day.Date.At(schedule.MorningAcceptance)) + " and opens at " + clockTime(day.Date.At(schedule.MorningOpen))
+	case spec.MorningEnded:
+		when = "it takes orders again from " + clockTime(day.Date.At(schedule.AfternoonAcceptance)) + " and opens at " + clockTime(day.Date.At(schedule.AfternoonOpen))
+	case spec.AfternoonEnded:
+		when = "it opens at " + clockTime(day.Date.At(schedule.MorningOpen)) + " on the next trading day"
+	default:
+		return
+	}
+	if s.clock.speed > 1 || s.clock.until <= now {
+		return // whoever set the clock knows
+	}
+	s.log.Warn().Msgf("the market is closed at %s JST: %s. To see it trade now, use --clock 09:00 --flow 1000 and a new --data folder",
+		clockTime(now), when)
+}
+
+func clockTime(t spec.Time) string { return t.Std().Format("15:04") }
+
+func (s *Server) clockStopped(at spec.Time) {
+	if !s.stopped {
+		s.stopped = true
+		s.log.Info().Stringer("clock", at).Int("resting_orders", s.engine.Resting()).Msg("the clock has stopped, and the servers go on")
+		close(s.stoppedSignal)
+	}
+}
+
+func (s *Server) lineChanged(line feed.Line, err error) {
+	if err != nil {
+		s.log.Error().Stringer("line", line).Err(err).Msg("cannot send on a line: the other line and TCP carry the feed")
+	} else {
+		s.log.Info().Stringer("line", line).Msg("the line works again")
+	}
+}
