@@ -1,0 +1,169 @@
+package match_test
+
+import (
+	"cmp"
+	"flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/kehai/kehai/book"
+	"github.com/kehai/kehai/book/match"
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/spec"
+)
+
+var update = flag.Bool("update", false, "rewrite the expected output in testdata/*.txt")
+
+// A scenario has commands at the margin, each followed by all of its output, indented.
+//
+//	issue BASE UNIT [LISTED]            starts a day with one issue, on tick table 1
+//	at TIME
+//	buy|sell ID QUANTITY PRICE [CONDITION]   an ID such as B2 belongs to participant B
+//	amend ID quantity|total|price|condition VALUE
+//	cancel ID, book, skip-ids, restore FILE, or an operator's action
+//
+// A command that starts with "~" only sets the scene, and its output is left out.
+func TestScenarios(t *testing.T) {
+	paths, err := filepath.Glob("testdata/*.txt")
+	require.NoError(t, err)
+	require.NotEmpty(t, paths)
+	for _, path := range paths {
+		t.Run(filepath.Base(path), func(t *testing.T) {
+			s, want := &scenario{t: t}, strings.ReplaceAll(string(readFile(t, path)), "\r", "")
+			for line := range strings.Lines(want) {
+				if !strings.HasPrefix(line, " ") {
+					s.text.WriteString(line)
+					line, s.quiet = strings.CutPrefix(line, "~")
+					s.run(strings.Fields(line))
+				}
+			}
+			if *update {
+				require.NoError(t, os.WriteFile(path, []byte(s.text.String()), 0o600))
+				return
+			}
+			require.Equal(t, want, s.text.String())
+		})
+	}
+}
+
+type scenario struct {
+	t     *testing.T
+	cfg   match.Config
+	m     *match.Matcher
+	text  strings.Builder
+	quiet bool
+}
+
+var conditions = map[string]spec.Condition{"on-open": spec.OnOpen, "on-close": spec.OnClose, "funari": spec.Funari, "ioc": spec.IOC}
+
+func (s *scenario) run(words []string) {
+	if len(words) == 0 || words[0] == "#" {
+		return
+	}
+	words = append(words, "", "")
+	switch words[0] {
+	case "issue":
+		s.cfg = match.Config{Market: rules.TSE(), Date: date, Issues: []rules.Issue{{
+			Code: spec.MustIssueCode("130A"), TickTable: 1,
+			BasePrice: s.price(words[1]), Unit: s.number(words[2]), ListedShares: s.number(cmp.Or(words[3], "0")),
+		}}}
+		s.m = newMatcher(s.t, s.cfg, s)
+	case "at":
+		sinceMidnight, err := spec.ParseTimeOfDay(words[1])
+		require.NoError(s.t, err)
+		s.m.Advance(date.At(sinceMidnight))
+	case "book":
+		var tx book.Transaction
+		s.m.Snapshot(0, &tx)
+		s.Transaction(0, &tx)
+	case "skip-ids":
+		s.m.SkipIDs()
+	case "restore":
+		s.restore(filepath.Join("testdata", words[1]))
+	default:
+		s.m.Apply(s.command(words))
+	}
+}
+
+// restore never rewrites a fixture: a stored format must stay readable.
+func (s *scenario) restore(path string) {
+	if _, err := os.Stat(path); err != nil && *update {
+		require.NoError(s.t, os.WriteFile(path, checkpointOf(s.m), 0o600))
+	}
+	var err error
+	s.m, err = match.Restore(s.cfg, s, readFile(s.t, path))
+	require.NoError(s.t, err)
+}
+
+func (s *scenario) command(words []string) *order.Command {
+	cmd := &order.Command{Issue: s.cfg.Issues[0].Code}
+	if words[1] != "" {
+		cmd.Account, cmd.Participant, cmd.ID = order.Account(words[1][0]), order.Participant(words[1][0]), uint64(s.number(words[1][1:]))
+	}
+	var known bool
+	if cmd.Action, known = order.ParseAction(words[0]); !known {
+		cmd.Action, cmd.Side = order.New, map[string]spec.Side{"buy": spec.Buy, "sell": spec.Sell}[words[0]]
+		cmd.Quantity, cmd.Price, cmd.Condition = s.number(words[2]), s.price(words[3]), conditions[words[4]]
+	}
+	switch words[2] {
+	case "quantity":
+		cmd.Changes, cmd.Quantity = order.ChangeQuantity, s.number(words[3])
+	case "total":
+		cmd.Changes, cmd.Quantity = order.ChangeQuantity|order.QuantityIncludesFills, s.number(words[3])
+	case "price":
+		cmd.Changes, cmd.Price = order.ChangePrice, s.price(words[3])
+	case "condition":
+		cmd.Changes, cmd.Condition = order.ChangeCondition, conditions[words[3]]
+	}
+	return cmd
+}
+
+func (s *scenario) number(word string) int64 {
+	n, err := strconv.ParseInt(word, 10, 64)
+	require.NoError(s.t, err)
+	return n
+}
+
+func (s *scenario) price(word string) spec.Price {
+	price, err := spec.ParsePrice(word)
+	require.NoError(s.t, err)
+	return price
+}
+
+func (s *scenario) print(indent int, format string, values ...any) {
+	if !s.quiet {
+		words := strings.Fields(fmt.Sprintf(format, values...))
+		s.text.WriteString(strings.Repeat(" ", indent) + strings.Join(words, " ") + "\n")
+	}
+}
+
+func (s *scenario) Notice(n *order.Notice) {
+	s.print(2, "%c%d %s %d at %s, open %d %s", n.Account, n.ID, n.Event, n.Quantity, n.Price, n.Open, n.Reason)
+}
+
+func (s *scenario) Transaction(_ int, tx *book.Transaction) {
+	s.print(2, "feed %.8s", tx.Time)
+	if status := tx.Status; tx.HasStatus {
+		s.print(4, "status %s %s %s %s", status.Phase, status.Flag, status.Method, status.CentrePrice)
+	}
+	if k := tx.Summary; tx.HasSummary {
+		s.print(4, "summary %s %d to %s %s, match %d, lapsed %d, bid %s, offer %s, anchor %s",
+			k.Aggressor, k.Volume, k.LastPrice, k.Direction, k.MatchID, k.Invalidated, k.BestBid, k.BestOffer, k.Anchor)
+	}
+	for _, e := range tx.Events {
+		detail := ""
+		if e.KeepsPriority {
+			detail = "(keeps priority)"
+		} else if e.Kind.IsExecution() {
+			detail = fmt.Sprintf("(at %s, match %d)", e.TradePrice, e.MatchID)
+		}
+		s.print(4, "%s #%d %s %d %s %s %s", e.Kind, e.OrderID, e.Side, e.Quantity, e.Price, e.Condition, detail)
+	}
+}
