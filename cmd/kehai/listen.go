@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/capture"
 	"github.com/kehai/kehai/feed/subscriber"
@@ -146,8 +147,9 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 	if context.Cause(working) != nil {
 		return failure
 	}
-	if books != nil {
-		failure = errors.Join(failure, f.writeBooks(books, sub, given("format")))
+	// Books in doubt are still written, but a listener that never had any leaves the file alone.
+	if held := sub.Books(); books != nil && (doubt == nil || len(held) > 0) {
+		failure = errors.Join(failure, f.writeBooks(books, held, given("format")))
 	}
 	if news.totals(sub.Stats(), "stopped"); events == nil && f.books != "-" && f.capturePath != "-" {
 		failure = errors.Join(failure, printSummary(cmd.OutOrStdout(), sub.Stats()))
@@ -212,12 +214,12 @@ func (f *listenFlags) follow(working, stop context.Context, sub *subscriber.Subs
 	}
 }
 
-func (f *listenFlags) writeBooks(out *output, sub *subscriber.Subscriber, formatGiven bool) error {
+func (f *listenFlags) writeBooks(out *output, books []*book.Book, formatGiven bool) error {
 	format := records.CSV
 	if f.books == "-" && formatGiven {
 		format = *f.format
 	}
-	if err := bookfile.Write(out, format, sub.Books()); err != nil {
+	if err := bookfile.Write(out, format, books); err != nil {
 		return fmt.Errorf("cannot write the books: %w", err)
 	}
 	return out.commit()

@@ -24,6 +24,7 @@ type MBO struct {
 	whole      *draft // the transaction last returned
 	spare      *draft // kept so that splitting allocates nothing
 	heldEvents int
+	maxHeld    int
 	resetting  bool // between R(1) and R(2)
 	live       bool // a numbered packet has come, and reboots is its count
 	reboots    uint8
@@ -39,7 +40,9 @@ type issue struct {
 }
 
 // NewMBO returns a group with no books.
-func NewMBO() *MBO { return &MBO{issues: map[spec.IssueCode]*issue{}, whole: &draft{}} }
+func NewMBO() *MBO {
+	return &MBO{issues: map[spec.IssueCode]*issue{}, whole: &draft{}, maxHeld: maxHeldEvents}
+}
 
 // Apply takes the group's next packet, or the next packet of a TCP snapshot,
 // which is known by its sequence number 0. When that completes a transaction it
@@ -131,11 +134,11 @@ func (m *MBO) takeSpare() *draft {
 }
 
 func (m *MBO) hold(is *issue, events int) error {
-	if m.heldEvents += events; m.heldEvents <= maxHeldEvents {
+	if m.heldEvents += events; m.heldEvents <= m.maxHeld {
 		return nil
 	}
 	tx := m.release(is)
-	return fmt.Errorf("issue %s, update %d: unfinished transactions hold more than %d events", tx.Issue, tx.Update, maxHeldEvents)
+	return fmt.Errorf("issue %s, update %d: unfinished transactions hold more than %d events", tx.Issue, tx.Update, m.maxHeld)
 }
 
 func (m *MBO) release(is *issue) *draft {

@@ -32,8 +32,8 @@ type Trust struct {
 	State State
 	// Err is what did not fit the books, or why recovery last failed. It is nil when InSync.
 	Err error
-	// Skipped is set once, after a snapshot, to the packets that it stood in for.
-	// Their transactions are never delivered.
+	// Skipped is set once, to packets whose transactions will not be delivered:
+	// a snapshot stood in for them, or a reset came and TCP could not bring them.
 	Skipped Range
 }
 
@@ -92,7 +92,7 @@ type GroupStats struct {
 	Packets      uint64 // applied in order
 	Transactions uint64 // delivered
 	Recovered    uint64 // of Packets, those that TCP brought first
-	Missed       uint64 // packets that snapshots stood in for, after the first books
+	Missed       uint64 // packets skipped since the first books
 	Requests     uint64 // over TCP, of every kind
 	Failures     uint64 // requests that failed
 	Snapshots    uint64 // completed

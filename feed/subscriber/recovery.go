@@ -2,6 +2,7 @@ package subscriber
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -15,11 +16,12 @@ const (
 	firstBackoff = 50 * time.Millisecond
 	maxBackoff   = time.Second
 	verifyPause  = 2 * time.Second
+	// epochPatience is how long a new epoch waits for a failing server to give the end of the old one.
+	epochPatience = time.Second
 
 	catchUpAttempts  = 6 // failures in a row before a catch-up gives up: about 1.5 s
 	cutShortAttempts = 5 // fruitless replies before the packets are taken to be unreadable
 	denialAttempts   = 3 // times that the server must deny what several datagrams have shown
-	epochAttempts    = 3 // failures in a row before a new epoch is followed without the server
 )
 
 // purpose is what a request is for.
@@ -64,6 +66,7 @@ type recovery struct {
 	failure            error // of the latest request
 	failures, cutShort int   // in a row
 	denials            int
+	followAt           time.Duration // when to follow a new epoch without the server; 0 until it has failed
 	retryAt            time.Duration
 	snapshotAt         time.Duration // the earliest for another
 
@@ -224,7 +227,7 @@ func (s *stream) finish(now time.Duration, result Result) {
 		s.fail(now, &c, result.Err)
 		return
 	}
-	s.failure, s.failures, s.cutShort = nil, 0, 0
+	s.failure, s.failures, s.cutShort, s.followAt = nil, 0, 0, 0
 	switch c.purpose {
 	case snapshot:
 		if s.catchUp != caughtUp && s.catchUpPackets > uint64(s.limits.MaxGap) {
@@ -332,14 +335,26 @@ func (s *stream) fail(now time.Duration, c *call, err error) {
 
 	switch epoch := max(s.held.attestedEpoch(), s.newestEpoch); {
 	case !s.synced:
-	case epoch > s.next.epoch && s.failures >= epochAttempts:
-		s.beginEpoch(now, epoch) // the lines suffice for the new books; the end of the old epoch is given up
+	case epoch > s.next.epoch:
+		if s.followAt = cmp.Or(s.followAt, now+epochPatience); now >= s.followAt {
+			s.leaveEpoch(now, epoch)
+		}
 	case s.cutShort >= cutShortAttempts:
 		s.cutShort = 0
 		s.loseSync(now, TooFarBehind, err)
 	case s.format.ended() && s.held.len() == 0:
 		s.catchUp = caughtUp // the server closes with the day
 	}
+}
+
+// leaveEpoch gives up the end of the current epoch: the lines suffice for the new books.
+func (s *stream) leaveEpoch(now time.Duration, newEpoch uint32) {
+	if after, _ := s.held.find(position{s.next.epoch + 1, 0}); after > 0 {
+		s.skipped = Range{s.next.epoch, s.next.sequence, s.held.all()[after-1].sequence + 1 - s.next.sequence}
+		s.stats.Missed += s.skipped.Count
+	}
+	s.followAt = 0
+	s.beginEpoch(now, newEpoch)
 }
 
 func backoff(failures int) time.Duration { return min(firstBackoff<<min(failures-1, 8), maxBackoff) }

@@ -1,0 +1,4 @@
+package rebuild
+
+// HoldAtMost lowers the bound on unfinished transactions, which is too high to reach quickly.
+func (m *MBO) HoldAtMost(events int) { m.maxHeld = events }
