@@ -16,6 +16,7 @@ func commands() []*cobra.Command {
 		newDemoCommand(),
 		newServeCommand(),
 		newSimulateCommand(),
+		newSendCommand(),
 		newListenCommand(),
 		newDecodeCommand(),
 		newBookCommand(),

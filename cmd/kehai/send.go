@@ -1,0 +1,151 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/noticefile"
+	"github.com/kehai/kehai/internal/orderfile"
+	"github.com/kehai/kehai/internal/send"
+	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/soup"
+	"github.com/kehai/kehai/tcp/gateway"
+)
+
+const passwordVariable = "KEHAI_PASSWORD"
+
+func newSendCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "send --orders FILE",
+		Short: "Send an order file through the gateway and print the notices",
+		Long: "Send an order file's orders, in order and through one login, and print what becomes of them.\n" +
+			"It ends once every request has been answered. After a break it reconnects and doubles nothing.\n\n" +
+			"The password is " + passwordVariable + " if that is set, and otherwise the account's in the settings.",
+		Example: "  kehai send --orders orders.csv\n  kehai send --orders orders.csv --user demo2 --rate 100 --format csv",
+		Args:    cobra.NoArgs,
+	}
+	var options send.Options
+	flags := cmd.Flags()
+	path := flags.String("orders", "", "the order `FILE`: a table or an MBO capture")
+	flags.Float64Var(&options.Rate, "rate", 0, "send at most `N` requests a second (default no limit)")
+	flags.BoolVar(&options.Timed, "timed", false, "keep the gaps between the rows' times")
+	flags.StringVar(&options.User, "user", "", "log in as `USER` (default the first account of the settings)")
+	flags.DurationVar(&options.Retry, "retry", 30*time.Second, "keep reconnecting for this `DURATION` after a break")
+	format, settings := addFormatFlag(cmd), addSettingsFlags(cmd, dialsServer)
+
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		switch {
+		case *path == "":
+			return badInputf("name the order file with --orders")
+		case !(options.Rate >= 0):
+			return badInputf("--rate must be above 0, or 0 for no limit")
+		case options.Retry < 0:
+			return badInputf("--retry must not be negative")
+		}
+		c, err := settings.load()
+		if err != nil {
+			return err
+		}
+		if options.User, options.Password, err = chooseLogin(c.Accounts, options.User); err != nil {
+			return badInput(err)
+		}
+		options.Address, options.Log = c.Network.DialAddress(config.Orders), *logger(cmd)
+		script, names, err := readScript(cmd, *path)
+		if err != nil {
+			return badInput(err)
+		}
+		return sendScript(cmd, script, noticePrinter{noticefile.NewWriter(cmd.OutOrStdout(), *format), names}, options)
+	}
+	return cmd
+}
+
+func chooseLogin(accounts []config.Account, wanted string) (user, password string, err error) {
+	user, password = wanted, os.Getenv(passwordVariable)
+	for _, account := range accounts {
+		if wanted == "" || strings.EqualFold(wanted, account.User) {
+			user, password = account.User, cmp.Or(password, account.Password)
+			break
+		}
+	}
+	if password == "" {
+		return "", "", fmt.Errorf("the settings have no account %q: name the exchange's with --config, or set %s", user, passwordVariable)
+	}
+	_, err = soup.NewCredentials(user, password)
+	return user, password, err
+}
+
+// readScript reads the whole file, so that a bad row stops the run before anything is sent.
+func readScript(cmd *cobra.Command, path string) (script *send.Script, names *orderfile.Reader, err error) {
+	date, err := orderfile.CaptureDate(path)
+	if err != nil {
+		return nil, nil, err
+	}
+	date = cmp.Or(date, spec.TimeOf(time.Now()).Date())
+	summary, err := orderfile.Check(path, date)
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, warning := range summary.Warnings {
+		logger(cmd).Warn().Msg(warning)
+	}
+	if names, err = orderfile.Open(path, date); err != nil {
+		return nil, nil, err
+	}
+	defer names.Close()
+	script = send.NewScript(summary.Rows)
+	var command order.Command
+	for err = names.Next(&command); err == nil; err = cmp.Or(cmd.Context().Err(), names.Next(&command)) {
+		script.Add(command)
+	}
+	if !errors.Is(err, io.EOF) {
+		return nil, nil, err
+	}
+	if script.Skipped > 0 {
+		logger(cmd).Warn().Int("rows", script.Skipped).Msg("skipped the operator's rows: the gateway takes only new, amend and cancel")
+	}
+	return script, names, nil
+}
+
+func sendScript(cmd *cobra.Command, script *send.Script, printer noticePrinter, options send.Options) error {
+	summary, err := send.Run(cmd.Context(), script, printer, options)
+	if err == nil || summary.Answered > 0 {
+		err = cmp.Or(err, printer.Flush())
+	}
+	event := logger(cmd).Info()
+	switch failure, isNetwork := errors.AsType[*net.OpError](err); {
+	case errors.Is(err, gateway.ErrNotAuthorized):
+		return fmt.Errorf("%w\nGive the exchange's settings with --config, or --user and %s", err, passwordVariable)
+	case isNetwork && failure.Op == "dial" && summary.Sent == 0:
+		return fmt.Errorf("cannot reach the order gateway: %w\nStart `kehai serve`, or check --server and --port-offset", err)
+	case err != nil && summary.Sent == 0:
+		return err
+	case err != nil:
+		event = logger(cmd).Warn().Int("in_doubt", summary.Sent-summary.Answered).Int("not_sent", script.Len()-summary.Sent)
+	}
+	event.Int("answered", summary.Answered).Int("rejected", summary.Rejected).
+		Int("reconnects", summary.Reconnects).Int("notices_of_other_runs", summary.Foreign).Msg("send ended")
+	// A closed pipe is harmless elsewhere, but here it leaves orders unsent.
+	if errors.Is(err, errClosedPipe) && summary.Answered < script.Len() {
+		return fmt.Errorf("standard output was closed after %d of %d answers, so sending stopped", summary.Answered, script.Len())
+	}
+	return err
+}
+
+type noticePrinter struct {
+	*noticefile.Writer
+	names *orderfile.Reader
+}
+
+func (p noticePrinter) Print(n *order.Notice, name send.Name) error {
+	return p.Write(n, p.names.Participant(name.Account), p.names.ID(name.ID))
+}
