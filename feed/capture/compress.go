@@ -42,7 +42,9 @@ func decompress(input *bufio.Reader) (plain *bufio.Reader, release func(), err e
 	release = func() {}
 	switch {
 	case hasMagic(head, gzipMagic):
-		if unpacked, err = gzip.NewReader(input); err != nil {
+		if unpacked, err = gzip.NewReader(input); errors.Is(err, io.ErrUnexpectedEOF) {
+			return nil, nil, &CutOffError{}
+		} else if err != nil {
 			return nil, nil, fmt.Errorf("the gzip header is damaged (%w): get a fresh copy of the file", err)
 		}
 	case hasMagic(head, lz4Magic):

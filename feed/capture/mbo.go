@@ -18,7 +18,7 @@ const (
 	maxHeldBytes  = 64 << 20
 	heldOverhead  = 64 // bytes of bookkeeping for a held packet
 
-	// A second packet 1 this long after the first is no copy of it, but a new day.
+	// No line lags by this much, so an old number that is this late is no copy.
 	newDayAfter = time.Minute
 
 	maxListedGaps = 1000
@@ -75,6 +75,7 @@ type sequence struct {
 	seen    bool
 	reboots uint8
 	began   spec.Time
+	heard   spec.Time // the latest packet
 	next    uint64
 	held    heldPackets
 }
@@ -123,7 +124,7 @@ func (r *MBOReader) take(d *Datagram) {
 	case packet.Reboots() > s.reboots:
 		r.counts.Reboots++
 		r.begin(s, p)
-	case packet.Sequence() == 1 && s.next > 1 && d.Time.Sub(s.began) > newDayAfter:
+	case s.beginsAgain(p):
 		r.counts.NewDays++
 		r.begin(s, p)
 		p.NewDay = true
@@ -131,6 +132,7 @@ func (r *MBOReader) take(d *Datagram) {
 		r.counts.Late++
 		return
 	}
+	s.heard = max(s.heard, p.Time)
 	switch number := uint64(packet.Sequence()); {
 	case number == s.next:
 		r.ready = append(r.ready, p)
@@ -143,6 +145,14 @@ func (r *MBOReader) take(d *Datagram) {
 	default:
 		r.counts.Duplicates++
 	}
+}
+
+// beginsAgain reports whether p has an old number because a new day has begun.
+func (s *sequence) beginsAgain(p MBOPacket) bool {
+	if p.Packet.Reboots() == s.reboots && uint64(p.Packet.Sequence()) >= s.next {
+		return false
+	}
+	return p.Time.Sub(s.heard) > newDayAfter || p.Packet.Sequence() == 1 && p.Time.Sub(s.began) > newDayAfter
 }
 
 func (r *MBOReader) countForeign(d *Datagram) {

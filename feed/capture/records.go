@@ -203,6 +203,9 @@ func errTooLarge(size uint32) error {
 
 // explain turns an error met in reading into one for the caller.
 func (r *records) explain(err error) error {
+	if r.err != nil && !errors.Is(r.err, io.EOF) {
+		err = r.err // pcapgo takes a cut at the start of a block for a clean end
+	}
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return &CutOffError{Offset: r.offset}
