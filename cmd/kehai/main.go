@@ -18,6 +18,7 @@ func commands() []*cobra.Command {
 		newSimulateCommand(),
 		newSendCommand(),
 		newListenCommand(),
+		newInitCommand(),
 		newDecodeCommand(),
 		newBookCommand(),
 		newFetchCommand(),

@@ -50,7 +50,7 @@ func readText(path string) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: check the path, or write a configuration with `kehai init`", err)
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	text, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(transform.Nop)), maxFileBytes+1))
 	if err != nil {
 		return nil, fmt.Errorf("%w: name a TOML file, such as the kehai.toml that `kehai init` writes", err)

@@ -1,0 +1,100 @@
+package main
+
+import (
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/issuefile"
+	"github.com/kehai/kehai/internal/records"
+)
+
+const nextSteps = `Wrote kehai.toml (settings and fresh passwords), issues.csv and orders.csv.
+
+Next:
+%s  kehai serve --config kehai.toml --check
+  kehai serve --config kehai.toml --clock 09:00 --orders orders.csv
+
+and as a vendor, from the same folder in a second terminal:
+  kehai listen --config kehai.toml
+`
+
+func newInitCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "init [FOLDER]",
+		Short: "Write a commented configuration with fresh passwords, and sample files",
+		Args:  cobra.MaximumNArgs(1),
+	}
+	force := addForceFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		dir, enter := ".", ""
+		if len(args) > 0 {
+			dir = filepath.Clean(args[0])
+		}
+		if dir != "." {
+			enter = "  cd " + shellWord(dir) + "\n"
+		}
+		if err := writeSamples(dir, *force); err != nil {
+			return err
+		}
+		_, err := fmt.Fprintf(cmd.OutOrStdout(), nextSteps, enter)
+		return err
+	}
+	return cmd
+}
+
+// writeSamples writes none of the files if any is in the way.
+func writeSamples(dir string, force bool) error {
+	if err := os.MkdirAll(dir, 0o777); err != nil {
+		return badInputf("%w: name a folder that you may write to", err)
+	}
+	var outputs []*output
+	for _, file := range []struct {
+		name    string
+		mode    fs.FileMode
+		content []byte
+	}{
+		{"kehai.toml", 0o600, config.Sample()},
+		{"issues.csv", 0o666, []byte(issuefile.SampleIssues)},
+		{"orders.csv", 0o666, []byte(issuefile.SampleOrders)},
+	} {
+		out, err := createFile(filepath.Join(dir, file.name), force, file.mode)
+		if err != nil {
+			return err
+		}
+		defer out.discard()
+		if _, err := out.Write(file.content); err != nil {
+			return err
+		}
+		outputs = append(outputs, out)
+	}
+	for _, out := range outputs {
+		if err := out.commit(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+var plainPath = regexp.MustCompile(`^[\pL\pN_./-]+$`)
+
+// shellWord quotes a path so that a command that holds it can be pasted into a shell.
+func shellWord(path string) string {
+	if strings.HasPrefix(path, "-") {
+		path = "./" + path
+	}
+	switch {
+	case plainPath.MatchString(filepath.ToSlash(path)):
+		return path
+	case runtime.GOOS == "windows": // PowerShell
+		return "'" + strings.ReplaceAll(records.Printable(path), "'", "''") + "'"
+	}
+	return "'" + strings.ReplaceAll(records.Printable(path), "'", `'\''`) + "'"
+}

@@ -1,0 +1,20 @@
+package config
+
+import (
+	"crypto/rand"
+	_ "embed"
+	"fmt"
+)
+
+//go:embed sample.toml
+var sampleHead string
+
+// Sample returns a commented configuration with fresh passwords, for a folder that holds issues.csv.
+func Sample() []byte {
+	text := []byte(sampleHead)
+	for i, account := range Default().Accounts {
+		text = fmt.Appendf(text, "\n[[accounts]]\nuser = \"user%d\"\npassword = %q\nparticipant = %q\n",
+			i+1, rand.Text()[:maxPasswordBytes], account.Participant)
+	}
+	return text
+}
