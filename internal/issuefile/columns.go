@@ -39,6 +39,9 @@ var columns = [columnCount]table.Column{
 	columnDate:         {Name: "date", Aliases: []string{"日付"}},
 }
 
+// summaryWords would pass for codes.
+var summaryWords = []string{"TOTAL", "TOTALS", "SUBTOTAL", "SUM", "AVERAGE"}
+
 // readField sets one field of issue from a cell that has a value.
 func readField(rows *table.Reader, column int, market *rules.Market, issue *rules.Issue) (err error) {
 	switch column {

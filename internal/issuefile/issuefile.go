@@ -112,6 +112,8 @@ func (l *loader) entryFor(rows *table.Reader, file int) (*entry, error) {
 	}
 	e, known := l.byCode[code]
 	switch {
+	case slices.Contains(summaryWords, code.String()):
+		return nil, rows.Errorf(columnCode, "begins a row that sums up the others: remove the row")
 	case known && e.file == file:
 		return nil, rows.Errorf(columnCode, "is already on line %d: keep one row for each issue", e.line)
 	case !known && len(l.entries) >= l.MaxIssues:

@@ -15,6 +15,8 @@ var (
 	pointGrouped = regexp.MustCompile(`^[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?$`)
 	commaDecimal = regexp.MustCompile(`^(\d+|[1-9]\d{0,2}([. ']\d{3})+),\d+$|^[1-9]\d{0,2}(\.\d{3}){2,}$`)
 	exponent     = regexp.MustCompile(`^\d(\.\d+)?[eE][+-]?\d{1,2}$`)
+	// A spreadsheet cuts a number of 12 digits or more down to this when it saves CSV.
+	shortenedNumber = regexp.MustCompile(`^\d\.\d{1,5}E\+1[1-9]$`)
 
 	dropGrouping = strings.NewReplacer(",", "", " ", "", "'", "")
 	commaToPoint = strings.NewReplacer(".", "", " ", "", "'", "", ",", ".")
@@ -92,7 +94,7 @@ func (r *Reader) decimal(column int, whole bool) (text string, negative bool, er
 	case commaDecimal.MatchString(text):
 		text, r.decimalComma = commaToPoint.Replace(text), true
 	case exponent.MatchString(text):
-		if !r.workbook && text[1] == '.' && whole {
+		if !r.workbook && shortenedNumber.MatchString(text) {
 			return "", false, r.Errorf(column, "may have lost digits in a spreadsheet: format the column as a number and save it again")
 		}
 		text = rounded(text)

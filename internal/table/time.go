@@ -28,8 +28,8 @@ var (
 
 	// The parts: date, half of the day, hours, minutes, seconds, fraction, half of the day, zone.
 	clockEnd     = `(?:[.,](\d+))?秒? ?(AM|PM)? ?(Z|UTC|GMT|JST|[+-]\d\d(?::?\d\d)?)?$`
-	markedClock  = regexp.MustCompile(`^(?:(.+?)(?:T|,? +|日))??(午前|午後)? ?(\d{1,2})[:時](\d{1,2})分?(?::?(\d\d|\d\b))?` + clockEnd)
-	compactClock = regexp.MustCompile(`^(?:(.{8,10})[T -]?)?()(\d\d)(\d\d)(\d\d)` + clockEnd)
+	markedClock  = regexp.MustCompile(`^(?:(.+?)(?:T|,? +|日|-))??(午前|午後)? ?(\d{1,2})[:時](\d{1,2})(?:[:分](\d{1,2})?)?` + clockEnd)
+	compactClock = regexp.MustCompile(`^(?:(\d{8}|\d{4}\D\d\d\D\d\d)[T -]?)?()(\d\d)(\d\d)(\d\d)` + clockEnd)
 )
 
 // Date reads a calendar day. A time of day after it is ignored.

@@ -21,12 +21,12 @@ func isPlain(text string) bool {
 }
 
 // trim drops what cannot be seen from both ends of a cell: spaces of any
-// width, a stray byte-order mark, the end-of-file mark of DOS.
+// width, a stray byte-order mark, padding with NUL.
 func trim(cell string) string {
 	if cell == "" || cell[0]-'!' <= '~'-'!' && cell[len(cell)-1]-'!' <= '~'-'!' {
 		return cell
 	}
-	return strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) || r == 0x1a })
+	return strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) || unicode.IsControl(r) })
 }
 
 var dashes = strings.NewReplacer("−", "-", "‐", "-", "–", "-", "’", "'")
