@@ -65,6 +65,7 @@ type Generator struct {
 	sketches []sketch
 	picker   picker
 	resting  []restingOrder // those that the flow may cancel or amend; its capacity is the target
+	swept    int            // how far forgetFilled has come
 	nextID   uint64
 
 	// Orders for an auction are never cancelled, so there is only room for so many.

@@ -104,6 +104,19 @@ func (g *Generator) forget(o *restingOrder) {
 	*o, g.resting = g.resting[last], g.resting[:last]
 }
 
+// forgetFilled looks over a few orders in turn, so that filled ones do not count towards the target for long.
+func (g *Generator) forgetFilled() {
+	const few = 8
+	for range min(few, len(g.resting)) {
+		if g.swept--; g.swept < 0 || g.swept >= len(g.resting) {
+			g.swept = len(g.resting) - 1
+		}
+		if o := &g.resting[g.swept]; !g.sketches[o.issue].untouched(o) {
+			g.forget(o)
+		}
+	}
+}
+
 func (g *Generator) cancel(c *order.Command, d dice) bool {
 	s, o := g.pickResting(&d)
 	if o == nil {

@@ -31,7 +31,7 @@ func (d *dice) nearZero(n int) int {
 // orderUnits holds the sizes of orders in trading units, each as often as it is likely.
 var orderUnits = [32]uint32{
 	1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1,
-	2, 2, 2, 2, 3, 3, 4, 5, 5, 6, 8, 10, 10, 15, 30, 100,
+	1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 5, 5, 8, 10, 20, 50,
 }
 
 // picker picks indexes by weight in constant time, by Walker's alias method.

@@ -38,6 +38,9 @@ type level struct {
 	// reached is what removed was after the last fill. An order that joined the
 	// queue when added was this or more has surely not been filled.
 	reached uint32
+	// simultaneous is set while orders from before the session's first trade may
+	// rest here. They are not filled in queue order, so they are taken all at once.
+	simultaneous bool
 }
 
 func (l *level) open() uint32 { return l.added - l.removed }
@@ -61,8 +64,9 @@ type restingOrder struct {
 // farOff is the level of an order beyond its sketch, where nothing trades.
 const farOff = -1
 
-// An issue's share of the flow is in proportion to 1/(rank + rankOffset), counting from 0.
-const rankOffset = 7
+// weight is the share of the flow of the issue with this rank, from 0. It fits
+// a real group of 171 issues, whose busiest has 10%, and gives 2% to the busiest of 4,400.
+func weight(rank, issues int) uint64 { return 1 << 32 / uint64(rank+2+issues/800) }
 
 func newSketches(config Config) ([]sketch, picker, error) {
 	var issues []rules.Issue
@@ -83,7 +87,7 @@ func newSketches(config Config) ([]sketch, picker, error) {
 	for _, issue := range issues {
 		rank := len(sketches)
 		if s := newSketch(config.Market, issue, rank); len(s.levels) > 1 {
-			sketches, weights = append(sketches, s), append(weights, 1<<32/uint64(rank+rankOffset))
+			sketches, weights = append(sketches, s), append(weights, weight(rank, len(issues)))
 		}
 	}
 	if len(sketches) == 0 {

@@ -8,6 +8,7 @@ import (
 // take makes an order that trades at once: with part of the best level, or with
 // all of one or several levels.
 func (g *Generator) take(c *order.Command, d dice) bool {
+	g.forgetFilled()
 	s, o := g.draft(&d)
 	s.drift(g.now, &d)
 	if s.last != s.centre && d.roll(4) == 0 { // the price leans towards the centre
@@ -22,6 +23,11 @@ func (g *Generator) take(c *order.Command, d dice) bool {
 	units, at, cleared := s.consume(o.side, uint32(o.units), levels)
 	if units == 0 {
 		return false
+	}
+	if !s.opened {
+		for i := range s.levels {
+			s.levels[i].simultaneous = s.levels[i].open() > 0
+		}
 	}
 	g.newOrder(c, &o, s.levels[at].price)
 	extra := min(uint32(o.units), s.maxUnits-units)
@@ -47,18 +53,20 @@ func (g *Generator) take(c *order.Command, d dice) bool {
 // reach. Asked for none, it fills up to nibble units of the best. It returns
 // the units filled, the last level, and whether that level is now empty.
 func (s *sketch) consume(side spec.Side, nibble uint32, levels int) (units uint32, at int, cleared bool) {
-	step, most := direction(side), s.maxUnits
-	if levels == 0 {
-		levels, most = 1, nibble
-	}
+	step, most, nibbling := direction(side), s.maxUnits, levels == 0
+	levels = max(levels, 1)
 	low, high := max(s.centre-s.reach, 0), min(s.centre+s.reach, len(s.levels)-1)
 	for i := s.touch(side) + step; levels > 0 && units < most && (step > 0 && i <= high || step < 0 && i >= low); i += step {
 		l := &s.levels[i]
 		if l.open() == 0 {
 			continue
 		}
+		if nibbling && s.opened && !l.simultaneous {
+			most = nibble
+		}
 		filled := min(l.open(), most-units)
 		l.fill(filled)
+		l.simultaneous = l.simultaneous && l.open() > 0
 		units, at, cleared, levels = units+filled, i, l.open() == 0, levels-1
 	}
 	if units > 0 {
