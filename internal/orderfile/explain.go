@@ -1,6 +1,8 @@
 package orderfile
 
 import (
+	"slices"
+
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/spec"
@@ -14,6 +16,10 @@ func (r *issueReplay) explain() {
 		r.explainFlag()
 		r.status = r.Status
 	}
+	if !scheduled && r.invalidatesAll() {
+		r.cancelAll()
+		return
+	}
 	for events := r.Events; len(events) > 0; {
 		first, used := events[0], 1
 		switch {
@@ -21,7 +27,6 @@ func (r *issueReplay) explain() {
 			r.add(first)
 		case first.Kind == book.ExecutedInAuction:
 			r.fill(first)
-			scheduled = true
 		case first.Kind == book.Executed:
 			used = r.take(nil, events)
 		case scheduled || r.lapses(first):
@@ -38,7 +43,21 @@ func (r *issueReplay) explain() {
 	}
 }
 
-// lapses reports whether a deletion is an expiry that has a transaction to itself.
+// invalidatesAll reports whether the transaction empties the book, and cannot be a participant's cancel.
+func (r *issueReplay) invalidatesAll() bool {
+	refused := r.status.Flag == spec.OrdersRefused || r.status.Phase == spec.MorningEnded
+	return len(r.Events) == len(r.orders) && (len(r.Events) > 1 || refused) && r.status.Phase != spec.AfternoonEnded &&
+		!slices.ContainsFunc(r.Events, func(e book.Event) bool { return e.Kind != book.Deleted || r.orders[e.OrderID].side == 0 })
+}
+
+func (r *issueReplay) cancelAll() {
+	if len(r.orders) > 0 {
+		clear(r.orders)
+		r.emit(order.Command{Action: order.CancelAll})
+	}
+}
+
+// lapses reports whether a deletion is an expiry that does not come with a change of phase.
 func (r *issueReplay) lapses(deleted book.Event) bool {
 	return r.status.Phase == spec.MorningEnded || r.status.Phase == spec.AfternoonEnded ||
 		r.status.Method == spec.Zaraba && r.orders[deleted.OrderID].condition == spec.OnOpen
@@ -47,9 +66,6 @@ func (r *issueReplay) lapses(deleted book.Event) bool {
 // explainFlag emits the operator's action behind a change of status flag.
 func (r *issueReplay) explainFlag() {
 	if now := stoppage(r.Status.Flag); now != stoppage(r.status.Flag) {
-		if now == order.Halt && r.status.Flag == spec.OrdersRefused {
-			now = order.Resume // orders are collected for a while before the auction
-		}
 		r.emit(order.Command{Action: now})
 	}
 }

@@ -2,7 +2,6 @@ package orderfile
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 
 	"github.com/kehai/kehai/book"
@@ -116,10 +115,19 @@ func (r *issueReplay) size() int { return len(r.orders) + len(r.Events) }
 
 // cancelSeenBefore cancels the orders that the feed has dropped without a D tag.
 func (r *issueReplay) cancelSeenBefore(resets uint32) {
-	for _, id := range slices.Sorted(maps.Keys(r.orders)) {
-		if r.orders[id].resets < resets {
-			r.cancel(id)
+	var dropped []uint32
+	for id, o := range r.orders {
+		if o.resets < resets {
+			dropped = append(dropped, id)
 		}
+	}
+	if len(dropped) == len(r.orders) {
+		r.cancelAll()
+		return
+	}
+	slices.Sort(dropped)
+	for _, id := range dropped {
+		r.cancel(id)
 	}
 }
 
