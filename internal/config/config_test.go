@@ -128,6 +128,8 @@ func TestBuiltInPasswordsStayOnLoopback(t *testing.T) {
 }
 
 var mistakes = map[string]string{
+	"\ndata =\u00a0'a'":                      "k.toml:2: U+00A0 at column 7 is not a plain space",
+	"data = “a”":                             "k.toml:1: U+201C at column 8 is not a plain space, quote or =",
 	"\ndurability = 'fast'":                  `k.toml:2: durability: "fast" is not known: write "sync" or "write"`,
 	"\n\nstrict = 'yes'":                     "k.toml:3: strict: has the wrong kind of value: write true or false, with no quotes",
 	"issues = 'a.csv'":                       `k.toml:1: issues: has the wrong kind of value: write a list, such as ["issues.csv"]`,
@@ -143,7 +145,7 @@ var mistakes = map[string]string{
 	"network.mbo_a = '239.255.221.0:52500'":  "k.toml:1: network.mbo_a: both lines have the address 239.255.221.0:52500",
 	"[limits]\nissues = 0":                   "k.toml:2: limits.issues: 0 is out of range",
 	"[limits]\nisues = 1":                    `k.toml:2: "limits.isues" is not a setting: those under limits are issues, resting_orders, connections,`,
-	"\n[netwrok]\nttl = 1":                   `k.toml:2: "netwrok" is not a setting: those at the top of the file are data, issues,`,
+	"\n[net]\nttl = 1":                       `k.toml:2: "net" is not a setting: those at the top of the file are data, issues,`,
 	"[[accounts]]\nname = 'a'":               `k.toml:2: "accounts.name" is not a setting: those under accounts are user, password, participant`,
 	"[[accounts]]\nuser = 'toolong'":         `k.toml:2: accounts[1].user: "toolong" does not fit`,
 	"\n[[accounts]]\nuser = 'a'":             "k.toml:2: accounts[1].password: does not fit",

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -66,7 +67,7 @@ func parse(text []byte) (c Config, line int, err error) {
 	c = Default()
 	c.Accounts = nil
 	if err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(&c); err != nil {
-		line, err := explain(err)
+		line, err := explain(err, text)
 		return Config{}, line, err
 	}
 	if c.Accounts == nil && lineOf(text, "accounts") == 0 {
@@ -82,7 +83,7 @@ func parse(text []byte) (c Config, line int, err error) {
 }
 
 // explain words the decoder's errors for someone who is editing the file.
-func explain(err error) (line int, explained error) {
+func explain(err error, text []byte) (line int, explained error) {
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		first := &unknown.Errors[0]
 		line, _ = first.Position()
@@ -97,7 +98,13 @@ func explain(err error) (line int, explained error) {
 	if !ok {
 		return 1, err
 	}
-	line, _ = decoding.Position()
+	line, column := decoding.Position()
+	if lines := bytes.Split(text, []byte("\n")); line <= len(lines) && column <= len(lines[line-1]) {
+		// Word processors and Japanese input put in spaces and quotes that only look right.
+		if r, _ := utf8.DecodeRune(lines[line-1][column-1:]); strings.ContainsRune("\u00a0\u3000“”‘’＝", r) {
+			return line, fmt.Errorf("%U at column %d is not a plain space, quote or =: type it again in ASCII", r, column)
+		}
+	}
 	cause := strings.TrimPrefix(decoding.Error(), "toml: ")
 	if kind, depth := settingType(decoding.Key()); depth > 0 && depth == len(decoding.Key()) && strings.HasPrefix(cause, "cannot ") {
 		return line, bad(strings.Join(decoding.Key(), "."), "has the wrong kind of value: write %s", describe(kind))
