@@ -1,6 +1,7 @@
 package match
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/kehai/kehai/book/rules"
@@ -139,17 +140,23 @@ func (m *Matcher) canTrade(is *issue) bool {
 
 func (m *Matcher) inZaraba(is *issue) bool { return !is.gathering && is.quote == 0 && m.canTrade(is) }
 
-func (m *Matcher) status(is *issue) spec.Status {
-	status := spec.Status{Phase: m.phase, Flag: haltFlags[is.halt]}
+// updateStatus brings is.shown up to date, and reports whether it changed.
+func (m *Matcher) updateStatus(is *issue) bool {
+	var method spec.Method
+	var centre spec.Price
 	switch {
 	case m.inZaraba(is):
-		status.Method = spec.Zaraba
-	case is.quote != 0:
-		status.Method, status.CentrePrice = is.quote, is.reference
+		method = spec.Zaraba
 	case m.acceptsOrders():
-		status.Method, status.CentrePrice = spec.Itayose, is.reference
+		method, centre = cmp.Or(is.quote, spec.Itayose), is.reference
 	case m.phase == 0:
-		return spec.Status{}
+		return false
 	}
-	return status
+	// Comparing field by field is much faster than building a Status for every command.
+	shown, flag := &is.shown, haltFlags[is.halt]
+	if shown.Method == method && shown.CentrePrice == centre && shown.Phase == m.phase && shown.Flag == flag {
+		return false
+	}
+	*shown, is.shownAt = spec.Status{Phase: m.phase, Flag: flag, Method: method, CentrePrice: centre}, m.now
+	return true
 }

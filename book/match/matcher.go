@@ -58,6 +58,7 @@ type Matcher struct {
 	resting int
 
 	checkpoint checkpoint
+	prefetcher prefetcher
 
 	tx     book.Transaction
 	notice order.Notice
@@ -142,8 +143,7 @@ func (m *Matcher) Snapshot(issue int, tx *book.Transaction) {
 		Issue: is.code, Time: is.shownAt, HasStatus: is.shown.Phase != 0, Status: is.shown, Events: tx.Events[:0],
 	}
 	for _, p := range m.inBookOrder(is, anyOrder) {
-		o := m.orders.at(p.slot)
-		tx.Events = append(tx.Events, is.event(book.Added, o, int64(o.open)))
+		is.appendEvent(tx, book.Added, m.orders.at(p.slot))
 	}
 }
 

@@ -94,6 +94,7 @@ func FuzzApply(f *testing.F) {
 			Price: spec.Price(price), Quantity: quantity,
 			Side: spec.Side(side), Condition: spec.Condition(condition), Changes: order.Changes(changes),
 		}
+		m.Prefetch([]order.Command{cmd, cmd, cmd, cmd})
 		m.Apply(&cmd)
 		answers := 0
 		for _, o := range out.take() {

@@ -22,10 +22,10 @@ func (m *Matcher) enter(cmd *order.Command) {
 	}
 	m.preserveIssue(is)
 	id := is.takeOrderID(cmd.FeedID)
-	o := entry{
-		id: cmd.ID, issue: is.index, firstID: id, feedID: id, place: id, open: uint32(cmd.Quantity), tick: t,
-		account: cmd.Account, participant: cmd.Participant, side: cmd.Side, condition: cmd.Condition, short: cmd.Short,
-	}
+	var o entry
+	o.id, o.account, o.participant, o.issue = cmd.ID, cmd.Account, cmd.Participant, is.index
+	o.firstID, o.feedID, o.place = id, id, id
+	o.side, o.tick, o.open, o.condition, o.short = cmd.Side, t, uint32(cmd.Quantity), cmd.Condition, cmd.Short
 	m.sink.Notice(m.draft(is, order.Accepted, &o))
 	m.arrive(is, &o)
 	m.publish(is)

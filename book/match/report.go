@@ -13,9 +13,8 @@ func (is *issue) number(id uint32) uint64 { return uint64(is.index+1)*10_000_000
 // publish ends the transaction that is being built, and sends it unless it is empty.
 func (m *Matcher) publish(is *issue) {
 	tx := &m.tx
-	if status := m.status(is); status != is.shown {
-		is.shown, is.shownAt = status, m.now
-		tx.HasStatus, tx.Status = true, status
+	if m.updateStatus(is) {
+		tx.HasStatus, tx.Status = true, is.shown
 	}
 	switch {
 	case !tx.HasSummary:
@@ -43,20 +42,21 @@ func (is *issue) bestLimit(l *ladder) spec.Price {
 	return is.grid.price(t)
 }
 
-func (is *issue) event(kind book.EventKind, o *entry, shares int64) book.Event {
-	condition := o.condition
-	if condition == spec.IOC {
-		condition = spec.Day // MBO has no value for it
+// appendEvent adds an event for all of o's open shares to tx. It fills the
+// event in place, as draft does a notice, because copying fresh fields stalls the processor.
+func (is *issue) appendEvent(tx *book.Transaction, kind book.EventKind, o *entry) *book.Event {
+	tx.Events = append(tx.Events, book.Event{})
+	e := &tx.Events[len(tx.Events)-1]
+	e.Kind, e.Side, e.OrderID, e.Price, e.Quantity = kind, o.side, o.feedID, is.grid.price(o.tick), int64(o.open)
+	if o.condition != spec.IOC { // MBO has no value for it
+		e.Condition = o.condition
 	}
-	return book.Event{
-		Kind: kind, Side: o.side, Condition: condition, OrderID: o.feedID, Price: is.grid.price(o.tick), Quantity: shares,
-	}
+	return e
 }
 
-// record adds an event for all of o's open shares to the transaction.
+// record adds an event to the transaction that is being built.
 func (m *Matcher) record(is *issue, kind book.EventKind, o *entry) *book.Event {
-	m.tx.Events = append(m.tx.Events, is.event(kind, o, int64(o.open)))
-	return &m.tx.Events[len(m.tx.Events)-1]
+	return is.appendEvent(&m.tx, kind, o)
 }
 
 // draft returns a notice about o as it stands, for the caller to finish and send.

@@ -155,7 +155,8 @@ func (m *Matcher) restoreIssue(is *issue, saved *issueRecord) error {
 	m.setTimer(is, saved.Due)
 	is.lastPrice, is.anchor, is.anchorUntil = saved.LastPrice, saved.Anchor, saved.AnchorUntil
 	is.anchorSpan = is.grid.around(is.anchor, 2*m.market.Interval(is.anchor))
-	is.shown, is.shownAt = m.status(is), saved.ShownAt
+	m.updateStatus(is)
+	is.shownAt = saved.ShownAt
 	return nil
 }
 

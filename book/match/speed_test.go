@@ -20,24 +20,24 @@ import (
 // steadyMarket keeps a fixed number of orders resting, on a few busy issues
 // and a long tail. A cancel is as likely to name an old order as a new one.
 type steadyMarket struct {
-	cfg    match.Config
-	m      *match.Matcher
-	dice   rand.PCG
-	cmd    order.Command
-	live   []bool // by order ID
-	events [order.Invalidated + 1]int
+	cfg      match.Config
+	m        *match.Matcher
+	dice     rand.PCG
+	batch    []order.Command
+	prefetch bool
+	orders   int
+	events   [order.Invalidated + 1]int
 }
 
 func (*steadyMarket) Transaction(int, *book.Transaction) {}
 
 func (s *steadyMarket) Notice(n *order.Notice) {
 	s.events[n.Event]++
-	s.live[n.ID] = n.Open > 0
 }
 
 func newSteadyMarket(tb testing.TB, issues, orders int) *steadyMarket {
 	tb.Helper()
-	s := &steadyMarket{cfg: match.Config{Market: rules.TSE(), Date: date}, live: make([]bool, orders+1)}
+	s := &steadyMarket{cfg: match.Config{Market: rules.TSE(), Date: date}, orders: orders, prefetch: true}
 	for i := range issues {
 		code := spec.MustIssueCode(strconv.Itoa(1000 + i))
 		s.cfg.Issues = append(s.cfg.Issues, rules.Issue{Code: code, BasePrice: 2000 * yen, TickTable: 1, Unit: 100})
@@ -50,47 +50,50 @@ func newSteadyMarket(tb testing.TB, issues, orders int) *steadyMarket {
 	return s
 }
 
+// send applies commands a batch at a time.
+func (s *steadyMarket) send(cmd order.Command) {
+	if s.batch = append(s.batch, cmd); len(s.batch) < match.PrefetchWindow {
+		return
+	}
+	if s.prefetch {
+		s.m.Prefetch(s.batch)
+	}
+	for i := range s.batch {
+		s.m.Apply(&s.batch[i])
+	}
+	s.batch = s.batch[:0]
+}
+
 // enter sends an order up to 64 ticks from the middle, mostly near it. An IOC order takes from the other side.
 func (s *steadyMarket) enter(id uint64, condition spec.Condition) {
 	r := s.dice.Uint64()
-	busy, away := r&0xFFFF, spec.Price(1+(r>>16&63)*(r>>22&63)/63)
+	busy, away, units := r&0xFFFF, spec.Price(1+(r>>16&63)*(r>>22&63)/63), int64(1+r>>29&7)
 	if condition == spec.IOC {
-		away = -10
+		away, units = -10, 1
 	}
 	side := spec.Sell
 	if r>>28&1 == 0 {
 		side, away = spec.Buy, -away
 	}
-	s.cmd = order.Command{
+	s.send(order.Command{
 		Action: order.New, ID: id, Issue: s.cfg.Issues[busy*busy*busy>>16*uint64(len(s.cfg.Issues))>>32].Code,
-		Side: side, Price: (2000 + away) * yen, Quantity: int64(1+r>>29&7) * 100, Condition: condition,
+		Side: side, Price: (2000 + away) * yen, Quantity: units * 100, Condition: condition,
 		Participant: order.Participant(r >> 32 & 31),
-	}
-	s.m.Apply(&s.cmd)
+	})
 }
 
-// step sends two commands: mostly a cancel and a new order, sometimes an amendment or a trade.
-func (s *steadyMarket) step() {
-	r := s.dice.Uint64()
-	id := 1 + r>>32*uint64(len(s.live)-1)>>32
-	switch {
-	case !s.live[id]:
-		s.enter(0, spec.IOC)
-	case r&15 == 0:
-		s.cmd = order.Command{Action: order.Amend, ID: id, Changes: order.ChangeQuantity, Quantity: 100}
-		s.m.Apply(&s.cmd)
-		s.enter(0, spec.IOC)
-		return
-	default:
-		s.cmd = order.Command{Action: order.Cancel, ID: id}
-		s.m.Apply(&s.cmd)
-	}
-	s.enter(id, spec.Day)
-}
-
-func (s *steadyMarket) run(steps int) {
-	for range steps {
-		s.step()
+// run sends pairs of commands: mostly a cancel and a new order, sometimes an amendment and a trade.
+func (s *steadyMarket) run(pairs int) {
+	for range pairs {
+		r := s.dice.Uint64()
+		id := 1 + r>>32*uint64(s.orders)>>32
+		if r&15 == 0 {
+			s.send(order.Command{Action: order.Amend, ID: id, Changes: order.ChangeQuantity, Quantity: 100})
+			s.enter(0, spec.IOC)
+		} else {
+			s.send(order.Command{Action: order.Cancel, ID: id})
+			s.enter(id, spec.Day)
+		}
 	}
 }
 
@@ -117,15 +120,17 @@ func BenchmarkMillionResting(b *testing.B) {
 	s := newSteadyMarket(b, 4400, 1_000_000)
 	bytesPerOrder := (heapBytes() - 2*bookless) / float64(s.m.Resting())
 	runtime.KeepAlive(empty)
-	s.run(2_000_000)
+	s.run(500_000)
 
-	b.Run("match", func(b *testing.B) {
-		b.ReportAllocs()
-		s.run(b.N)
-		b.ReportMetric(2*float64(b.N)/b.Elapsed().Seconds(), "commands/s")
-		b.ReportMetric(float64(s.m.Resting()), "resting")
-		b.ReportMetric(bytesPerOrder, "B/order")
-	})
+	for _, s.prefetch = range []bool{false, true} {
+		b.Run("prefetch-"+strconv.FormatBool(s.prefetch), func(b *testing.B) {
+			b.ReportAllocs()
+			s.run(b.N)
+			b.ReportMetric(2*float64(b.N)/b.Elapsed().Seconds(), "commands/s")
+			b.ReportMetric(float64(s.m.Resting()), "resting")
+			b.ReportMetric(bytesPerOrder, "B/order")
+		})
+	}
 	b.Run("checkpoint-step-of-4096", func(b *testing.B) {
 		for b.Loop() {
 			if _, done := s.m.ContinueCheckpoint(4096); done {
