@@ -109,7 +109,7 @@ func TestBuiltin(t *testing.T) {
 	}
 }
 
-func TestRealListsGiveNames(t *testing.T) {
+func TestRealListsJoinWithPrices(t *testing.T) {
 	prices := realdata.Path(t, "tse-20241105/issues.csv")
 	for _, list := range []string{"data_j_20240628_sjis.csv", "data_j_20250331_utf8.csv", "data_j_20260531.xlsx"} {
 		issues, _, err := Load([]string{prices, realdata.Path(t, filepath.Join("issue-lists", list))}, Options{})

@@ -53,8 +53,11 @@ func TestWholeNumbers(t *testing.T) {
 	}
 }
 
-func TestDecimalCommasMakeThousandsAmbiguous(t *testing.T) {
-	for _, content := range []string{"code;base_price\n1;5\n2;1.750\n", "code\tbase_price\n1\t0,5\n2\t1,750\n"} {
+func TestThousandsAreAmbiguousWhereTheDecimalMarkIsInDoubt(t *testing.T) {
+	for _, content := range []string{
+		"code;base_price\n1;5\n2;1.750\n", "code\tbase_price\n1\t0,5\n2\t1,750\n",
+		workbook(t, [][]any{{"code", "base_price"}, {1, 5}, {2, "1.750"}}),
+	} {
 		r, err := NewReader("f", strings.NewReader(content), layout)
 		require.NoError(t, err)
 		require.NoError(t, r.Next())

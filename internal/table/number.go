@@ -64,6 +64,11 @@ func (r *Reader) Price(column int) (spec.Price, error) {
 	if err != nil {
 		return 0, err
 	}
+	if whole, decimals, _ := strings.Cut(text, "."); !negative && len(whole) <= 9 && len(decimals) <= 4 {
+		// The quick way, for big files: these digits are already checked.
+		scales := [...]spec.Price{spec.Yen, 1000, 100, 10, 1}
+		return spec.Price(smallNumber(whole))*spec.Yen + spec.Price(smallNumber(decimals))*scales[len(decimals)], nil
+	}
 	price, err := spec.ParsePrice(text)
 	if err != nil || negative {
 		return 0, r.Errorf(column, "is not a possible price: write yen with no sign, at most 10 digits and 4 decimals")
@@ -83,7 +88,7 @@ func (r *Reader) decimal(column int, whole bool) (text string, negative bool, er
 		text = numberUnits.ReplaceAllString(text, "")
 	}
 	switch {
-	case couldBeThousands(text, '.') && !r.workbook && (whole || r.semicolon || r.decimalComma),
+	case couldBeThousands(text, '.') && (whole || r.workbook || r.semicolon || r.decimalComma),
 		couldBeThousands(text, ',') && r.decimalComma:
 		return "", false, r.Errorf(column, "is ambiguous, as its mark may stand for thousands or for decimals: write %s or %s",
 			text[:len(text)-4]+text[len(text)-3:], strings.TrimSuffix(strings.TrimRight(strings.Replace(text, ",", ".", 1), "0"), "."))

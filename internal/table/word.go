@@ -54,6 +54,9 @@ func (r *Reader) Word(column int) string {
 	if r.Empty(column) {
 		return ""
 	}
+	if text := r.Text(column); isWord(text) {
+		return text
+	}
 	return strings.Map(func(c rune) rune {
 		if c == ' ' || c == '_' {
 			return '-'
@@ -62,13 +65,26 @@ func (r *Reader) Word(column int) string {
 	}, r.bare(column))
 }
 
+// isWord reports whether text is already as Word gives it.
+func isWord(text string) bool {
+	for i := range len(text) {
+		if c := text[i]; c-'a' > 'z'-'a' && c-'-' > '9'-'-' {
+			return false
+		}
+	}
+	return true
+}
+
 var dressedNumber = regexp.MustCompile(`^[1-9]\d{0,2}(,\d{3})+(\.0{1,2})?$|^\d+\.0{1,2}$`)
 
 // Label returns a cell that names something, such as an ID. What a spreadsheet
 // does to a label that looks like a number (7203.0, 7,203) is undone.
 func (r *Reader) Label(column int) string {
-	text := r.bare(column)
-	if strings.IndexByte(text, '.') < 0 && strings.IndexByte(text, ',') < 0 || !dressedNumber.MatchString(text) {
+	text := r.Text(column)
+	if isDigits(text) {
+		return text
+	}
+	if text = r.bare(column); strings.IndexByte(text, '.') < 0 && strings.IndexByte(text, ',') < 0 || !dressedNumber.MatchString(text) {
 		return text
 	}
 	whole, _, _ := strings.Cut(text, ".")
