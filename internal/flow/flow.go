@@ -65,8 +65,12 @@ type Generator struct {
 	sketches []sketch
 	picker   picker
 	resting  []restingOrder // those that the flow may cancel or amend; its capacity is the target
-	swept    int            // how far forgetFilled has come
 	nextID   uint64
+
+	issues     [batch]uint32 // of the next new orders
+	issuesLeft int
+	turn       int    // among resting
+	warmed     uint32 // keeps the compiler from dropping reads that only fill the cache
 
 	// Orders for an auction are never cancelled, so there is only room for so many.
 	auctionRoom, closeRoom int

@@ -25,9 +25,9 @@ func (g *Generator) choose(c *order.Command) {
 		case mix < mixTake && g.trading:
 			done = g.take(c, d)
 		case mix < mixTake:
-			done = g.cross(c, d)
+			done = g.pair(c, d, &g.auctionRoom, g.crossingTerms)
 		case mix < mixTake+mixClose:
-			done = g.forClose(c, d)
+			done = g.pair(c, d, &g.closeRoom, closingTerms)
 		case mix < mixTake+mixClose+mixAmend:
 			done = g.amend(c, d)
 		case (mix-mixTake-mixClose-mixAmend-mixCancel)*cap(g.resting) < mixCancelFull*len(g.resting), len(g.resting) == cap(g.resting):
@@ -43,7 +43,7 @@ func (g *Generator) choose(c *order.Command) {
 
 // draft picks the issue, side, size and participant of a new order.
 func (g *Generator) draft(d *dice) (*sketch, restingOrder) {
-	issue := g.picker.pick(g.dice())
+	issue := g.nextIssue()
 	s := &g.sketches[issue]
 	return s, restingOrder{
 		issue: issue, level: farOff, side: [2]spec.Side{spec.Buy, spec.Sell}[d.roll(2)],
@@ -84,14 +84,13 @@ func (g *Generator) add(c *order.Command, d dice) bool {
 // may have been filled, the order is forgotten and there is none.
 func (g *Generator) pickResting(d *dice) (*sketch, *restingOrder) {
 	const recent = 512
-	among := len(g.resting)
-	if among == 0 {
+	if len(g.resting) == 0 {
 		return nil, nil
 	}
-	if d.roll(8) != 0 {
-		among = min(among, recent)
+	o := &g.resting[len(g.resting)-1-d.roll(min(len(g.resting), recent))]
+	if d.roll(8) == 0 {
+		o = g.nextInTurn()
 	}
-	o := &g.resting[len(g.resting)-1-d.roll(among)]
 	if s := &g.sketches[o.issue]; s.untouched(o) {
 		return s, o
 	}
@@ -106,12 +105,9 @@ func (g *Generator) forget(o *restingOrder) {
 
 // forgetFilled looks over a few orders in turn, so that filled ones do not count towards the target for long.
 func (g *Generator) forgetFilled() {
-	const few = 8
+	const few = 5
 	for range min(few, len(g.resting)) {
-		if g.swept--; g.swept < 0 || g.swept >= len(g.resting) {
-			g.swept = len(g.resting) - 1
-		}
-		if o := &g.resting[g.swept]; !g.sketches[o.issue].untouched(o) {
+		if o := g.nextInTurn(); !g.sketches[o.issue].untouched(o) {
 			g.forget(o)
 		}
 	}

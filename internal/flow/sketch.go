@@ -142,21 +142,21 @@ func (s *sketch) drift(now clock, d *dice) {
 	s.centre = min(max(s.centre+step, s.last-s.reach, margin), s.last+s.reach, len(s.levels)-1-margin)
 }
 
+// isBuy is 1 or 0, for sums in place of branches that could not be predicted.
+func isBuy(side spec.Side) (one int) {
+	if side == spec.Buy {
+		one = 1
+	}
+	return one
+}
+
 // direction is the way in which a side's prices get keener, in levels.
 func direction(side spec.Side) int {
-	if side == spec.Buy {
-		return 1
-	}
-	return -1
+	return 2*isBuy(side) - 1
 }
 
 // touch returns the keenest level at which an order of the side rests without trading.
-func (s *sketch) touch(side spec.Side) int {
-	if side == spec.Buy {
-		return s.split - 1
-	}
-	return s.split
-}
+func (s *sketch) touch(side spec.Side) int { return s.split - isBuy(side) }
 
 // passive picks a level for an order that rests, most often near the touch.
 func (s *sketch) passive(side spec.Side, d *dice) int {

@@ -87,47 +87,40 @@ func (s *sketch) passThrough(side spec.Side, at int) bool {
 	return true
 }
 
-// Orders for an auction come in pairs of a buy and a sell of one size, keener
-// than all others. The auction fills just those, near the last price, and leaves
-// the sketch true.
-
-// cross makes a pair for the coming auction.
-func (g *Generator) cross(c *order.Command, d dice) bool {
-	if g.auctionRoom <= 0 {
+// pair makes a buy and a sell of one size for an auction, if there is room for
+// them. They are keener than all other orders, so the auction fills just those,
+// near the last price, and leaves the sketch true.
+func (g *Generator) pair(c *order.Command, d dice, room *int, terms func(*sketch, spec.Side, dice) (spec.Price, spec.Condition)) bool {
+	if *room <= 0 {
 		return false
 	}
-	g.auctionRoom -= 2
+	*room -= 2
 	s, o := g.draft(&d)
 	for _, c := range [2]*order.Command{c, &g.answer} {
-		d := g.dice()
 		o.side, o.participant = o.side.Opposite(), uint8(d.roll(Participants))
-		price := spec.Market
-		if d.roll(3) == 0 {
-			price = s.levels[s.passive(o.side.Opposite(), &d)].price
-		}
-		if g.newOrder(c, &o, price); g.phase != spec.PreClosing && d.roll(3) == 0 {
-			c.Condition = spec.OnOpen
-		}
-	}
-	return true
-}
-
-// forClose makes a pair for the session's closing auction.
-func (g *Generator) forClose(c *order.Command, d dice) bool {
-	if g.closeRoom <= 0 {
-		return false
-	}
-	g.closeRoom -= 2
-	s, o := g.draft(&d)
-	for _, c := range [2]*order.Command{c, &g.answer} {
-		d := g.dice()
-		o.side, o.participant = o.side.Opposite(), uint8(d.roll(Participants))
-		price, condition := spec.Market, spec.OnClose
-		if far, ok := s.farPrice(o.side, &d); ok && d.roll(4) == 0 {
-			price, condition = far, spec.Funari // out of reach until it turns into a market order
-		}
+		price, condition := terms(s, o.side, g.dice())
 		g.newOrder(c, &o, price)
 		c.Condition = condition
 	}
 	return true
+}
+
+// crossingTerms suits an order for the coming auction.
+func (g *Generator) crossingTerms(s *sketch, side spec.Side, d dice) (spec.Price, spec.Condition) {
+	price := spec.Market
+	if d.roll(3) == 0 {
+		price = s.levels[s.passive(side.Opposite(), &d)].price
+	}
+	if g.phase != spec.PreClosing && d.roll(3) == 0 {
+		return price, spec.OnOpen
+	}
+	return price, spec.Day
+}
+
+// closingTerms suits an order for the session's closing auction.
+func closingTerms(s *sketch, side spec.Side, d dice) (spec.Price, spec.Condition) {
+	if price, ok := s.farPrice(side, &d); ok && d.roll(4) == 0 {
+		return price, spec.Funari // out of reach until it turns into a market order
+	}
+	return spec.Market, spec.OnClose
 }
