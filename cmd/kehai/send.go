@@ -101,7 +101,7 @@ func readScript(cmd *cobra.Command, path string) (script *send.Script, names *or
 	if names, err = orderfile.Open(path, date); err != nil {
 		return nil, nil, err
 	}
-	defer names.Close()
+	defer func() { _ = names.Close() }()
 	script = send.NewScript(summary.Rows)
 	var command order.Command
 	for err = names.Next(&command); err == nil; err = cmp.Or(cmd.Context().Err(), names.Next(&command)) {

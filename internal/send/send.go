@@ -114,7 +114,7 @@ func (r *run) connect(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	defer client.Close()
+	defer func() { _ = client.Close() }()
 	if r.login.Session != "" {
 		if client.Sequence() != r.login.Sequence {
 			return fatalError{fmt.Errorf("the gateway resumed at message %d, not %d: check the book before sending again", client.Sequence(), r.login.Sequence)}

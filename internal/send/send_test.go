@@ -95,7 +95,7 @@ func breaking(t *testing.T, address string, connections int) string {
 		relays.Go(func() { _, _ = io.CopyN(to, from, limit); _ = to.Close() })
 	}
 	relays.Go(func() {
-		defer listener.Close()
+		defer func() { _ = listener.Close() }()
 		random := rand.New(rand.NewPCG(1, 2))
 		for range connections {
 			near, err := listener.Accept()

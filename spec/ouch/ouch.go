@@ -152,8 +152,8 @@ func mismatch(message []byte, messageType byte, size int) error {
 
 // extend appends a message's type and room for its fields, and returns the message too.
 func extend(dst []byte, messageType byte, size int) (all, message []byte) {
-	all = append(dst, make([]byte, size)...)
-	message = all[len(dst):]
-	message[0] = messageType
-	return all, message
+	start := len(dst)
+	dst = append(dst, make([]byte, size)...)
+	dst[start] = messageType
+	return dst, dst[start:]
 }

@@ -120,7 +120,7 @@ func TestPrices(t *testing.T) {
 func realPacket(t *testing.T, name string) soup.Packet {
 	file, err := os.Open(realdata.Path(t, "japannext/JnxEquities.Pts.Ouch.v1.11/"+name+".pcap"))
 	require.NoError(t, err)
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	reader, err := pcapgo.NewReader(file)
 	require.NoError(t, err)
 	frame, _, err := reader.ReadPacketData()
