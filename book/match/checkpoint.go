@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"hash/fnv"
 	"math"
+	"slices"
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/spec"
@@ -87,7 +88,7 @@ func (m *Matcher) ContinueCheckpoint(budget int) (part []byte, done bool) {
 		c.nextIssue++
 	}
 	if more := min(budget, int(c.slotsLeft)); more > 0 {
-		c.out = append(make([]byte, 0, len(c.out)+more*(1+orderRecordSize)), c.out...)
+		c.out = slices.Grow(c.out, more*(1+orderRecordSize))
 		for range more {
 			if o := m.orders.at(c.slotsLeft); o.open > 0 {
 				m.preserve(o)

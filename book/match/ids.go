@@ -24,10 +24,11 @@ type idTable struct {
 
 type idCell struct{ hash, slot uint32 }
 
-func (x *idIndex) init() {
+// init empties the index, with room for about this many orders.
+func (x *idIndex) init(orders int) {
 	x.secret = [2]uint64{rand.Uint64(), rand.Uint64()}
 	for i := range x.tables {
-		x.tables[i].cells = make([]idCell, 16)
+		x.tables[i] = idTable{cells: make([]idCell, 16+orders/len(x.tables)*8/5)}
 	}
 }
 

@@ -89,7 +89,7 @@ func New(cfg Config, sink Sink) (*Matcher, error) {
 		timers:     make(timers, len(cfg.Issues)),
 		now:        cfg.Date.At(0),
 	}
-	m.ids.init()
+	m.ids.init(0)
 	for i, listed := range cfg.Issues {
 		if m.byCode[listed.Code] != nil {
 			return nil, fmt.Errorf("issue %s is listed twice", listed.Code)

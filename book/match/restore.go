@@ -105,6 +105,7 @@ func (r *restorer) readHeader() (orders uint32, err error) {
 	if header.Now < m.now || !untouched && header.Phase != m.market.Schedule.PhaseAt(header.Now.Sub(m.now)) {
 		return 0, fmt.Errorf("phase %s at %s does not fit the schedule", header.Phase, header.Now)
 	}
+	m.ids.init(len(r.rest) / orderRecordSize)
 	m.now = header.Now
 	m.setPhase(header.Phase)
 	return header.Orders, nil
