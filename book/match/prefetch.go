@@ -29,6 +29,11 @@ type target struct {
 
 func (p *prefetcher) want(word *uint32) { p.words = append(p.words, word) }
 
+func (p *prefetcher) wantCell(t *idTable, hash uint32) { p.want(&t.cells[t.home(hash)].slot) }
+
+// wantEntry asks for both ends of an order, which may lie in two cache lines.
+func (p *prefetcher) wantEntry(o *entry) { p.words = append(p.words, &o.issue, &o.next) }
+
 func (p *prefetcher) read() {
 	var sum uint32
 	for _, word := range p.words {
@@ -52,7 +57,7 @@ func (m *Matcher) Prefetch(upcoming []order.Command) {
 		cmd, t := &upcoming[i], &targets[i]
 		*t = target{}
 		t.table, t.hash = m.ids.locate(cmd.Account, cmd.ID)
-		p.want(&t.table.cells[t.table.home(t.hash)].slot)
+		p.wantCell(t.table, t.hash)
 		if cmd.Action == order.New {
 			t.issue = m.byCode[cmd.Issue]
 		}
@@ -82,8 +87,7 @@ func (m *Matcher) wantOrder(t *target) {
 	for i := t.table.home(t.hash); t.table.cells[i].slot != 0; i = t.table.after(i) {
 		if cell := t.table.cells[i]; cell.hash == t.hash {
 			t.order = m.orders.at(cell.slot)
-			m.prefetcher.want(&t.order.issue)
-			m.prefetcher.want(&t.order.next)
+			m.prefetcher.wantEntry(t.order)
 			return
 		}
 	}

@@ -165,6 +165,9 @@ func (r *restorer) readOrder() error {
 	if len(r.rest) < orderRecordSize {
 		return errCutShort
 	}
+	if r.m.resting%PrefetchWindow == 0 {
+		r.prefetchIDs()
+	}
 	m, o := r.m, readOrder((*[orderRecordSize]byte)(r.rest))
 	if uint64(o.issue) >= uint64(len(m.issues)) || !m.couldRest(&m.issues[o.issue], &o) {
 		return fmt.Errorf("order %d of account %d cannot be on a book", o.id, o.account)
@@ -179,6 +182,16 @@ func (r *restorer) readOrder() error {
 	r.issues[o.issue].orders = append(r.issues[o.issue].orders, pick{key, m.register(&o)})
 	r.rest = r.rest[orderRecordSize:]
 	return nil
+}
+
+// prefetchIDs reads ahead in the ID index for the order records that come next.
+func (r *restorer) prefetchIDs() {
+	const stride = orderRecordSize + 1
+	for ahead := r.rest[:min(len(r.rest), PrefetchWindow*stride)]; len(ahead) >= stride; ahead = ahead[stride:] {
+		o := readOrder((*[orderRecordSize]byte)(ahead))
+		r.m.prefetcher.wantCell(r.m.ids.locate(o.account, o.id))
+	}
+	r.m.prefetcher.read()
 }
 
 func (m *Matcher) couldRest(is *issue, o *entry) bool {
@@ -198,6 +211,10 @@ func (r *restorer) rebuild(is *issue, pending *restoredIssue) error {
 		return errors.New("its record is missing")
 	}
 	m, ids := r.m, r.feedIDs[:0]
+	for _, p := range pending.orders {
+		m.prefetcher.wantEntry(m.orders.at(p.slot))
+	}
+	m.prefetcher.read()
 	for _, p := range sortPicks(pending.orders) {
 		m.enqueue(is, p.slot)
 		o := m.orders.at(p.slot)
