@@ -34,13 +34,6 @@ func read(content string, layout Layout) (rows []string, err error) {
 	return rows, errors.Join(err, r.Close())
 }
 
-func encode(t *testing.T, as encoding.Encoding, text string) string {
-	t.Helper()
-	encoded, err := as.NewEncoder().String(text)
-	require.NoError(t, err)
-	return encoded
-}
-
 // workbook makes an .xlsx file with a sheet for each table.
 func workbook(tb testing.TB, sheets ...[][]any) string {
 	tb.Helper()
@@ -62,15 +55,20 @@ func workbook(tb testing.TB, sheets ...[][]any) string {
 
 func TestWaysOfSavingOneTable(t *testing.T) {
 	const plain = "code,name,base_price\n130A,架空 表,1\n25935,,2\n"
+	encode := func(as encoding.Encoding) string {
+		encoded, err := as.NewEncoder().String(plain)
+		require.NoError(t, err)
+		return encoded
+	}
 	for name, content := range map[string]string{
 		"plain":           plain,
 		"BOM":             "\ufeff" + plain,
 		"BOM and quotes":  "\ufeff\"code\",\"name\",\"base_price\"\n\"130A\",\"架空 表\",\"1\"\n\"25935\",\"\",\"2\"",
-		"CP932":           encode(t, japanese.ShiftJIS, plain),
-		"UTF-16LE":        encode(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), plain),
-		"UTF-16BE":        encode(t, unicode.UTF16(unicode.BigEndian, unicode.UseBOM), plain),
-		"UTF-16LE no BOM": encode(t, unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), plain),
-		"UTF-16BE no BOM": encode(t, unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), plain),
+		"CP932":           encode(japanese.ShiftJIS),
+		"UTF-16LE":        encode(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)),
+		"UTF-16BE":        encode(unicode.UTF16(unicode.BigEndian, unicode.UseBOM)),
+		"UTF-16LE no BOM": encode(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)),
+		"UTF-16BE no BOM": encode(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)),
 		"CR LF":           strings.ReplaceAll(plain, "\n", "\r\n") + "\x1a",
 		"CR":              strings.ReplaceAll(plain, "\n", "\r"),
 		"semicolons":      strings.ReplaceAll(plain, ",", ";"),
