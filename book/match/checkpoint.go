@@ -126,7 +126,8 @@ func (m *Matcher) appendOrder(o *entry) {
 	if o.closing {
 		closing = 1
 	}
-	m.checkpoint.out = append(out, byte(o.side), byte(o.condition), byte(o.short), closing)
+	out = append(out, byte(o.side), byte(o.condition), byte(o.short), closing)
+	m.checkpoint.out = out
 }
 
 func readOrder(b *[orderRecordSize]byte) entry {
