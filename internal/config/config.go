@@ -51,7 +51,7 @@ func Default() Config {
 			Bind:               "127.0.0.1",
 			Addresses:          "kehai",
 			Offload:            true,
-			ReceiveBufferBytes: 16 << 20,
+			ReceiveBufferBytes: 4 << 20,
 		},
 		Limits: Limits{
 			Issues:        20_000,

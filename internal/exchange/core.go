@@ -116,6 +116,9 @@ func (c *Core) apply(in *Input) (*Output, error) {
 	}
 	numbersLeft := c.NumbersLeft() > 0
 	for i := range in.Commands {
+		if i%match.PrefetchWindow == 0 {
+			c.matcher.Prefetch(in.Commands[i:])
+		}
 		command := &in.Commands[i]
 		if command.Action.IsOrder() && int(command.Account) >= len(c.outboxes) {
 			return nil, fmt.Errorf("an order names account %d, which has not been declared", command.Account)
