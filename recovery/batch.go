@@ -21,6 +21,13 @@ type Kind uint8
 const (
 	MBO     Kind = 1 // a multicast group's packets; the epoch is the reboot count
 	Notices Kind = 2 // a login's notices; the epoch names the session
+	// Standard is a multicast group's numbered messages. Each roll-forward begins
+	// a new epoch, which is the reboot count of that time, at a higher number.
+	Standard Kind = 3
+	// Unnumbered is a multicast group's messages that have no sequence number on
+	// the wire: backup, all-day and issue basic information. Its epoch is zero.
+	Unnumbered Kind = 4
+	Trades     Kind = 5 // the exchange's own record of executions, which is not sent
 )
 
 // Stream names a series of messages that are numbered one after another.
@@ -31,7 +38,9 @@ type Stream struct {
 }
 
 // Group returns the multicast group that carries the stream, if one does.
-func (s Stream) Group() (group uint8, isMulticast bool) { return uint8(s.Index), s.Kind == MBO }
+func (s Stream) Group() (group uint8, isMulticast bool) {
+	return uint8(s.Index), s.Kind == MBO || s.Kind == Standard || s.Kind == Unnumbered
+}
 
 // Run is consecutive messages of one Stream.
 type Run struct {

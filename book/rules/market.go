@@ -29,6 +29,7 @@ type Issue struct {
 	Unit         int64 // shares in a trading unit
 	Group        uint8 // MBO multicast group
 	ListedShares int64 // zero if unknown
+	spec.Profile
 }
 
 // Market is the rules of one venue. Its other methods expect that Check has passed.
