@@ -3,6 +3,7 @@ package table
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -17,6 +18,7 @@ type header struct {
 	places   []int // of each column among the headings, or -1
 	known    int   // how many columns it has
 	twice    error // two headings mean the same column
+	absent   bool  // there are no headings, and the data begin on the next line
 }
 
 // headerSearch keeps the first of the rows that name the most columns.
@@ -24,11 +26,15 @@ type headerSearch struct {
 	columns   []Column
 	byHeading map[string]int
 	best      header
+	isDate    func(cell string) bool // nil unless dates need no heading
 }
 
-func newHeaderSearch(columns []Column) *headerSearch {
-	s := &headerSearch{columns: columns, byHeading: map[string]int{}, best: header{columns: columns}}
-	for i, column := range columns {
+func newHeaderSearch(layout Layout, isDate func(cell string) bool) *headerSearch {
+	s := &headerSearch{columns: layout.Columns, byHeading: map[string]int{}, best: header{columns: layout.Columns}}
+	if layout.DatesNeedNoHeading {
+		s.isDate = isDate
+	}
+	for i, column := range s.columns {
 		s.byHeading[headingKey(column.Name)] = i
 		for _, alias := range column.Aliases {
 			s.byHeading[headingKey(alias)] = i
@@ -63,7 +69,12 @@ func (s *headerSearch) offer(cells []string, line int) bool {
 				line, Quote(h.headings[h.places[column]]), Quote(h.headings[place]), s.columns[column].Name)
 		}
 	}
-	if h.known <= s.best.known {
+	if h.known == 0 && s.best.known == 0 && s.isDate != nil {
+		if h.places[0] = slices.IndexFunc(h.headings, s.isDate); h.places[0] >= 0 {
+			h.known, h.absent, h.line = 1, true, line-1
+		}
+	}
+	if h.known == 0 || h.known <= s.best.known && !s.best.absent {
 		return false
 	}
 	s.best = h

@@ -35,6 +35,9 @@ type Layout struct {
 	Columns          []Column
 	MaxRowBytes      int
 	MaxWorkbookBytes int64 // unpacked
+	// DatesNeedNoHeading lets the first column that holds a date serve as
+	// Columns[0], in a table that has no known heading.
+	DatesNeedNoHeading bool
 }
 
 // source gives the rows below a header, and their line numbers.
@@ -132,6 +135,8 @@ func (r *Reader) Next() error {
 		}
 		switch {
 		case filled == 0, filled == 1 && r.cells[0] != "" && r.cells[0][0] == '#':
+		case r.header.absent:
+			return nil
 		case last >= len(r.header.headings):
 			return r.RowErrorf("%s stands beyond the header's %d columns: give its column a heading, "+
 				"or put quotes round a value that holds the separator, such as \"1,234\"", Quote(r.cells[last]), len(r.header.headings))

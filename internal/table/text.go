@@ -34,7 +34,7 @@ func (r *Reader) openText(input *bufio.Reader, layout Layout) error {
 	if len(bytes.TrimSpace(top)) == 0 {
 		return errors.New("the file is empty: it needs a row of headings")
 	}
-	search := newHeaderSearch(layout.Columns)
+	search := newHeaderSearch(layout, looksLikeDate)
 	var separator rune
 	line, offset, headerOffset := 0, 0, 0
 	for row := range bytes.Lines(top) {
@@ -59,7 +59,9 @@ func (r *Reader) openText(input *bufio.Reader, layout Layout) error {
 	_, _ = text.Discard(headerOffset) // they are in the buffer
 	s.input.R, s.titleLines, s.width = text, search.best.line-1, len(search.best.headings)
 	s.rows = newCSVReader(&s.input, separator)
-	if _, _, err := s.next(); err != nil {
+	if search.best.absent {
+		s.titleLines++
+	} else if _, _, err := s.next(); err != nil {
 		return fmt.Errorf("line %d: %w", search.best.line, err)
 	}
 	r.source, r.header, r.semicolon = s, search.best, separator == ';'

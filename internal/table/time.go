@@ -15,6 +15,9 @@ import (
 
 const day = 24 * time.Hour
 
+// ErrEarlyDate marks a date before 1971.
+var ErrEarlyDate = fmt.Errorf("%w", errNotDate)
+
 var (
 	errNotDate = errors.New("is not a date from 1971 to 2105: write YYYY-MM-DD")
 	errNotTime = errors.New("is not a time: write HH:MM:SS or HH:MM:SS.ffffff")
@@ -42,10 +45,28 @@ func (r *Reader) Date(column int) (spec.Date, error) {
 		text = parts[1]
 	}
 	date, err := parseDate(text)
+	if r.workbook && isSerial(text) && text < serialOf1971 {
+		err = ErrEarlyDate
+	}
 	if err != nil {
 		return 0, r.Errorf(column, "%w", err)
 	}
 	return date, nil
+}
+
+const serialOf1971 = "25934"
+
+// isSerial reports whether a workbook's cell could be a count of days.
+func isSerial(cell string) bool { return len(cell) == len(serialOf1971) && isDigits(cell) }
+
+// looksLikeDate reports whether a cell is meant as a date, good or bad.
+func looksLikeDate(cell string) bool {
+	text := strings.ToUpper(narrow(cell))
+	if parts := markedClock.FindStringSubmatch(text); parts != nil {
+		text = parts[1]
+	}
+	_, err := parseDate(text)
+	return err == nil || yearFirst.MatchString(text) || yearLast.MatchString(text)
 }
 
 // Time reads a time of day in JST, to the microsecond. The date is zero unless the cell has one.
@@ -169,7 +190,9 @@ func parseDate(text string) (spec.Date, error) {
 
 func dateOf(year, month, dayOfMonth int) (spec.Date, error) {
 	date, err := spec.ParseDate(fmt.Sprintf("%04d-%02d-%02d", year, month, dayOfMonth))
-	if err != nil {
+	if 1900 <= year && year < 1971 {
+		return 0, ErrEarlyDate
+	} else if err != nil {
 		return 0, errNotDate
 	}
 	return date, nil

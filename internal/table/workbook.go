@@ -34,7 +34,7 @@ func (r *Reader) openWorkbook(input io.Reader, layout Layout) (err error) {
 	if err != nil {
 		return damaged(err)
 	}
-	sheet, found, err := s.findSheet(layout.Columns)
+	sheet, found, err := s.findSheet(layout)
 	if err != nil {
 		return err
 	}
@@ -80,18 +80,18 @@ func readPacked(input io.Reader, maxBytes int64) ([]byte, error) {
 }
 
 // findSheet finds the visible sheet whose header fits best. A tie is an error.
-func (s *workbookSource) findSheet(columns []Column) (sheet string, best header, err error) {
+func (s *workbookSource) findSheet(layout Layout) (sheet string, best header, err error) {
 	sheets := s.file.GetSheetList()
 	if len(sheets) == 0 {
 		return "", best, damaged(errors.New("it has no sheets"))
 	}
-	best.columns = columns
+	best.columns = layout.Columns
 	rival := ""
 	for _, name := range sheets {
 		if visible, _ := s.file.GetSheetVisible(name); !visible || s.start(name) != nil {
 			continue
 		}
-		search := newHeaderSearch(columns)
+		search := newHeaderSearch(layout, func(cell string) bool { return isSerial(cell) || looksLikeDate(cell) })
 		for s.line < maxTitleRows {
 			cells, line, err := s.next()
 			if errors.Is(err, io.EOF) {
