@@ -81,18 +81,26 @@ func (m *Matcher) list(is *issue, index int, listed rules.Issue) error {
 	if err != nil {
 		return err
 	}
-	maxQuantity := int64(rules.MaxQuantity)
-	if shares := listed.ListedShares; shares > 0 && shares < math.MaxInt64/100 {
-		maxQuantity = min(maxQuantity, shares*m.market.MaxOrderPercent/100)
-	}
 	*is = issue{
-		code: listed.Code, index: uint32(index), unit: uint32(listed.Unit), maxQuantity: uint32(maxQuantity),
-		grid: g, buys: newLadder(spec.Buy, g.top), sells: newLadder(spec.Sell, g.top),
-		gathering: true, lastPrice: listed.BasePrice, referenceTick: g.roundUp(listed.BasePrice),
-		due: spec.Never, timerPos: index,
+		code: listed.Code, index: uint32(index), unit: uint32(listed.Unit), maxQuantity: m.maxQuantity(listed),
+		gathering: true, lastPrice: listed.BasePrice, due: spec.Never, timerPos: index,
 	}
-	m.setReference(is, listed.BasePrice)
+	m.setGrid(is, g, listed.BasePrice)
 	return nil
+}
+
+func (m *Matcher) maxQuantity(listed rules.Issue) uint32 {
+	if shares := listed.ListedShares; shares > 0 && shares < math.MaxInt64/100 {
+		return uint32(min(rules.MaxQuantity, shares*m.market.MaxOrderPercent/100))
+	}
+	return rules.MaxQuantity
+}
+
+// setGrid gives an issue that has no orders its prices.
+func (m *Matcher) setGrid(is *issue, g grid, reference spec.Price) {
+	is.grid, is.buys, is.sells = g, newLadder(spec.Buy, g.top), newLadder(spec.Sell, g.top)
+	is.reference, is.referenceTick = 0, g.roundUp(reference)
+	m.setReference(is, reference)
 }
 
 func (is *issue) ladder(side spec.Side) *ladder {

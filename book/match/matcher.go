@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/book/order"
@@ -44,6 +45,7 @@ type Matcher struct {
 	maxResting int
 
 	issues []issue
+	listed []rules.Issue // Config.Issues, as Relist has left them
 	byCode map[spec.IssueCode]*issue
 
 	now       spec.Time
@@ -85,6 +87,7 @@ func New(cfg Config, sink Sink) (*Matcher, error) {
 		sink:       sink,
 		maxResting: cmp.Or(cfg.MaxRestingOrders, defaultMaxResting),
 		issues:     make([]issue, len(cfg.Issues)),
+		listed:     slices.Clone(cfg.Issues),
 		byCode:     make(map[spec.IssueCode]*issue, len(cfg.Issues)),
 		timers:     make(timers, len(cfg.Issues)),
 		now:        cfg.Date.At(0),

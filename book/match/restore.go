@@ -17,8 +17,8 @@ import (
 var errCutShort = errors.New("it is cut short")
 
 // Restore returns the matcher that a checkpoint was begun on, without calling
-// sink. cfg must have the same date and issues. Restore refuses a state that it
-// could not run from, but has no checksum: that is for whoever stores it.
+// sink. cfg must have the date and issues of that moment. Restore refuses a state
+// that it could not run from, but has no checksum: that is for whoever stores it.
 func Restore(cfg Config, sink Sink, state []byte) (*Matcher, error) {
 	m, err := New(cfg, sink)
 	if err != nil {
