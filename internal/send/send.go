@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/tcp/gateway"
 )
 
@@ -196,6 +197,9 @@ func (r *run) receive(client *gateway.Client) error {
 	switch {
 	case m.Kind == gateway.KindNotice:
 		return r.print(&m)
+	case m.Kind == gateway.KindMarket:
+		r.Log.Info().Stringer("at", m.Market.Time).Stringer("action", m.Market.Action).
+			Str("issue", issueOrAll(m.Market.Issue)).Msg("market message")
 	case m.Kind != gateway.KindSynced:
 		return nil
 	case m.Nonce == r.hello && !r.started:
@@ -234,6 +238,13 @@ func (r *run) print(m *gateway.Message) error {
 
 func (r *run) errShared() error {
 	return fatalError{fmt.Errorf("another client has been sending as %s: give each its own user", r.User)}
+}
+
+func issueOrAll(issue spec.IssueCode) string {
+	if issue.IsZero() {
+		return "all"
+	}
+	return issue.String()
 }
 
 func latest(a, b time.Time) time.Time {

@@ -16,7 +16,7 @@ const (
 	NoticeAggressor             // the order arrived and took a resting one
 )
 
-// The types of the extension's messages. A venue sends the last two.
+// The types of the extension's messages. A venue sends the last three.
 const (
 	TypeExtEnter  = 'o'
 	TypeExtAmend  = 'u'
@@ -24,6 +24,7 @@ const (
 	TypeExtSync   = 'y'
 	TypeExtNotice = 'n'
 	TypeExtSynced = 'z'
+	TypeExtMarket = 'm'
 )
 
 // Their sizes.
@@ -34,6 +35,7 @@ const (
 	ExtSyncBytes   = 9
 	ExtNoticeBytes = 94
 	ExtSyncedBytes = 17
+	ExtMarketBytes = 22
 )
 
 // ExtEnter enters an order.
@@ -248,5 +250,32 @@ func (m *ExtSynced) Decode(b []byte) error {
 	}
 	m.Nonce = be.Uint64(b[1:])
 	m.LastToken = be.Uint64(b[9:])
+	return nil
+}
+
+// ExtMarket tells every account of an operator's action.
+type ExtMarket struct {
+	Time   spec.Time
+	Action uint8          // a value of package book/order
+	Issue  spec.IssueCode // zero for all issues
+}
+
+// Append appends the message.
+func (m *ExtMarket) Append(dst []byte) []byte {
+	dst, b := extend(dst, TypeExtMarket, ExtMarketBytes)
+	be.PutUint64(b[1:], uint64(m.Time))
+	b[9] = m.Action
+	copy(b[10:], m.Issue[:])
+	return dst
+}
+
+// Decode reads a whole message.
+func (m *ExtMarket) Decode(b []byte) error {
+	if err := check(b, TypeExtMarket, ExtMarketBytes); err != nil {
+		return err
+	}
+	m.Time = spec.Time(be.Uint64(b[1:]))
+	m.Action = b[9]
+	m.Issue = spec.IssueCode(b[10:])
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/ouch"
 	"github.com/kehai/kehai/spec/soup"
 )
@@ -57,7 +58,15 @@ const (
 	KindSynced                 // see Nonce and Token
 	KindStartOfDay             // always a session's first
 	KindEndOfDay
+	KindMarket // see Market
 )
+
+// MarketMessage is an operator's action, of which every account is told.
+type MarketMessage struct {
+	Time   spec.Time
+	Action order.Action   // later versions may add actions
+	Issue  spec.IssueCode // zero for all issues
+}
 
 // Message is one message of an account's stream.
 type Message struct {
@@ -67,6 +76,7 @@ type Message struct {
 	Answer   bool         // Notice is the one answer to a request
 	Token    uint64       // of the request answered; in KindSynced, the highest used
 	Nonce    uint64
+	Market   MarketMessage
 	Bytes    []byte // the OUCH message; it lasts until the next Receive
 }
 
@@ -269,6 +279,10 @@ func (m *Message) decode() (err error) {
 		var synced ouch.ExtSynced
 		err = synced.Decode(m.Bytes)
 		m.Kind, m.Nonce, m.Token = KindSynced, synced.Nonce, synced.LastToken
+	case ouch.TypeExtMarket:
+		var market ouch.ExtMarket
+		err = market.Decode(m.Bytes)
+		m.Kind, m.Market = KindMarket, MarketMessage{market.Time, order.Action(market.Action), market.Issue}
 	case ouch.TypeSystemEvent:
 		var event ouch.SystemEvent
 		err = event.Decode(m.Bytes)

@@ -18,6 +18,12 @@ func (l *Ledger) AppendEndOfDay(dst []byte, now spec.Time) []byte {
 	return (&ouch.SystemEvent{Timestamp: uint64(now.OfDay()), Event: ouch.EndOfDay}).Append(dst)
 }
 
+// AppendMarket appends the market message for an operator's action, which is the
+// same for every account. A zero issue stands for all.
+func (l *Ledger) AppendMarket(dst []byte, at spec.Time, action order.Action, issue spec.IssueCode) []byte {
+	return (&ouch.ExtMarket{Time: at, Action: uint8(action), Issue: issue}).Append(dst)
+}
+
 // AppendNotice appends the one message that tells n's account of n, or nothing
 // where plain OUCH is silent. cause is the command being applied, which may be
 // another account's, or nil for a timer. An answer has the form of its request,
