@@ -24,6 +24,9 @@ linters:
         - fmt.Fprint
         - fmt.Fprintf
         - fmt.Fprintln
+        # Closing what was only read, or what only received, loses nothing.
+        - (*github.com/kehai/kehai/feed/subscriber.Subscriber).Close
+        - (*github.com/kehai/kehai/internal/orderfile.Reader).Close
     nolintlint:
       require-explanation: true
       require-specific: true

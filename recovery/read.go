@@ -44,7 +44,7 @@ func ReadBatches(files disk.FS, dir string, date spec.Date, each func(*Batch) er
 	if err != nil {
 		return err
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }() // it was only read
 	records, err := newScanner(file, path)
 	if err != nil {
 		return err

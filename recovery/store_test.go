@@ -369,7 +369,7 @@ func FuzzJournal(f *testing.F) {
 		require.NoError(t, os.WriteFile(path, append(fileHeader(journalMagic), body...), 0o600))
 		file, err := disk.OS().Open(path)
 		require.NoError(t, err)
-		defer file.Close()
+		defer func() { _ = file.Close() }() // it was only read
 		records, err := newScanner(file, path)
 		require.NoError(t, err)
 		if records.each(func(*Batch) error { return nil }) == nil {

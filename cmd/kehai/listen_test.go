@@ -51,7 +51,7 @@ func (i interrupter) Write(line []byte) (int, error) {
 }
 
 func TestListenCatchesUpWhenInterrupted(t *testing.T) {
-	plan := feed.Plan{PortOffset: -45_000} // apart from the scripts' ports
+	plan := feed.Plan{PortOffset: 3500} // apart from the scripts' ports
 	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: int(plan.Port(feed.MBORecoveryPort))})
 	require.NoError(t, err)
 	var serving sync.WaitGroup

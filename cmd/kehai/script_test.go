@@ -7,15 +7,13 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
-	"slices"
 	"strconv"
-	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/netns"
 	"github.com/kehai/kehai/internal/realdata"
 )
@@ -35,13 +33,12 @@ func TestMain(m *testing.M) {
 //	realdata VAR NAME        set VAR to the path of a file of real data, or skip the script
 func TestScripts(t *testing.T) {
 	type skipperKey struct{}
-	offsets := portOffsets{taken: map[uint16]bool{}}
 	testscript.Run(t, testscript.Params{
 		Dir:                 "testdata/script",
 		UpdateScripts:       *update,
 		RequireExplicitExec: true,
 		Setup: func(env *testscript.Env) error {
-			env.Setenv("OFFSET", strconv.Itoa(offsets.take()))
+			env.Setenv("OFFSET", strconv.Itoa(takeOffset()))
 			env.Values[skipperKey{}] = env.T()
 			return nil
 		},
@@ -58,30 +55,10 @@ func TestScripts(t *testing.T) {
 	})
 }
 
-// portOffsets hands out offsets whose ports neither overlap nor lie among the ephemeral ones.
-type portOffsets struct {
-	mutex sync.Mutex
-	taken map[uint16]bool
-}
+var offsetsTaken atomic.Int32
 
-func (o *portOffsets) take() int {
-	o.mutex.Lock()
-	defer o.mutex.Unlock()
-	for plan := (feed.Plan{PortOffset: -25_000}); ; plan.PortOffset -= 20 {
-		ports := []uint16{plan.Port(feed.MBORecoveryPort), plan.Port(feed.OrderPort)}
-		for _, group := range feed.MBOGroups() {
-			for _, line := range []feed.Line{feed.LineA, feed.LineB} {
-				ports = append(ports, plan.Address(group, line).Port(), plan.MaintenanceAddress(group, line).Port())
-			}
-		}
-		if !slices.ContainsFunc(ports, func(port uint16) bool { return o.taken[port] }) {
-			for _, port := range ports {
-				o.taken[port] = true
-			}
-			return plan.PortOffset
-		}
-	}
-}
+// takeOffset hands out offsets whose TCP ports neither meet nor lie among the ephemeral ones.
+func takeOffset() int { return 3600 + 7*int(offsetsTaken.Add(1)) }
 
 // scriptTB skips one script rather than the test that runs them all.
 type scriptTB struct {

@@ -70,7 +70,7 @@ func (s *settingsFlags) load() (c config.Config, err error) {
 		n.TTL = &s.ttl
 	}
 	if given("bind") {
-		n.Bind, n.BindRecovery, n.BindOrders = s.network.Bind, "", ""
+		n.Bind, n.BindRecovery, n.BindOrders, n.BindHTTP = s.network.Bind, "", "", ""
 	}
 	if given("server") {
 		n.Server = s.network.Server

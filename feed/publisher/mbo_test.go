@@ -146,7 +146,7 @@ func (noState) Replay(*recovery.Batch) error { return nil }
 func TestSnapshotAndRetransmissionFollowTheFeed(t *testing.T) {
 	store, _, err := recovery.Open(recovery.Options{Dir: t.TempDir(), Date: testDate, Durability: recovery.Write}, noState{})
 	require.NoError(t, err)
-	defer store.Close()
+	defer func() { require.NoError(t, store.Close()) }()
 	codes := []string{"1111", "130A", "25935"}
 	m, source := newTestMBO(t, codes...), NewMBORecovery(store.Archive(), []uint8{51})
 	empty, err := source.Snapshot(51)

@@ -2,6 +2,8 @@
 // changes them, and the checks that they must pass.
 package config
 
+import "github.com/kehai/kehai/internal/table"
+
 // Durability says where a batch must be before it is published or acknowledged.
 type Durability string
 
@@ -19,6 +21,9 @@ type Config struct {
 	Strict     bool       `toml:"strict"`
 	TestMode   bool       `toml:"test_mode"`
 	BusyPoll   bool       `toml:"busy_poll"`
+	Feeds      []string   `toml:"feeds"`     // "mbo", "standard" or both
+	Holidays   string     `toml:"holidays"`  // empty means the built-in calendar
+	KeepDays   int        `toml:"keep_days"` // zero keeps all
 
 	Network  Network   `toml:"network"`
 	Limits   Limits    `toml:"limits"`
@@ -32,6 +37,8 @@ type Limits struct {
 	Connections           int `toml:"connections"` // to each service
 	ConnectionsPerAddress int `toml:"connections_per_address"`
 	OrdersPerSecond       int `toml:"orders_per_second"` // for each account
+	RowBytes              int `toml:"row_bytes"`
+	WorkbookBytes         int `toml:"workbook_bytes"` // unpacked
 }
 
 // Account is a login to the order gateway.
@@ -47,6 +54,7 @@ func Default() Config {
 		Data:       "kehai-data",
 		Durability: Sync,
 		TestMode:   true,
+		Feeds:      []string{"mbo", "standard"},
 		Network: Network{
 			Bind:               "127.0.0.1",
 			Addresses:          "kehai",
@@ -60,6 +68,8 @@ func Default() Config {
 			Connections:           8192,
 			ConnectionsPerAddress: 4096,
 			OrdersPerSecond:       1_000_000,
+			RowBytes:              table.DefaultMaxRowBytes,
+			WorkbookBytes:         table.DefaultMaxWorkbookBytes,
 		},
 		Accounts: []Account{
 			{User: "demo1", Password: "kehai1", Participant: "A"},

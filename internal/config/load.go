@@ -39,6 +39,9 @@ func Load(path string) (Config, error) {
 		return filepath.Join(filepath.Dir(path), name)
 	}
 	c.Data = beside(c.Data)
+	if c.Holidays != "" {
+		c.Holidays = beside(c.Holidays)
+	}
 	for i, name := range c.Issues {
 		c.Issues[i] = beside(name)
 	}

@@ -21,12 +21,15 @@ type Network struct {
 	Bind         string `toml:"bind"`
 	BindRecovery string `toml:"bind_recovery"`
 	BindOrders   string `toml:"bind_orders"`
+	BindHTTP     string `toml:"bind_http"`
 	Server       string `toml:"server"` // the exchange's host, for clients
 	PortOffset   int    `toml:"port_offset"`
 
 	Addresses string `toml:"plan"`  // "kehai" or "tse"
 	MBOA      string `toml:"mbo_a"` // address and port of group 0, in place of the plan's
 	MBOB      string `toml:"mbo_b"`
+	StandardA string `toml:"standard_a"`
+	StandardB string `toml:"standard_b"`
 
 	Offload            bool `toml:"offload"`
 	ReceiveBufferBytes int  `toml:"receive_buffer_bytes"`
@@ -39,6 +42,10 @@ type Service uint8
 const (
 	Recovery Service = iota // MBO retransmission and snapshots
 	Orders
+	StandardRecovery // and reference data
+	HTTP
+
+	ServiceCount
 )
 
 type service struct {
@@ -49,8 +56,10 @@ type service struct {
 
 func (n *Network) services() []service {
 	return []service{
-		Recovery: {"bind_recovery", n.BindRecovery, feed.MBORecoveryPort},
-		Orders:   {"bind_orders", n.BindOrders, feed.OrderPort},
+		Recovery:         {"bind_recovery", n.BindRecovery, feed.MBORecoveryPort},
+		Orders:           {"bind_orders", n.BindOrders, feed.OrderPort},
+		StandardRecovery: {"bind_recovery", n.BindRecovery, feed.StandardRecoveryPort},
+		HTTP:             {"bind_http", n.BindHTTP, feed.HTTPPort},
 	}
 }
 
@@ -60,9 +69,12 @@ func (n *Network) Plan() feed.Plan {
 	if n.Addresses == "tse" {
 		plan = feed.TSEPlan()
 	}
-	for line, text := range []string{n.MBOA, n.MBOB} {
-		if base, err := netip.ParseAddrPort(text); err == nil {
-			plan.MBO[line] = base
+	for text, base := range map[*string]*netip.AddrPort{
+		&n.MBOA: &plan.MBO[feed.LineA], &n.MBOB: &plan.MBO[feed.LineB],
+		&n.StandardA: &plan.Standard[feed.LineA], &n.StandardB: &plan.Standard[feed.LineB],
+	} {
+		if given, err := netip.ParseAddrPort(*text); err == nil {
+			*base = given
 		}
 	}
 	plan.PortOffset = n.PortOffset

@@ -39,8 +39,10 @@ func (c *Config) Validate() error {
 		return bad("issues", "has an empty name: name an issue file, or take it out")
 	case c.Durability != Sync && c.Durability != Write:
 		return bad("durability", `%q is not known: write "sync" or "write"`, c.Durability)
+	case len(c.Feeds) == 0 || slices.ContainsFunc(c.Feeds, func(name string) bool { return name != "mbo" && name != "standard" }):
+		return bad("feeds", `%q is not a list of feeds: write "mbo", "standard" or both`, c.Feeds)
 	}
-	return cmp.Or(c.Network.validate(), c.Limits.validate(), validateAccounts(c.Accounts))
+	return cmp.Or(inRange("keep_days", c.KeepDays, 0, 100_000), c.Network.validate(), c.Limits.validate(), validateAccounts(c.Accounts))
 }
 
 func inRange(key string, value, low, high int) error {
@@ -57,6 +59,8 @@ func (l *Limits) validate() error {
 		inRange("limits.connections", l.Connections, 1, 1_000_000),
 		inRange("limits.connections_per_address", l.ConnectionsPerAddress, 1, 1_000_000),
 		inRange("limits.orders_per_second", l.OrdersPerSecond, 1, 1_000_000_000),
+		inRange("limits.row_bytes", l.RowBytes, 256, 1<<30),
+		inRange("limits.workbook_bytes", l.WorkbookBytes, 1<<16, math.MaxInt),
 	)
 }
 
@@ -80,6 +84,8 @@ func (n *Network) validate() error {
 		inRange("network.receive_buffer_bytes", n.ReceiveBufferBytes, 64<<10, 1<<30-1),
 		validateGroupBase("network.mbo_a", n.MBOA),
 		validateGroupBase("network.mbo_b", n.MBOB),
+		validateGroupBase("network.standard_a", n.StandardA),
+		validateGroupBase("network.standard_b", n.StandardB),
 		n.validatePorts(),
 	)
 }
@@ -108,20 +114,26 @@ const maxGroupBasePort = 63_000
 func (n *Network) validatePorts() error {
 	plan := n.Plan()
 	plan.PortOffset = 0
-	if plan.Address(0, feed.LineA) == plan.Address(0, feed.LineB) {
-		key := "network.mbo_b"
-		if n.MBOB == "" {
-			key = "network.mbo_a"
+	for _, f := range []struct {
+		name, lineB string
+		group       uint8
+	}{{"mbo", n.MBOB, feed.FirstMBOGroup}, {"standard", n.StandardB, feed.FirstStandardGroup}} {
+		if address := plan.Address(f.group, feed.LineA); address == plan.Address(f.group, feed.LineB) {
+			key := "network." + f.name + "_b"
+			if f.lineB == "" {
+				key = "network." + f.name + "_a"
+			}
+			return bad(key, "both lines have the address %v for group %d: give each its own", address, f.group)
 		}
-		return bad(key, "both lines have the address %v: give each its own", plan.Address(0, feed.LineA))
 	}
 	var ports []uint16
 	for _, s := range n.services() {
 		ports = append(ports, s.port)
 	}
 	for _, line := range []feed.Line{feed.LineA, feed.LineB} {
-		// Any group number may be in use, not only Tokyo's.
-		ports = append(ports, plan.Address(0, line).Port(), plan.MaintenanceAddress(math.MaxUint8, line).Port())
+		for group := range math.MaxUint8 + 1 { // any may be in use, not only Tokyo's
+			ports = append(ports, plan.Address(uint8(group), line).Port(), plan.MaintenanceAddress(uint8(group), line).Port())
+		}
 	}
 	return inRange("network.port_offset", n.PortOffset, 1-int(slices.Min(ports)), math.MaxUint16-int(slices.Max(ports)))
 }

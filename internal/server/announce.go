@@ -81,6 +81,7 @@ func (s *Server) clockStopped(at spec.Time) {
 	if !s.stopped {
 		s.stopped = true
 		s.log.Info().Stringer("clock", at).Int("resting_orders", s.engine.Resting()).Msg("the clock has stopped, and the servers go on")
+		s.outlet.drain()
 		close(s.stoppedSignal)
 	}
 }

@@ -21,8 +21,8 @@ type clock struct {
 	until   spec.Time // where it stops
 }
 
-func (c *clock) now(real time.Time) spec.Time {
-	elapsed := float64(real.Sub(c.startAt)) * c.speed
+func (c *clock) now(wall time.Time) spec.Time {
+	elapsed := float64(wall.Sub(c.startAt)) * c.speed
 	if c.speed == MaxSpeed || elapsed >= float64(c.until-c.start) {
 		return max(c.until, c.start)
 	}
@@ -30,10 +30,10 @@ func (c *clock) now(real time.Time) spec.Time {
 }
 
 // wait returns how long it is in real time until the clock shows t.
-func (c *clock) wait(real time.Time, t spec.Time) time.Duration {
+func (c *clock) wait(wall time.Time, t spec.Time) time.Duration {
 	if t > max(c.until, c.start) {
 		return longestSleep
 	}
-	due := float64(t-c.start)/c.speed - float64(real.Sub(c.startAt))
+	due := float64(t-c.start)/c.speed - float64(wall.Sub(c.startAt))
 	return time.Duration(math.Ceil(max(0, min(due, float64(longestSleep)))))
 }

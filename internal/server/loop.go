@@ -17,7 +17,7 @@ const (
 
 // step makes one batch of whatever is due, and reports whether there was
 // anything. It never waits to fill one. Store, then publish, then notify.
-func (s *Server) step(real time.Time, horizon spec.Time, always bool) (worked bool, err error) {
+func (s *Server) step(wall time.Time, horizon spec.Time, always bool) (worked bool, err error) {
 	in := &s.input
 	in.Clear()
 	if err := s.script.Take(in, horizon, maxScriptCommands); err != nil {
@@ -32,7 +32,7 @@ func (s *Server) step(real time.Time, horizon spec.Time, always bool) (worked bo
 	for i := scripted; i < len(in.Commands); i++ {
 		in.Commands[i].Time = in.Until
 	}
-	elapsed := real.Sub(s.startedAt)
+	elapsed := wall.Sub(s.startedAt)
 	if s.pulsing() {
 		in.HealthChecks = s.pulse.take(in.HealthChecks, elapsed)
 	}
@@ -47,9 +47,8 @@ func (s *Server) step(real time.Time, horizon spec.Time, always bool) (worked bo
 	if out.Maintain {
 		s.lines.Maintain()
 	}
-	s.lines.Send(out.Runs)
 	s.followSession()
-	s.session.Load().release(out.Runs)
+	s.outlet.send(out.Runs, s.session.Load())
 	s.pulse.sent(out.Runs, elapsed)
 	s.announce()
 	return true, nil
@@ -74,9 +73,9 @@ func (s *Server) loop(ctx context.Context) error {
 	timer := time.NewTimer(longestSleep)
 	defer timer.Stop()
 	for ctx.Err() == nil {
-		real := time.Now()
-		horizon := s.clock.now(real)
-		worked, err := s.step(real, horizon, false)
+		wall := time.Now()
+		horizon := s.clock.now(wall)
+		worked, err := s.step(wall, horizon, false)
 		if err != nil {
 			return err
 		}
@@ -94,7 +93,7 @@ func (s *Server) loop(ctx context.Context) error {
 			}
 			continue
 		}
-		timer.Reset(s.idleFor(real))
+		timer.Reset(s.idleFor(wall))
 		select {
 		case <-s.inbox.filled:
 		case <-timer.C:
@@ -106,14 +105,14 @@ func (s *Server) loop(ctx context.Context) error {
 	return nil
 }
 
-func (s *Server) idleFor(real time.Time) time.Duration {
+func (s *Server) idleFor(wall time.Time) time.Duration {
 	next := min(s.script.NextTime(), s.engine.NextTimer())
 	if !s.stopped {
 		next = min(next, s.clock.until)
 	}
-	wait := s.clock.wait(real, next)
+	wait := s.clock.wait(wall, next)
 	if s.pulsing() {
-		wait = min(wait, s.pulse.wait(real.Sub(s.startedAt)))
+		wait = min(wait, s.pulse.wait(wall.Sub(s.startedAt)))
 	}
 	return wait
 }
@@ -130,7 +129,7 @@ func (s *Server) tidy() bool {
 // Drain returns once every command submitted so far has been published.
 func (s *Server) Drain(ctx context.Context) error {
 	for drained := false; !drained; {
-		if err := s.Do(ctx, func(*exchange.Engine) { drained = s.inbox.waiting.Load() == 0 }); err != nil {
+		if err := s.Do(ctx, func(*exchange.Engine) { s.outlet.drain(); drained = s.inbox.waiting.Load() == 0 }); err != nil {
 			return err
 		}
 	}

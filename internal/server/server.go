@@ -39,6 +39,7 @@ type Server struct {
 	options   Options
 	log       zerolog.Logger
 	lines     *publisher.Lines
+	outlet    *outlet
 	listeners [2]net.Listener // by config.Service
 	gateway   *gateway.Server
 	resend    *resend.Server
@@ -95,6 +96,9 @@ func (s *Server) openSockets() (err error) {
 		Plan: network.Plan(), Groups: feed.MBOGroups(), Interfaces: network.Interfaces(),
 		TTL: network.MulticastTTL(), NoOffload: !network.Offload, OnChange: s.lineChanged,
 	})
+	if err == nil {
+		s.outlet = newOutlet(s.lines)
+	}
 	return err
 }
 
@@ -204,6 +208,7 @@ func (s *Server) close() (err error) {
 		err = errors.Join(err, s.engine.Close())
 	}
 	if s.lines != nil {
+		s.outlet.close()
 		err = errors.Join(err, s.lines.Close())
 	}
 	return err

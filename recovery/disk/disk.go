@@ -49,7 +49,7 @@ func ReadFile(fs FS, path string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }() // it was only read
 	size, err := file.Size()
 	if err != nil {
 		return nil, err
