@@ -24,7 +24,7 @@ import (
 const (
 	submitCommands = 4096
 	// As in the floor, the sender waits when it is further ahead than the receiver's buffers hold.
-	windowPackets = 40_000
+	windowPackets = 200_000
 )
 
 type changesResult struct {

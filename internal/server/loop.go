@@ -12,7 +12,7 @@ import (
 const (
 	// A batch this large takes a few milliseconds, which makes its sync cheap per order.
 	maxScriptCommands  = 8192
-	maxWaitingCommands = 16384
+	maxWaitingCommands = 65536
 )
 
 // step makes one batch of whatever is due, and reports whether there was
