@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"net"
 	"os"
 	"time"
@@ -16,7 +15,7 @@ import (
 // finWait is how long a client waits for the server to close first, as the protocol asks.
 const finWait = 100 * time.Millisecond
 
-// Client makes requests, each on a connection of its own. Many goroutines may use one.
+// Client makes requests of the MBO service, each on a connection of its own. Many goroutines may use one.
 //
 // A packet is valid only until the callback returns. An error from the
 // callback ends the request, and is returned wrapped.
@@ -25,52 +24,12 @@ type Client struct {
 	SilenceTimeout time.Duration // the longest wait to connect, or for more of a reply; 0 for 5 s
 }
 
-// Packets calls each with the group's packets from number first on, in order
-// and without a gap. It gets fewer than count if the server has no more. A
-// count beyond the protocol's limit takes several requests.
-func (c Client) Packets(ctx context.Context, group, reboots uint8, first uint32, count int, each func(mbo.Packet) error) error {
-	next := int64(first)
-	end := min(next+min(int64(count), math.MaxUint32), math.MaxUint32+1)
-	for next < end {
-		request := mbo.Request{Group: group, Reboots: reboots, First: uint32(next), Count: uint32(min(end-next, mbo.MaxRequestCount))}
-		stop := next + int64(request.Count)
-		_, err := c.fetch(ctx, request, func(packet mbo.Packet) error {
-			if next == stop {
-				return fmt.Errorf("the server sent more than the %d packets asked for", request.Count)
-			}
-			if packet.Reboots() != reboots || int64(packet.Sequence()) != next {
-				return fmt.Errorf("the server sent packet %d of reboot count %d in place of packet %d", packet.Sequence(), packet.Reboots(), next)
-			}
-			next++
-			return each(packet)
-		})
-		if err != nil {
-			return fmt.Errorf("fetching packets %d to %d of group %d, reboot count %d, from %s: %w",
-				request.First, stop-1, group, reboots, c.Address, err)
-		}
-		if next < stop {
-			break
-		}
-	}
-	return nil
-}
-
-// Snapshot calls each with the packets of the group's snapshot, and returns
-// the reboot count and number of the first multicast packet to apply after it.
-// After an error, what each was given is not a whole book: discard it.
-func (c Client) Snapshot(ctx context.Context, group uint8, each func(mbo.Packet) error) (reboots uint8, next uint32, err error) {
-	end, err := c.fetch(ctx, mbo.Request{Snapshot: true, Group: group}, each)
-	if err != nil {
-		return 0, 0, fmt.Errorf("fetching the snapshot of group %d from %s: %w", group, c.Address, err)
-	}
-	return end.Reboots, end.Next, nil
-}
-
-func (c Client) fetch(ctx context.Context, request mbo.Request, each func(mbo.Packet) error) (mbo.End, error) {
+// call sends a request of either service, and has read take the reply.
+func (c Client) call(ctx context.Context, request frame, read func(*frameReader) error) error {
 	silence := positiveOr(c.SilenceTimeout, 5*time.Second)
 	conn, err := (&net.Dialer{Timeout: silence}).DialContext(ctx, "tcp", c.Address)
 	if err != nil {
-		return mbo.End{}, err
+		return err
 	}
 	hangUp := func() { _ = conn.Close() }
 	defer hangUp()
@@ -78,18 +37,16 @@ func (c Client) fetch(ctx context.Context, request mbo.Request, each func(mbo.Pa
 
 	buffer := buffers.Get().(*[bufferBytes]byte)
 	defer buffers.Put(buffer)
-	request.User = [6]byte([]byte(mbo.UserID))
-	var end mbo.End
 	if _, err = conn.Write(request.Append(buffer[:0])); err == nil { // so little never blocks
-		end, err = readReply(&frameReader{from: watchedConn{conn, silence}, buffer: buffer[:]}, request.Group, each)
+		err = read(&frameReader{from: watchedConn{conn, silence}, buffer: buffer[:]})
 	}
 	if err != nil && ctx.Err() != nil {
-		return end, ctx.Err()
+		return ctx.Err()
 	}
 	if _, rejected := errors.AsType[*RejectedError](err); err == nil || rejected {
 		_, _ = watchedConn{conn, finWait}.Read(buffer[:1]) // the reply is whole, whatever comes
 	}
-	return end, err
+	return err
 }
 
 // watchedConn reads from a connection, and gives up on silence.
@@ -109,51 +66,6 @@ func (w watchedConn) Read(buffer []byte) (int, error) {
 	return n, err
 }
 
-func readReply(frames *frameReader, group uint8, each func(mbo.Packet) error) (mbo.End, error) {
-	frame, err := frames.next()
-	switch {
-	case err != nil:
-		return mbo.End{}, err
-	case frame.Type() == mbo.FrameRejected:
-		return mbo.End{}, &RejectedError{frame.Result().Code}
-	case frame.Type() != mbo.FrameAccepted || frame.Result() != mbo.Result{Group: group, Code: mbo.ResultAccepted}:
-		return mbo.End{}, fmt.Errorf("the reply does not begin with a result for group %d: is this the MBO recovery port?", group)
-	}
-	for {
-		frame, err := frames.next()
-		switch {
-		case err != nil:
-			return mbo.End{}, err
-		case frame.Type() == mbo.FrameData:
-			if err := eachPacket(frame.Data(), group, each); err != nil {
-				return mbo.End{}, err
-			}
-		case frame.Type() != mbo.FrameEnd:
-			return mbo.End{}, fmt.Errorf("the server sent a frame of type %c in the middle of its reply", frame.Type())
-		case frame.End().Group != group:
-			return mbo.End{}, fmt.Errorf("the server ended a reply for group %d", frame.End().Group)
-		default:
-			return frame.End(), nil
-		}
-	}
-}
-
-func eachPacket(data []byte, group uint8, each func(mbo.Packet) error) error {
-	for {
-		packet, rest, err := mbo.CutPacket(data)
-		if err != nil {
-			return err
-		}
-		if packet.Group() != group {
-			return fmt.Errorf("the server sent a packet of group %d", packet.Group())
-		}
-		if err := each(packet); err != nil || len(rest) == 0 {
-			return err
-		}
-		data = rest
-	}
-}
-
 // frameReader cuts a stream into frames without copying them.
 type frameReader struct {
 	from   io.Reader
@@ -161,13 +73,14 @@ type frameReader struct {
 	unread []byte
 }
 
-func (r *frameReader) next() (mbo.Frame, error) {
+// nextFrame returns the next frame, as parse sees it.
+func nextFrame[F ~[]byte](r *frameReader, parse func([]byte) (F, error)) (F, error) {
 	for {
 		if len(r.unread) >= mbo.FrameLengthBytes {
 			if size := mbo.FrameBytes([mbo.FrameLengthBytes]byte(r.unread)); size <= len(r.unread) {
 				frame := r.unread[:size:size]
 				r.unread = r.unread[size:]
-				return mbo.ParseFrame(frame)
+				return parse(frame)
 			}
 		}
 		kept := copy(r.buffer, r.unread)
@@ -180,4 +93,8 @@ func (r *frameReader) next() (mbo.Frame, error) {
 		}
 		r.unread = r.buffer[:kept+got]
 	}
+}
+
+func misplaced(frameType byte) error {
+	return fmt.Errorf("the server sent a frame of type %c in the middle of its reply", frameType)
 }

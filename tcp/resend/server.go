@@ -31,8 +31,10 @@ type Stats struct {
 	Refused         uint64 // connections beyond a limit
 	AcceptErrors    uint64
 	Retransmissions uint64 // complete replies
-	Snapshots       uint64 // complete replies
-	Packets         uint64 // in complete replies
+	Snapshots       uint64 // complete replies; in Standard, refreshes
+	References      uint64 // complete replies
+	Statuses        uint64 // complete replies
+	Packets         uint64 // or messages, in complete replies
 	Bytes           uint64 // in all replies
 	Rejected        uint64 // requests
 	RequestTimeouts uint64 // clients that sent no whole request in time
@@ -41,26 +43,48 @@ type Stats struct {
 	SourceErrors    uint64
 }
 
-// Server answers requests from a Source.
+// request is what one client asks of either service.
+type request interface {
+	// answer adds the whole reply: the acceptance, the body and the end.
+	answer(out *reply) error
+	rejection(code mbo.ResultCode) frame
+	kind() kind
+	zerolog.LogObjectMarshaler
+}
+
+type kind int
+
+const (
+	retransmissionKind kind = iota
+	snapshotKind
+	referenceKind
+	statusKind
+	kinds
+)
+
+// requestReader reads a request and judges its form. Even with an error it returns a request that can be rejected.
+type requestReader func(conn io.Reader) (request, mbo.ResultCode, error)
+
+// Server answers the requests of one service.
 type Server struct {
-	source   Source
+	read     requestReader
 	config   Config
 	acceptor listen.Acceptor
 	noisy    zerolog.Logger // for what clients can cause at will
 
-	retransmissions, snapshots, packets, bytes                        atomic.Uint64
+	complete                                                          [kinds]atomic.Uint64
+	packets, bytes                                                    atomic.Uint64
 	rejected, requestTimeouts, slowClients, disconnects, sourceErrors atomic.Uint64
 }
 
-// NewServer returns a Server that is yet to Serve.
-func NewServer(source Source, config Config) *Server {
+func newServer(read requestReader, config Config) *Server {
 	config.RequestTimeout = positiveOr(config.RequestTimeout, time.Minute)
 	config.WriteTimeout = positiveOr(config.WriteTimeout, 10*time.Second)
-	s := &Server{source: source, config: config}
+	s := &Server{read: read, config: config}
 	s.noisy = config.Log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
 	s.acceptor = listen.Acceptor{
 		MaxConnections: positiveOr(config.MaxConnections, 8192), MaxPerAddress: positiveOr(config.MaxPerAddress, 4096),
-		Handle: s.handle, Refuse: refuse, Log: config.Log,
+		Handle: s.handle, Refuse: s.refuse, Log: config.Log,
 	}
 	return s
 }
@@ -73,7 +97,7 @@ func positiveOr[T int | time.Duration](value, otherwise T) T {
 }
 
 // Serve answers clients until ctx ends, and then returns nil. By then it has
-// closed the listener and every connection, and has left the Source.
+// closed the listener and every connection, and has left the source.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	return s.acceptor.Serve(ctx, listener)
 }
@@ -83,48 +107,33 @@ func (s *Server) Stats() Stats {
 	connections := s.acceptor.Stats()
 	return Stats{
 		Open: connections.Open, Accepted: connections.Accepted, Refused: connections.Refused, AcceptErrors: connections.AcceptErrors,
-		Retransmissions: s.retransmissions.Load(), Snapshots: s.snapshots.Load(), Packets: s.packets.Load(),
+		Retransmissions: s.complete[retransmissionKind].Load(), Snapshots: s.complete[snapshotKind].Load(),
+		References: s.complete[referenceKind].Load(), Statuses: s.complete[statusKind].Load(), Packets: s.packets.Load(),
 		Bytes: s.bytes.Load(), Rejected: s.rejected.Load(), RequestTimeouts: s.requestTimeouts.Load(),
 		SlowClients: s.slowClients.Load(), Disconnects: s.disconnects.Load(), SourceErrors: s.sourceErrors.Load(),
 	}
 }
 
 // refuse rejects a client beyond a limit. It reads the request only to name its group.
-func refuse(conn net.Conn, _ error) {
-	request, _, _ := readRequest(conn)
+func (s *Server) refuse(conn net.Conn, _ error) {
+	request, _, _ := s.read(conn)
 	if conn.SetWriteDeadline(time.Now().Add(time.Second)) == nil {
-		_, _ = conn.Write(mbo.Result{Group: request.Group, Code: mbo.ResultOther}.Append(nil)) // it may have left
+		_, _ = conn.Write(request.rejection(mbo.ResultOther).Append(nil)) // it may have left
 	}
 }
 
-// readRequest reads a request and judges its form.
-func readRequest(conn io.Reader) (mbo.Request, mbo.ResultCode, error) {
-	var data [mbo.RequestBytes]byte
-	if _, err := io.ReadFull(conn, data[:mbo.FrameLengthBytes]); err != nil {
-		return mbo.Request{}, 0, err
+// readFixedFrame fills data with a frame of just that size. At any other length it stops, and returns false.
+func readFixedFrame(conn io.Reader, data []byte) (ok bool, err error) {
+	if _, err := io.ReadFull(conn, data[:mbo.FrameLengthBytes]); err != nil || mbo.FrameBytes([mbo.FrameLengthBytes]byte(data)) != len(data) {
+		return false, err
 	}
-	if mbo.FrameBytes([mbo.FrameLengthBytes]byte(data[:])) != len(data) {
-		return mbo.Request{}, mbo.ResultOther, nil
-	}
-	if _, err := io.ReadFull(conn, data[mbo.FrameLengthBytes:]); err != nil {
-		return mbo.Request{}, 0, err
-	}
-	frame := mbo.Frame(data[mbo.FrameLengthBytes:])
-	switch request := frame.Request(); {
-	case frame.Type() != mbo.FrameRetransmit && frame.Type() != mbo.FrameSnapshot:
-		return request, mbo.ResultBadType, nil
-	case string(request.User[:]) != mbo.UserID:
-		return request, mbo.ResultBadUser, nil
-	case !request.Snapshot && (request.First == 0 || request.Count == 0 || request.Count > mbo.MaxRequestCount):
-		return request, mbo.ResultBadSequence, nil
-	default:
-		return request, mbo.ResultAccepted, nil
-	}
+	_, err = io.ReadFull(conn, data[mbo.FrameLengthBytes:])
+	return err == nil, err
 }
 
 func (s *Server) handle(_ context.Context, conn net.Conn) {
 	_ = conn.SetReadDeadline(time.Now().Add(s.config.RequestTimeout)) // on a closed connection the read fails too
-	request, code, err := readRequest(conn)
+	request, code, err := s.read(conn)
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		s.requestTimeouts.Add(1)
 		return
@@ -133,15 +142,16 @@ func (s *Server) handle(_ context.Context, conn net.Conn) {
 		s.disconnects.Add(1)
 		return
 	}
-	out := newReply(conn, s.config.WriteTimeout, request.Group)
+	out := newReply(conn, s.config.WriteTimeout)
 	defer out.release()
+	whole := false
 	if code == mbo.ResultAccepted {
-		code = s.answer(request, out)
+		code, whole = s.answer(request, out)
 	}
 	if code != mbo.ResultAccepted {
 		s.rejected.Add(1)
 		describe(s.noisy.Debug(), conn, request).Str("code", string(rune(code))).Msg("recovery request rejected")
-		out.reject(code)
+		out.pending = request.rejection(code).Append(out.pending[:0])
 	}
 	err = out.flush()
 	s.bytes.Add(out.bytes)
@@ -152,53 +162,29 @@ func (s *Server) handle(_ context.Context, conn net.Conn) {
 		listen.Abort(conn)
 	case err != nil:
 		s.disconnects.Add(1)
-	case out.ended && request.Snapshot:
+	case whole:
 		s.packets.Add(out.packets)
-		s.snapshots.Add(1)
-	case out.ended:
-		s.packets.Add(out.packets)
-		s.retransmissions.Add(1)
+		s.complete[request.kind()].Add(1)
 	}
 }
 
 // answer writes what the source has, and returns another code than
 // ResultAccepted if the request is to be rejected instead.
-func (s *Server) answer(request mbo.Request, out *reply) mbo.ResultCode {
-	end := mbo.End{Group: request.Group}
-	var err error
-	if request.Snapshot {
-		var snapshot *Snapshot
-		if snapshot, err = s.source.Snapshot(request.Group); err == nil {
-			err = out.snapshot(snapshot)
-		}
-		if err == nil {
-			end.Reboots, end.Next = snapshot.Reboots, snapshot.Next
-		}
-	} else {
-		err = s.source.Packets(request.Group, request.Reboots, request.First, int(request.Count), out.packet)
+func (s *Server) answer(request request, out *reply) (code mbo.ResultCode, whole bool) {
+	err := request.answer(out)
+	if err == nil || out.err != nil { // the second is the client's doing
+		return mbo.ResultAccepted, out.err == nil
 	}
-	switch {
-	case out.err != nil: // the client's doing
-		return mbo.ResultAccepted
-	case err == nil:
-		out.end(end)
-		return mbo.ResultAccepted
-	}
-	code := codeOf(err)
-	if out.packets > 0 {
+	if code = codeOf(err); out.begun {
 		code = mbo.ResultAccepted
 	}
-	if out.packets > 0 || code == mbo.ResultOther {
+	if out.begun || code == mbo.ResultOther {
 		s.sourceErrors.Add(1)
 		describe(s.noisy.Error(), out.conn, request).Err(err).Msg("recovery request failed")
 	}
-	return code
+	return code, false
 }
 
-func describe(event *zerolog.Event, conn net.Conn, request mbo.Request) *zerolog.Event {
-	event = event.Stringer("client", conn.RemoteAddr()).Uint8("group", request.Group)
-	if request.Snapshot {
-		return event.Bool("snapshot", true)
-	}
-	return event.Uint8("reboots", request.Reboots).Uint32("first", request.First).Uint32("count", request.Count)
+func describe(event *zerolog.Event, conn net.Conn, request request) *zerolog.Event {
+	return event.Stringer("client", conn.RemoteAddr()).EmbedObject(request)
 }
