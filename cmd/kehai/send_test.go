@@ -1,7 +1,6 @@
 package main
 
 import (
-	"net/netip"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -18,13 +17,13 @@ import (
 
 func TestSend(t *testing.T) {
 	exchange := gatewaytest.New(t)
-	_, address := gatewaytest.Serve(t, exchange, gateway.Config{})
-	offset := strconv.Itoa(int(netip.MustParseAddrPort(address).Port()) - int(feed.OrderPort))
+	offset := takeOffset()
+	gatewaytest.ServeAt(t, exchange, gateway.Config{}, int(feed.OrderPort)+offset)
 	run := func(rows string, args ...string) (status int, stdout, stderr string) {
 		path := filepath.Join(t.TempDir(), "orders.csv")
 		require.NoError(t, os.WriteFile(path, []byte("time,action,id,participant,issue,side,price,quantity\n"+rows), 0o600))
 		var out, log strings.Builder
-		status = execute(t.Context(), append([]string{"send", "--orders", path, "--port-offset", offset}, args...), nil, &out, &log)
+		status = execute(t.Context(), append([]string{"send", "--orders", path, "--port-offset", strconv.Itoa(offset)}, args...), nil, &out, &log)
 		return status, out.String(), log.String()
 	}
 	const rows = "09:00:01,new,x1,Ann,130A,buy,1000,300\n" +

@@ -78,6 +78,11 @@ func New(tb testing.TB) *Exchange {
 // Serve runs a gateway until the test ends. Unless the configuration has accounts, they
 // are demo1 and demo2, with the passwords kehai1 and kehai2.
 func Serve(tb testing.TB, exchange gateway.Exchange, config gateway.Config) (server *gateway.Server, address string) {
+	return ServeAt(tb, exchange, config, 0)
+}
+
+// ServeAt is Serve on a given port of loopback.
+func ServeAt(tb testing.TB, exchange gateway.Exchange, config gateway.Config, port int) (server *gateway.Server, address string) {
 	if config.Accounts == nil {
 		config.Accounts = []gateway.Account{
 			{User: "demo1", Password: "kehai1", Account: 1, Participant: 1},
@@ -86,7 +91,7 @@ func Serve(tb testing.TB, exchange gateway.Exchange, config gateway.Config) (ser
 	}
 	server, err := gateway.NewServer(exchange, config)
 	require.NoError(tb, err)
-	listener, err := (&net.ListenConfig{}).Listen(tb.Context(), "tcp", "127.0.0.1:0")
+	listener, err := (&net.ListenConfig{}).Listen(tb.Context(), "tcp", "127.0.0.1:"+strconv.Itoa(port))
 	require.NoError(tb, err)
 	done := make(chan error)
 	go func() { done <- server.Serve(tb.Context(), listener) }()
