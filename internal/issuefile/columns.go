@@ -12,45 +12,86 @@ import (
 )
 
 const (
-	defaultTickTable = 1
-	defaultUnit      = 100
-)
-
-const (
 	columnCode = iota
-	columnName
 	columnBasePrice
+
+	// From here to lastField, each column sets one field of an issue.
+	columnName
 	columnTickTable
 	columnUnit
 	columnGroup
 	columnListedShares
+	columnClassification
+	columnSecurityType
+	columnISIN
+	columnIndustry
+	columnSizeCode
+	columnGrowth250
+	columnREITIndex
+	columnNewListing
+	columnWhenIssued
+	columnLoanMargin
+	columnExRights
+	columnSupervision
+
+	// These give the base price in a vendor's file.
+	columnPreviousClose
+	columnClose
 	columnDate
+
+	// These fill in only what no file says outright.
+	columnShortName
+	columnSegment
+	columnMarket
+	columnSector
+
 	columnCount
+	firstField, lastField = columnName, columnSupervision
 )
 
 var columns = [columnCount]table.Column{
-	columnCode:         {Name: "code", Required: true, Aliases: []string{"issue", "issue_code", "symbol", "ticker", "コード", "銘柄コード", "証券コード", "SC"}},
-	columnName:         {Name: "name", Aliases: []string{"issue_name", "銘柄名", "銘柄名称", "名称"}},
-	columnBasePrice:    {Name: "base_price", Aliases: []string{"基準値段", "基準値"}},
-	columnTickTable:    {Name: "tick_table", Aliases: []string{"呼値テーブル"}},
-	columnUnit:         {Name: "unit", Aliases: []string{"trading_unit", "lot_size", "売買単位", "単元株", "単元株数"}},
-	columnGroup:        {Name: "group", Aliases: []string{"multicast_group"}},
-	columnListedShares: {Name: "listed_shares", Aliases: []string{"上場株式数", "発行済株式数"}},
-	columnDate:         {Name: "date", Aliases: []string{"日付"}},
+	columnCode:           {Name: "code", Required: true, Aliases: []string{"issue", "issue_code", "local_code", "symbol", "ticker", "コード", "銘柄コード", "証券コード", "SC"}},
+	columnBasePrice:      {Name: "base_price", Aliases: []string{"基準値段", "基準値"}},
+	columnName:           {Name: "name", Aliases: []string{"issue_name", "name (english)", "銘柄名", "銘柄名称"}},
+	columnTickTable:      {Name: "tick_table", Aliases: []string{"呼値テーブル"}},
+	columnUnit:           {Name: "unit", Aliases: []string{"trading_unit", "lot_size", "売買単位", "単元株", "単元株数"}},
+	columnGroup:          {Name: "group", Aliases: []string{"multicast_group"}},
+	columnListedShares:   {Name: "listed_shares", Aliases: []string{"上場株式数", "発行済株式数"}},
+	columnClassification: {Name: "classification"},
+	columnSecurityType:   {Name: "security_type"},
+	columnISIN:           {Name: "isin", Aliases: []string{"ISINコード"}},
+	columnIndustry:       {Name: "industry", Aliases: []string{"industry_code", "33業種コード", "業種コード"}},
+	columnSizeCode:       {Name: "size_code", Aliases: []string{"規模コード"}},
+	columnGrowth250:      {Name: "growth_250"},
+	columnREITIndex:      {Name: "reit_index"},
+	columnNewListing:     {Name: "new_listing"},
+	columnWhenIssued:     {Name: "when_issued"},
+	columnLoanMargin:     {Name: "loan_margin"},
+	columnExRights:       {Name: "ex_rights"},
+	columnSupervision:    {Name: "supervision"},
+	columnPreviousClose:  {Name: "previous_close", Aliases: []string{"prev_close", "前日終値"}},
+	columnClose:          {Name: "close", Aliases: []string{"終値", "株価"}},
+	columnDate:           {Name: "date", Aliases: []string{"日付"}},
+	columnShortName:      {Name: "short_name", Aliases: []string{"名称"}},
+	columnSegment:        {Name: "segment", Aliases: []string{"市場・商品区分", "市場区分"}},
+	columnMarket:         {Name: "market", Aliases: []string{"市場"}},
+	columnSector:         {Name: "sector", Aliases: []string{"業種"}},
 }
+
+// ignoredHeadings only repeat what other columns say: in JPX's list, and in Kehai's own files.
+var ignoredHeadings = []string{"33業種区分", "17業種コード", "17業種区分", "規模区分", "lower_limit", "upper_limit"}
 
 // summaryWords would pass for codes.
 var summaryWords = []string{"TOTAL", "TOTALS", "SUBTOTAL", "SUM", "AVERAGE"}
 
 // readField sets one field of issue from a cell that has a value.
-func readField(rows *table.Reader, column int, market *rules.Market, issue *rules.Issue) (err error) {
-	switch column {
-	case columnName:
+func readField(rows *table.Reader, column int, market *rules.Market, issue *rules.Issue) error {
+	if column == columnName {
 		issue.Name = oneLine(rows.Text(column))
 		return nil
-	case columnBasePrice:
-		issue.BasePrice, err = rows.Price(column)
-		return err
+	}
+	if column >= columnClassification {
+		return readProfileField(rows, column, &issue.Profile)
 	}
 	number, err := rows.Int(column)
 	if err != nil {

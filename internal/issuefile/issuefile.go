@@ -13,6 +13,7 @@ import (
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/table"
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/standard"
 )
 
 // DefaultMaxIssues is the limit on issues unless Options sets another.
@@ -20,9 +21,16 @@ const DefaultMaxIssues = 20_000
 
 // Options holds what the files are checked against. Zero values take defaults.
 type Options struct {
-	Market    *rules.Market // TSE's by default
-	Date      spec.Date     // the trading day; a file dated otherwise draws a warning
+	Market *rules.Market // TSE's by default
+	// Date is the trading day. It decides which of a price file's closes is the base price.
+	Date      spec.Date
 	MaxIssues int
+
+	// KeepUnpriced keeps the issues that have no base price, with a price of zero.
+	KeepUnpriced bool
+	// Base, if not empty, is the issues that the files change. Load returns them all, in the same
+	// order. A field that no file gives stays as it is, and a code that is not among them is an error.
+	Base []rules.Issue
 
 	MaxRowBytes      int
 	MaxWorkbookBytes int64
@@ -30,10 +38,11 @@ type Options struct {
 
 // entry is what the files so far say of an issue.
 type entry struct {
-	issue      rules.Issue
-	given      [columnCount]bool
-	file, line int    // of the latest row
-	pricePlace string // of the row that gave the base price
+	issue                      rules.Issue
+	shortName, segment, market string
+	given                      [columnCount]bool
+	file, line                 int    // of the latest row; files count from 1
+	place                      string // of the row that gave the base price, or else of the first
 }
 
 type loader struct {
@@ -44,9 +53,14 @@ type loader struct {
 	warnings  []string
 }
 
+// fileNotes counts what is worth a warning in one file.
+type fileNotes struct {
+	indices, replaced, misdated, stale, namedIndustries, unknownSegments table.Tally
+}
+
 // Load reads issue files and joins them on the code; where two give the same
 // field, the later stands. Issues come in order of first appearance, each with
-// a group. Those with no base price are left out, with a warning.
+// a group. Indices and issues with no base price are left out, with a warning.
 func Load(paths []string, options Options) (issues []rules.Issue, warnings []string, err error) {
 	if len(paths) == 0 {
 		return nil, nil, errors.New("no issue file was named")
@@ -56,8 +70,11 @@ func Load(paths []string, options Options) (issues []rules.Issue, warnings []str
 		l.Market = rules.TSE()
 	}
 	l.MaxIssues = cmp.Or(l.MaxIssues, DefaultMaxIssues)
-	for file, path := range paths {
-		if err := l.readFile(file, path); err != nil {
+	for _, issue := range l.Base {
+		l.add(issue)
+	}
+	for i, path := range paths {
+		if err := l.readFile(i+1, path); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -68,40 +85,41 @@ func Load(paths []string, options Options) (issues []rules.Issue, warnings []str
 	return issues, l.warnings, nil
 }
 
+func (l *loader) add(issue rules.Issue) *entry {
+	e := &entry{issue: issue}
+	l.entries, l.byCode[issue.Code] = append(l.entries, e), e
+	return e
+}
+
 func (l *loader) readFile(file int, path string) (err error) {
-	rows, err := table.Open(path, table.Layout{Columns: columns[:], MaxRowBytes: l.MaxRowBytes, MaxWorkbookBytes: l.MaxWorkbookBytes})
+	rows, err := table.Open(path, table.Layout{
+		Columns: columns[:], Ignored: ignoredHeadings, MaxRowBytes: l.MaxRowBytes, MaxWorkbookBytes: l.MaxWorkbookBytes,
+	})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, rows.Close()) }()
-	l.hasPrices = l.hasPrices || rows.Has(columnBasePrice)
+	l.hasPrices = l.hasPrices || hasPrices(rows)
 	l.warnings = append(l.warnings, rows.Warnings()...)
-	var replaced, misdated table.Tally
+	var notes fileNotes
 	for {
 		if err := rows.Next(); errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
 			return err
 		}
-		e, err := l.entryFor(rows, file)
-		if err != nil {
+		if sector := rows.Word(columnSector); sector == indexSector || sector == "index" {
+			notes.indices.Add(rows.Place)
+		} else if err := l.readRow(rows, file, &notes); err != nil {
 			return err
-		}
-		if err := l.readFields(rows, e, &replaced); err != nil {
-			return err
-		}
-		if l.Date != 0 && rows.Has(columnBasePrice) && !rows.Empty(columnDate) {
-			date, err := rows.Date(columnDate)
-			if err != nil {
-				return err
-			}
-			if date != l.Date {
-				misdated.Add(rows.Place)
-			}
 		}
 	}
-	l.warnings = replaced.Append(l.warnings, "values that replace an earlier file's")
-	l.warnings = misdated.Append(l.warnings, "rows dated other than the trading day, "+l.Date.String())
+	l.warnings = notes.indices.Append(l.warnings, "rows skipped because an index cannot be traded")
+	l.warnings = notes.replaced.Append(l.warnings, "values that replace an earlier file's")
+	l.warnings = notes.misdated.Append(l.warnings, "rows dated other than the trading day, "+l.Date.String())
+	l.warnings = notes.stale.Append(l.warnings, "closes too old to be the last before the trading day, "+l.Date.String())
+	l.warnings = notes.namedIndustries.Append(l.warnings, "industries ignored because they are names, not codes such as 3700")
+	l.warnings = notes.unknownSegments.Append(l.warnings, "segments that are not TSE's of today, and give no classification")
 	return nil
 }
 
@@ -116,57 +134,100 @@ func (l *loader) entryFor(rows *table.Reader, file int) (*entry, error) {
 		return nil, rows.Errorf(columnCode, "begins a row that sums up the others: remove the row")
 	case known && e.file == file:
 		return nil, rows.Errorf(columnCode, "is already on line %d: keep one row for each issue", e.line)
+	case !known && len(l.Base) > 0:
+		return nil, rows.Errorf(columnCode, "is not among the day's issues: correct it, or list it from the next day")
 	case !known && len(l.entries) >= l.MaxIssues:
 		return nil, rows.RowErrorf("more than the limit of %d issues: shorten the list, or raise the limit", l.MaxIssues)
 	case !known:
-		e = &entry{issue: rules.Issue{Code: code, TickTable: defaultTickTable, Unit: defaultUnit}}
-		l.entries, l.byCode[code] = append(l.entries, e), e
+		e = l.add(rules.Issue{Code: code})
 	}
-	e.file, e.line = file, rows.Line()
+	if e.file, e.line = file, rows.Line(); e.place == "" {
+		e.place = rows.Place()
+	}
 	return e, nil
 }
 
-func (l *loader) readFields(rows *table.Reader, e *entry, replaced *table.Tally) error {
-	for column := columnName; column <= columnListedShares; column++ {
+func (l *loader) readRow(rows *table.Reader, file int, notes *fileNotes) error {
+	e, err := l.entryFor(rows, file)
+	if err != nil {
+		return err
+	}
+	give := func(column int, changed bool) {
+		// Lists differ in how they write a name, which is not worth a warning.
+		if e.given[column] && changed && column != columnName {
+			notes.replaced.Add(func() string { return rows.Place() + ", column " + columns[column].Name })
+		}
+		e.given[column] = true
+	}
+	for column := firstField; column <= lastField; column++ {
 		if rows.Empty(column) {
+			continue
+		}
+		if column == columnIndustry && !strings.ContainsAny(rows.Label(column), "0123456789") {
+			notes.namedIndustries.Add(rows.Place)
 			continue
 		}
 		before := e.issue
 		if err := readField(rows, column, l.Market, &e.issue); err != nil {
 			return err
 		}
-		// Lists differ in how they write a name, which is not worth a warning.
-		if e.given[column] && e.issue != before && column != columnName {
-			replaced.Add(func() string { return rows.Place() + ", column " + columns[column].Name })
-		}
-		if e.given[column] = true; column == columnBasePrice {
-			e.pricePlace = rows.Place()
+		give(column, e.issue != before)
+	}
+	if !rows.Empty(columnShortName) {
+		e.shortName = oneLine(rows.Text(columnShortName))
+	}
+	if e.market = cmp.Or(rows.Word(columnMarket), e.market); !rows.Empty(columnSegment) {
+		e.segment = rows.Word(columnSegment)
+		if _, securityType := classify(e.segment, &e.issue); securityType == "" {
+			notes.unknownSegments.Add(rows.Place)
 		}
 	}
-	return nil
+	price, given, err := l.readBasePrice(rows, notes)
+	if given {
+		give(columnBasePrice, price != e.issue.BasePrice)
+		e.issue.BasePrice, e.place = price, rows.Place()
+	}
+	return err
 }
 
 func (l *loader) tradable(files string) ([]rules.Issue, error) {
-	if !l.hasPrices {
-		return nil, fmt.Errorf("%s: no column is headed base_price: add it, or also give a file with the columns code and base_price", files)
+	if !l.hasPrices && !l.KeepUnpriced && len(l.Base) == 0 {
+		return nil, fmt.Errorf("%s: there are issues but no prices, and each needs a base price: add a column base_price, "+
+			"or give a price file too, in a second --issues, with code and base_price or with a vendor's closes (前日終値, 終値)", files)
 	}
 	var issues []rules.Issue
-	var unpriced table.Tally
+	var unpriced, guessedUnits table.Tally
 	for _, e := range l.entries {
-		if !e.given[columnBasePrice] {
-			unpriced.Add(e.issue.Code.String)
+		priced := e.given[columnBasePrice] || e.issue.BasePrice != 0
+		if !priced && !l.KeepUnpriced {
+			unpriced.Add(func() string { return e.issue.Code.String() + " in " + e.place })
 			continue
 		}
-		if err := l.Market.CheckIssue(e.issue); err != nil {
-			return nil, fmt.Errorf("%s: %w", e.pricePlace, err)
+		if l.complete(e) {
+			guessedUnits.Add(e.issue.Code.String)
+		}
+		if err := l.check(e.issue, priced); err != nil {
+			return nil, fmt.Errorf("%s: %w", cmp.Or(e.place, files), err)
 		}
 		issues = append(issues, e.issue)
 	}
 	if len(issues) == 0 {
 		return nil, fmt.Errorf("%s: no issue has a base price: add a row with a code and a base_price for each", files)
 	}
-	l.warnings = unpriced.Append(l.warnings, files+": issues left out for want of a base price")
+	l.warnings = unpriced.Append(l.warnings, "issues left out for want of a base price")
+	l.warnings = guessedUnits.Append(l.warnings, "ETFs with no unit in any file, which get a unit of 1")
 	return issues, nil
+}
+
+// check says why an issue cannot trade or be published, if it cannot.
+func (l *loader) check(issue rules.Issue, priced bool) error {
+	if !priced {
+		issue.BasePrice = spec.Yen // so that the rest is checked
+	}
+	if err := l.Market.CheckIssue(issue); err != nil {
+		return err
+	}
+	return standard.CheckCode(&spec.Listing{Code: issue.Code, Profile: issue.Profile})
 }
 
 // spreadGroups puts each issue that has no group into the emptiest one. It goes

@@ -53,7 +53,7 @@ func TestFilesAreJoinedOnTheCode(t *testing.T) {
 		`a: columns that are not used: "memo"`,
 		"values that replace an earlier file's: 1 (first: b, line 4, column unit)",
 		"rows dated other than the trading day, 2024-11-05: 1 (first: b, line 4)",
-		"a, b: issues left out for want of a base price: 1 (first: 3)",
+		"issues left out for want of a base price: 1 (first: 3 in a, line 5)",
 	}, warnings)
 }
 
@@ -62,6 +62,7 @@ func TestBadRowsNameTheirLine(t *testing.T) {
 		"7203,5":       `, column code: "7203" is already on line 2: keep one row for each issue`,
 		"72-03,5":      `, column code: "72-03" is not an issue code`,
 		"Total,5":      `, column code: "Total" begins a row that sums up the others`,
+		"123456,5":     `: issue code "123456" does not fit FLEX Standard`,
 		"1,0":          ": issue 1: base price 0 must be at least 1 yen",
 		"1,9999999999": ": issue 1: base price 9999999999 is too high",
 		"1,-5":         `, column base_price: "-5" is not a possible price`,
@@ -80,7 +81,7 @@ func TestBadRowsNameTheirLine(t *testing.T) {
 
 func TestListsThatCannotServe(t *testing.T) {
 	for content, want := range map[string]string{
-		"code,name\n1,a\n":                 "a: no column is headed base_price",
+		"code,name\n1,a\n":                 "a: there are issues but no prices",
 		"code,base_price\n":                "a: no issue has a base price",
 		"code,base_price\n1,1\n2,2\n3,3\n": "a, line 4: more than the limit of 2 issues",
 	} {
@@ -117,6 +118,8 @@ func TestRealListsJoinWithPrices(t *testing.T) {
 		assert.Len(t, issues, 171)
 		alone, _, err := Load([]string{prices}, Options{})
 		require.NoError(t, err)
+		assert.Equal(t, spec.Profile{Classification: "0112", SecurityType: "01", Industry: "0050"}, issues[0].Profile, list)
+		issues[0].Profile = spec.Profile{}
 		assert.Equal(t, alone[0], issues[0], list)
 	}
 }
@@ -124,10 +127,12 @@ func TestRealListsJoinWithPrices(t *testing.T) {
 func FuzzLoad(f *testing.F) {
 	f.Add(SampleIssues)
 	f.Add("code;base_price;group;listed_shares\n1;1,5;18;9\n")
+	f.Add(vendorPrices)
+	f.Add(exchangeList)
 	path := filepath.Join(f.TempDir(), "issues")
 	f.Fuzz(func(t *testing.T, content string) {
 		require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
-		issues, _, _ := Load([]string{path}, Options{})
+		issues, _, _ := Load([]string{path}, Options{Date: priceDay})
 		for _, issue := range issues {
 			require.NoError(t, rules.TSE().CheckIssue(issue))
 			require.Contains(t, feed.MBOGroups(), issue.Group)

@@ -10,6 +10,9 @@ import (
 // maxTitleRows is how far down the header is looked for.
 const maxTitleRows = 100
 
+// mostHeadingsSuggested keeps the message about a missing header short.
+const mostHeadingsSuggested = 10
+
 // header is a row read as headings.
 type header struct {
 	columns  []Column
@@ -85,7 +88,7 @@ func (s *headerSearch) offer(cells []string, line int) bool {
 func (h *header) check() error {
 	if h.known == 0 {
 		var names []string
-		for _, column := range h.columns {
+		for _, column := range h.columns[:min(len(h.columns), mostHeadingsSuggested)] {
 			names = append(names, column.Name)
 		}
 		return fmt.Errorf("no header in the first %d lines: begin with a row of headings, from %s, "+

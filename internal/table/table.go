@@ -33,6 +33,7 @@ type Column struct {
 // Layout says what to look for. A Reader's methods take an index into Columns.
 type Layout struct {
 	Columns          []Column
+	Ignored          []string // headings that are expected but not wanted, and draw no warning
 	MaxRowBytes      int
 	MaxWorkbookBytes int64 // unpacked
 	// DatesNeedNoHeading lets the first column that holds a date serve as
@@ -48,12 +49,13 @@ type source interface {
 
 // Reader steps through the rows of a table.
 type Reader struct {
-	name   string
-	file   *os.File // nil unless the Reader opened it
-	source source
-	header header
-	cells  []string
-	line   int
+	name    string
+	file    *os.File // nil unless the Reader opened it
+	source  source
+	header  header
+	ignored []string
+	cells   []string
+	line    int
 
 	workbook  bool // numbers and times come as a spreadsheet stores them
 	from1904  bool // the workbook counts its days from 1904
@@ -89,7 +91,7 @@ func NewReader(name string, input io.Reader, layout Layout) (*Reader, error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	r := &Reader{name: name}
+	r := &Reader{name: name, ignored: layout.Ignored}
 	switch {
 	case bytes.HasPrefix(start, []byte("\xd0\xcf\x11\xe0")):
 		err = errors.New("this is an old binary .xls workbook, or one with a password: " +
@@ -156,7 +158,8 @@ func (r *Reader) Has(column int) bool { return r.header.places[column] >= 0 }
 func (r *Reader) Warnings() []string {
 	var unknown []string
 	for place, heading := range r.header.headings {
-		if heading != "" && !slices.Contains(r.header.places, place) {
+		same := func(other string) bool { return headingKey(other) == headingKey(heading) }
+		if heading != "" && !slices.Contains(r.header.places, place) && !slices.ContainsFunc(r.ignored, same) {
 			unknown = append(unknown, heading)
 		}
 	}
