@@ -242,3 +242,6 @@ func (w *Writer) Flush() error {
 	w.buffer, w.row = w.buffer[:0], 0
 	return w.err
 }
+
+// Format returns the way in which rows are written.
+func (w *Writer) Format() Format { return w.format }

@@ -4,8 +4,6 @@ package trades
 
 import (
 	"encoding/binary"
-	"fmt"
-	"math"
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/recovery"
@@ -21,10 +19,40 @@ type Fill struct {
 	Afternoon    bool // the session
 }
 
+// ID names a trade within its day.
+type ID struct {
+	Issue   spec.IssueCode `json:"code"`
+	MatchID uint32         `json:"match_id"`
+}
+
+// Event is something other than a fill that bears on the day's figures.
+type Event struct {
+	Kind  Kind
+	Time  spec.Time
+	Trade ID // Cancelled only
+}
+
+// Kind says what an Event is.
+type Kind byte
+
+// The kinds of event. The values are stored.
+const (
+	// Reboot leaves earlier trades standing, but the feed's prices, volume and value restart.
+	// It does not turn multicast on.
+	Reboot Kind = 'R'
+	// Cancelled treats a trade as never made.
+	Cancelled Kind = 'C'
+	// MulticastOff begins a time whose trades are never published, unless
+	// MulticastOn follows before a reboot or the end of the day.
+	MulticastOff Kind = 'X'
+	MulticastOn  Kind = 'O'
+)
+
 // Each record begins with a letter that gives its kind and its version.
 const (
 	fillRecord = 'F'
 	fillBytes  = 80
+	eventBytes = 25
 )
 
 var le = binary.LittleEndian
@@ -58,27 +86,16 @@ func (f *Fill) decode(record []byte) {
 	}}
 }
 
-// Visitor takes the records in the order in which they were made. What it is
-// given is valid only during the call.
-type Visitor struct {
-	Fill func(*Fill) error
+// Append appends the event's record.
+func (e Event) Append(dst []byte) []byte {
+	dst = le.AppendUint64(append(dst, byte(e.Kind)), uint64(e.Time))
+	return le.AppendUint32(append(dst, e.Trade.Issue[:]...), e.Trade.MatchID)
 }
 
-// Log is a day's records, wherever they are read from.
-type Log func(Visitor) error
-
-// FromArchive returns the records that an archive holds when the Log is called.
-func FromArchive(archive *recovery.Archive) Log {
-	return func(v Visitor) error { return archive.Read(Stream, 1, math.MaxInt, v.reader()) }
-}
-
-func (v Visitor) reader() func(record []byte) error {
-	var fill Fill
-	return func(record []byte) error {
-		if len(record) != fillBytes || record[0] != fillRecord {
-			return fmt.Errorf("a stored trade record of %d bytes is of no kind that this release knows", len(record))
-		}
-		fill.decode(record)
-		return v.Fill(&fill)
+func decodeEvent(record []byte) (e Event, ok bool) {
+	if len(record) != eventBytes {
+		return e, false
 	}
+	e = Event{Kind(record[0]), spec.Time(le.Uint64(record[1:])), ID{spec.IssueCode(record[9:21]), le.Uint32(record[21:])}}
+	return e, e.Kind == Reboot || e.Kind == Cancelled || e.Kind == MulticastOff || e.Kind == MulticastOn
 }

@@ -19,7 +19,7 @@ type FS interface {
 	Remove(path string) error
 	// List returns the sorted names in a folder.
 	List(dir string) ([]string, error)
-	// MakeDir makes a folder that only its owner can read, durably, with its parents.
+	// MakeDir makes a folder, durably, with its parents. Only its owner can read it, but see Public.
 	MakeDir(dir string) error
 	// SyncDir makes the folder's new and renamed files outlast a power cut.
 	SyncDir(dir string) error

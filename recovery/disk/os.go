@@ -13,9 +13,18 @@ import (
 )
 
 // OS returns the operating system's file system.
-func OS() FS { return osFS{} }
+func OS() FS { return osFS{fileMode: 0o600, dirMode: 0o700} }
 
-type osFS struct{}
+// Public returns files such that what is made through it may be read by anyone
+// whom the umask allows. Only the operating system's has owners: another is returned as it is.
+func Public(files FS) FS {
+	if _, isOS := files.(osFS); isOS {
+		return osFS{fileMode: 0o644, dirMode: 0o755}
+	}
+	return files
+}
+
+type osFS struct{ fileMode, dirMode fs.FileMode }
 
 type osFile struct{ *os.File }
 
@@ -27,18 +36,18 @@ func (f osFile) Size() (int64, error) {
 	return info.Size(), nil
 }
 
-func openFile(path string, flags int) (File, error) {
-	file, err := os.OpenFile(path, flags, 0o600)
+func (o osFS) openFile(path string, flags int) (File, error) {
+	file, err := os.OpenFile(path, flags, o.fileMode)
 	if err != nil {
 		return nil, err
 	}
 	return osFile{file}, nil
 }
 
-func (osFS) Open(path string) (File, error)   { return openFile(path, os.O_RDONLY) }
-func (osFS) Create(path string) (File, error) { return openFile(path, os.O_RDWR|os.O_CREATE) }
-func (osFS) Rename(from, to string) error     { return os.Rename(from, to) }
-func (osFS) Remove(path string) error         { return os.Remove(path) }
+func (o osFS) Open(path string) (File, error)   { return o.openFile(path, os.O_RDONLY) }
+func (o osFS) Create(path string) (File, error) { return o.openFile(path, os.O_RDWR|os.O_CREATE) }
+func (osFS) Rename(from, to string) error       { return os.Rename(from, to) }
+func (osFS) Remove(path string) error           { return os.Remove(path) }
 
 func (osFS) List(dir string) ([]string, error) {
 	entries, err := os.ReadDir(dir)
@@ -49,7 +58,7 @@ func (osFS) List(dir string) ([]string, error) {
 	return names, err
 }
 
-func (o osFS) MakeDir(dir string) error { return o.makeDir(filepath.Clean(dir), 0o700) }
+func (o osFS) MakeDir(dir string) error { return o.makeDir(filepath.Clean(dir), o.dirMode) }
 
 func (o osFS) makeDir(dir string, mode fs.FileMode) error {
 	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) || dir == filepath.Dir(dir) {

@@ -1,0 +1,322 @@
+// Package dayfiles writes a data folder's public files, reads them back and
+// serves them over HTTP. docs/files.md has the layout and the columns.
+//
+// Every version of a day's files is first written to a numbered folder, which
+// exists from the moment that it has a manifest and never changes afterwards.
+// All else is copied or derived from those, so any call can mend it.
+package dayfiles
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/recovery/disk"
+	"github.com/kehai/kehai/spec"
+)
+
+const folderName = "files"
+
+// series is files whose versions are numbered together.
+type series struct {
+	prefix string
+	names  []string
+}
+
+var (
+	referenceSeries = series{"reference-", []string{IssuesName, BasePricesName, GroupsName}}
+	closeSeries     = series{"edition-", []string{OHLCName, DifferencesName}}
+)
+
+func (s series) folder(number int) string { return s.prefix + strconv.Itoa(number) }
+
+// number is the inverse of folder. It is zero for any other name.
+func (s series) number(folder string) int {
+	if n, _ := strconv.Atoi(strings.TrimPrefix(folder, s.prefix)); n > 0 && s.folder(n) == folder {
+		return n
+	}
+	return 0
+}
+
+// Folder is the files of every day. Goroutines may share it, but only the process
+// that holds the data folder's lock may change it.
+type Folder struct {
+	mu   sync.Mutex
+	fs   disk.FS
+	root string
+}
+
+// In returns the files of a data folder. A nil FS is the operating system's.
+func In(files disk.FS, dataDir string) *Folder {
+	if files == nil {
+		files = disk.OS()
+	}
+	return &Folder{fs: disk.Public(files), root: filepath.Join(dataDir, folderName)}
+}
+
+func (f *Folder) path(date spec.Date, below ...string) string {
+	return filepath.Join(f.root, date.String(), filepath.Join(below...))
+}
+
+// PublishReference makes these the reference files of their day.
+func (f *Folder) PublishReference(reference *spec.Reference, plan feed.Plan) error {
+	_, err := f.publish(reference.Date, referenceSeries, ReferenceFiles(reference, plan), func(number int) Manifest {
+		return Manifest{Revision: number}
+	})
+	return err
+}
+
+// PublishClose makes these the end-of-day files of a day, and returns their edition.
+// The reason, which may be empty, is recorded only if that edition is new.
+func (f *Folder) PublishClose(date spec.Date, day *eod.Day, reason string) (edition int, err error) {
+	return f.publish(date, closeSeries, closeFiles(day), func(number int) Manifest {
+		usual := "correction"
+		if number == 1 {
+			usual = "close"
+		}
+		return Manifest{Edition: number, Reason: cmp.Or(reason, usual), Cancelled: day.Cancelled}
+	})
+}
+
+func (f *Folder) publish(date spec.Date, s series, files []File, describe func(number int) Manifest) (int, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	number, manifest, err := f.newest(date, s)
+	if err != nil {
+		return 0, err
+	}
+	if entries := entriesOf(files); !slices.Equal(entries, manifest.Files) {
+		number++
+		*manifest = describe(number)
+		manifest.Version, manifest.Date, manifest.Files = formatVersion, date.String(), entries
+	}
+	if err := f.write(f.path(date, s.folder(number)), append(files, manifest.Seal()...)); err != nil {
+		return 0, err
+	}
+	if err := f.copyNewest(date); err != nil {
+		return 0, err
+	}
+	return number, errors.Join(f.removeOldRevisions(date), f.indexCorrections())
+}
+
+// write gives a folder these files, in order, leaving alone those that it has already.
+func (f *Folder) write(dir string, files []File) error {
+	if err := f.fs.MakeDir(dir); err != nil {
+		return err
+	}
+	for _, file := range files {
+		path := filepath.Join(dir, file.Name)
+		if old, err := disk.ReadFile(f.fs, path); err == nil && bytes.Equal(old, file.Content) {
+			continue
+		}
+		if err := disk.Replace(f.fs, path, file.Content); err != nil {
+			return err
+		}
+	}
+	return f.fs.SyncDir(dir) // an earlier call may have ended between a rename and its sync
+}
+
+// list is FS.List for a folder that need not exist.
+func (f *Folder) list(dir string) ([]string, error) {
+	names, err := f.fs.List(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	return names, err
+}
+
+// numbers returns those of a series' folders, finished or not, in rising order.
+func (f *Folder) numbers(date spec.Date, s series) (numbers []int, err error) {
+	names, err := f.list(f.path(date))
+	for _, name := range names {
+		if number := s.number(name); number > 0 {
+			numbers = append(numbers, number)
+		}
+	}
+	slices.Sort(numbers)
+	return numbers, err
+}
+
+func (f *Folder) readManifest(date spec.Date, folder string) (*Manifest, error) {
+	path := f.path(date, folder, ManifestName)
+	content, err := disk.ReadFile(f.fs, path)
+	if err != nil {
+		return nil, err
+	}
+	manifest, err := ParseManifest(content, date)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w: restore it from a copy", path, err)
+	}
+	return manifest, nil
+}
+
+// newest returns a series' last finished version, or zero and an empty manifest.
+func (f *Folder) newest(date spec.Date, s series) (int, *Manifest, error) {
+	numbers, err := f.numbers(date, s)
+	for _, number := range slices.Backward(numbers) {
+		if manifest, err := f.readManifest(date, s.folder(number)); !errors.Is(err, fs.ErrNotExist) {
+			return number, manifest, err
+		}
+	}
+	return 0, new(Manifest), err
+}
+
+// Manifest describes a day's newest files. Its Edition and Revision are zero if it has none.
+func (f *Folder) Manifest(date spec.Date) (*Manifest, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.manifest(date)
+}
+
+func (f *Folder) manifest(date spec.Date) (*Manifest, error) {
+	revision, reference, err := f.newest(date, referenceSeries)
+	if err != nil {
+		return nil, err
+	}
+	_, m, err := f.newest(date, closeSeries)
+	if err != nil {
+		return nil, err
+	}
+	m.Version, m.Date, m.Revision = formatVersion, date.String(), revision
+	m.Files = sortedByName(append(m.Files, reference.Files...))
+	return m, nil
+}
+
+// read returns a manifest's files, each from whichever of its two places is intact.
+func (f *Folder) read(date spec.Date, m *Manifest) ([]File, error) {
+	files := make([]File, len(m.Files))
+	for i, entry := range m.Files {
+		path := f.path(date, m.Path(entry.Name))
+		content, err := disk.ReadFile(f.fs, path)
+		if files[i] = (File{entry.Name, content}); files[i].Entry() == entry {
+			continue
+		}
+		if files[i].Content, _ = disk.ReadFile(f.fs, f.path(date, entry.Name)); files[i].Entry() != entry {
+			return nil, cmp.Or(err, fmt.Errorf("%s does not match its checksum: restore it from a copy", path))
+		}
+	}
+	return files, nil
+}
+
+// copyNewest puts the newest version of each file at the top of the day's folder.
+func (f *Folder) copyNewest(date spec.Date) error {
+	manifest, err := f.manifest(date)
+	if err != nil {
+		return err
+	}
+	files, err := f.read(date, manifest)
+	if err != nil {
+		return err
+	}
+	return f.write(f.path(date), append(files, manifest.Seal()...))
+}
+
+// Reference reads back a day's newest reference files. If it has none, the error is fs.ErrNotExist.
+func (f *Folder) Reference(date spec.Date) (*spec.Reference, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	revision, manifest, err := f.newest(date, referenceSeries)
+	if err != nil {
+		return nil, err
+	}
+	if revision == 0 {
+		return nil, &fs.PathError{Op: "read", Path: f.path(date, IssuesName), Err: fs.ErrNotExist}
+	}
+	files, err := f.read(date, manifest)
+	if err != nil {
+		return nil, err
+	}
+	return ParseReference(date, files)
+}
+
+// removeOldRevisions keeps the newest reference files, and those before for a download under way.
+func (f *Folder) removeOldRevisions(date spec.Date) error {
+	newest, _, err := f.newest(date, referenceSeries)
+	if err != nil {
+		return err
+	}
+	numbers, err := f.numbers(date, referenceSeries)
+	for _, number := range numbers {
+		if number < newest-1 {
+			err = errors.Join(err, f.removeAll(f.path(date, referenceSeries.folder(number))))
+		}
+	}
+	return err
+}
+
+// Dates lists the days that have a folder, oldest first.
+func (f *Folder) Dates() (dates []spec.Date, err error) {
+	names, err := f.list(f.root)
+	for _, name := range names {
+		if date, err := spec.ParseDate(name); err == nil {
+			dates = append(dates, date)
+		}
+	}
+	return dates, err
+}
+
+func (f *Folder) indexCorrections() error {
+	dates, err := f.Dates()
+	if err != nil {
+		return err
+	}
+	index := newTable(correctionsName, "date", "edition", "reason", "folder")
+	for _, date := range dates {
+		editions, err := f.numbers(date, closeSeries)
+		if err != nil {
+			return err
+		}
+		for _, edition := range editions {
+			if edition == 1 {
+				continue
+			}
+			folder := closeSeries.folder(edition)
+			manifest, err := f.readManifest(date, folder)
+			if errors.Is(err, fs.ErrNotExist) {
+				continue
+			}
+			if err != nil { // an old day's damage must not stop today's files
+				manifest = &Manifest{Reason: "unknown: its manifest cannot be read"}
+			}
+			index.row(date.String(), strconv.Itoa(edition), manifest.Reason, date.String()+"/"+folder+"/")
+		}
+	}
+	return f.write(f.root, []File{index.file()})
+}
+
+// Remove deletes a day's files, if it has any. If it is cut short, Dates still lists the day.
+func (f *Folder) Remove(date spec.Date) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if err := f.removeAll(f.path(date)); err != nil {
+		return err
+	}
+	return f.indexCorrections()
+}
+
+// removeAll removes a folder's manifest first, so that half a folder never passes for a whole one.
+func (f *Folder) removeAll(path string) error {
+	err := f.fs.Remove(path)
+	if err == nil || errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	names, listErr := f.fs.List(path)
+	if listErr != nil {
+		return err
+	}
+	for _, name := range append([]string{ManifestName}, names...) {
+		if err := f.removeAll(filepath.Join(path, name)); err != nil {
+			return err
+		}
+	}
+	return f.fs.Remove(path)
+}

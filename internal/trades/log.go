@@ -1,0 +1,66 @@
+package trades
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/recovery/disk"
+	"github.com/kehai/kehai/spec"
+)
+
+// Visitor takes the records in the order in which they were made. What it is
+// given is valid only during the call. Either function may be nil.
+type Visitor struct {
+	Fill  func(*Fill) error
+	Event func(Event) error
+}
+
+// Log is a day's records, wherever they are read from. Each call reads them from the start.
+type Log func(Visitor) error
+
+// FromArchive returns the records that an archive holds when the Log is called.
+func FromArchive(archive *recovery.Archive) Log {
+	return func(v Visitor) error { return archive.Read(Stream, 1, math.MaxInt, v.reader()) }
+}
+
+// FromJournal returns the records in a data folder's journal of a day. It needs no running exchange.
+func FromJournal(files disk.FS, dir string, date spec.Date) Log {
+	return func(v Visitor) error {
+		read := v.reader()
+		return recovery.ReadBatches(files, dir, date, func(batch *recovery.Batch) error {
+			for i := range batch.Runs {
+				if batch.Runs[i].Stream != Stream {
+					continue
+				}
+				for record := range batch.Runs[i].Messages() {
+					if err := read(record); err != nil {
+						return err
+					}
+				}
+			}
+			return nil
+		})
+	}
+}
+
+func (v Visitor) reader() func(record []byte) error {
+	var fill Fill
+	return func(record []byte) error {
+		if len(record) == fillBytes && record[0] == fillRecord {
+			if v.Fill == nil {
+				return nil
+			}
+			fill.decode(record)
+			return v.Fill(&fill)
+		}
+		event, known := decodeEvent(record)
+		if !known {
+			return fmt.Errorf("a stored trade record of %d bytes is of no kind that this release knows", len(record))
+		}
+		if v.Event == nil {
+			return nil
+		}
+		return v.Event(event)
+	}
+}
