@@ -1,17 +1,25 @@
 package publisher
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/kehai/kehai/spec/standard"
+)
 
 // The kernel charges per send, and one send takes any number of datagrams of one
 // size. FLEX orders packets only within an issue. So a batch is laid out in
 // rounds, each with a slot for every common size, and a packet takes the
 // earliest slot of its size that is not before its issue's previous packet.
 
-// slotsPerRound counts the sizes of slotInRound. They fall, because a send may end in one shorter datagram.
-const slotsPerRound = 6
+// mboRound counts the slots of mboSlot. Sizes fall within a round, because a send may end in one shorter datagram.
+const mboRound = 6
 
-func slotInRound(packetBytes uint16) uint64 {
-	switch packetBytes {
+// mboSlot is a transaction's slot in a round. The parts of a split one stay together.
+func mboSlot(sizes []uint16) uint64 {
+	if len(sizes) > 1 {
+		return 0
+	}
+	switch sizes[0] {
 	case 109: // T K E
 		return 1
 	case 71: // T D A
@@ -27,9 +35,16 @@ func slotInRound(packetBytes uint16) uint64 {
 	}
 }
 
+// standardRound counts the slots of standardSlot. A slot spans 22 bytes, which
+// parts nearly all the sizes that a choice of tags can add up to.
+const standardRound = 64
+
+func standardSlot(messageBytes int) uint64 { return uint64(standard.BoardBytes-messageBytes) / 22 }
+
 // arrangement gives each packet of a group's batch a slot, and sorts them by it.
 // Slots keep rising from batch to batch, so that issues need no clearing between.
 type arrangement struct {
+	round    uint64   // how many slots one has
 	slots    []uint32 // of each packet, counted from base
 	base     uint64   // the batch's first slot
 	floor    uint64   // no packet may go before this slot
@@ -42,18 +57,17 @@ type arrangement struct {
 
 type place struct{ index, offset int }
 
-// add places one transaction after the slot earliest, and returns its slot. The
-// parts of a split transaction stay together.
-func (a *arrangement) add(sizes []uint16, earliest uint64) uint64 {
-	var want uint64
-	if len(sizes) == 1 {
-		want = slotInRound(sizes[0])
+// add places count packets together, in the first slot from earliest on that is
+// a round's slot want, and returns it.
+func (a *arrangement) add(count int, want, earliest uint64) uint64 {
+	from := max(earliest, a.floor)
+	slot := from - uint64(uint32(from-a.base)%uint32(a.round)) + want // a 32-bit division is the quicker
+	if slot < from {
+		slot += a.round
 	}
-	slot := max(earliest, a.floor)
-	slot += (want + slotsPerRound - slot%slotsPerRound) % slotsPerRound
 	a.unsorted = a.unsorted || slot < a.highest
 	a.highest = max(a.highest, slot)
-	for range sizes {
+	for range count {
 		a.slots = append(a.slots, uint32(slot-a.base))
 	}
 	return slot
@@ -61,8 +75,15 @@ func (a *arrangement) add(sizes []uint16, earliest uint64) uint64 {
 
 // fence keeps all later packets after all earlier ones.
 func (a *arrangement) fence() {
-	a.floor = (a.highest/slotsPerRound + 1) * slotsPerRound
+	a.floor = (a.highest/a.round + 1) * a.round
 	a.highest = a.floor
+}
+
+// addAlone places a packet that no other may pass.
+func (a *arrangement) addAlone() {
+	a.fence()
+	a.add(1, 0, 0)
+	a.fence()
 }
 
 // sort returns the batch in slot order, and starts the next one.

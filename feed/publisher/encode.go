@@ -5,7 +5,7 @@ import (
 	"github.com/kehai/kehai/spec/mbo"
 )
 
-// packets is MBO packets laid back to back, and the writing of the last of them.
+// packets is datagrams laid back to back and, for MBO, the writing of the last of them.
 type packets struct {
 	data  []byte
 	sizes []uint16
@@ -26,6 +26,13 @@ const (
 )
 
 func (p *packets) clear() { p.data, p.sizes = p.data[:0], p.sizes[:0] }
+
+// add takes data with one more whole datagram on it, and returns that one's size.
+func (p *packets) add(longer []byte) int {
+	size := len(longer) - len(p.data)
+	p.data, p.sizes = longer, append(p.sizes, uint16(size))
+	return size
+}
 
 func (p *packets) begin(header *mbo.Header) {
 	p.header, p.start, p.tags = header, len(p.data), 0

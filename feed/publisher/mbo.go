@@ -1,8 +1,9 @@
 // Package publisher turns a matching engine's transactions into a FLEX feed.
-// MBO encodes and numbers them as runs of packets. Once a recovery.Store has
-// committed those runs, Lines multicasts them, and MBORecovery serves them, and
-// snapshots made from them, to a resend.Server. Any engine can use it: it knows
-// nothing of Kehai's matcher.
+// MBO and Standard encode and number them as runs of packets, and Reference does
+// the same for reference data. Once a recovery.Store has committed those runs,
+// Lines multicasts them, and MBORecovery and StandardRecovery serve them, and
+// snapshots made from them, over TCP. Any engine can use it: it knows nothing of
+// Kehai's matcher.
 package publisher
 
 import (
@@ -63,7 +64,7 @@ func NewMBO(config MBOConfig) (*MBO, error) {
 		if slices.Index(config.Groups, number) != i {
 			return nil, fmt.Errorf("MBO group %d is named twice", number)
 		}
-		m.groups[i] = mboGroup{number: number, next: 1}
+		m.groups[i] = mboGroup{number: number, next: 1, arrangement: arrangement{round: mboRound}}
 	}
 	for i, listing := range config.Listings {
 		at := slices.Index(config.Groups, listing.Group)
@@ -87,7 +88,8 @@ func (m *MBO) write(issue *mboIssue, tx *book.Transaction, as form) {
 	m.header = mbo.Header{Group: group.number, Reboots: m.reboots, Issue: issue.code, Update: issue.update}
 	before := len(group.batch.sizes)
 	group.batch.transaction(&m.header, tx, as)
-	issue.slot = group.arrangement.add(group.batch.sizes[before:], issue.slot)
+	sizes := group.batch.sizes[before:]
+	issue.slot = group.arrangement.add(len(sizes), mboSlot(sizes), issue.slot)
 }
 
 // Signal adds a control packet to one group's batch, after all that it holds.
@@ -107,20 +109,14 @@ func (m *MBO) writeAlone(group *mboGroup, tag []byte) {
 	batch.begin(&m.header)
 	batch.tag(append(batch.data, tag...))
 	batch.end(false)
-	group.arrangement.fence()
-	group.arrangement.add(batch.sizes[len(batch.sizes)-1:], 0)
-	group.arrangement.fence()
+	group.arrangement.addAlone()
 }
 
 // Reset starts every group again from number 1 under a higher reboot count, and
 // resends the books between R(1) and R(2). snapshot gives each issue's book as
 // book.Book.Snapshot does. Update numbers continue.
 func (m *MBO) Reset(reboots uint8, snapshot func(issue int, tx *book.Transaction)) {
-	m.earlier = m.Flush(nil)
-	for i := range m.earlier {
-		run := &m.earlier[i]
-		run.Data, run.Sizes = slices.Clone(run.Data), slices.Clone(run.Sizes)
-	}
+	m.earlier = detach(m.Flush(nil))
 	m.reboots = reboots
 	for i := range m.groups {
 		m.groups[i].next = 1
@@ -135,6 +131,14 @@ func (m *MBO) Reset(reboots uint8, snapshot func(issue int, tx *book.Transaction
 	for i := range m.groups {
 		m.writeAlone(&m.groups[i], mbo.ResetEnd.Append(nil))
 	}
+}
+
+// detach gives runs memory of their own, so that they outlast their batch.
+func detach(runs []recovery.Run) []recovery.Run {
+	for i := range runs {
+		runs[i].Data, runs[i].Sizes = slices.Clone(runs[i].Data), slices.Clone(runs[i].Sizes)
+	}
+	return runs
 }
 
 // Flush ends the batch: it numbers the packets and appends them to runs. They
