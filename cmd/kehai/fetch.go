@@ -20,8 +20,8 @@ import (
 )
 
 func newFetchCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "fetch", Short: "Ask a running exchange for packets or a snapshot over TCP"}
-	cmd.AddCommand(newFetchPacketsCommand(), newFetchSnapshotCommand())
+	cmd := &cobra.Command{Use: "fetch", Short: "Ask a running exchange for packets, a snapshot, reference data or end-of-day files"}
+	cmd.AddCommand(newFetchPacketsCommand(), newFetchSnapshotCommand(), newFetchReferenceCommand(), newFetchEODCommand())
 	return cmd
 }
 

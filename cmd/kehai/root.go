@@ -65,6 +65,9 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	case isInput:
 		status = exitBadInput
 	}
+	if own, ok := errors.AsType[statusError](err); ok {
+		status = own.status
+	}
 	prefix := "kehai: "
 	for line := range strings.SplitSeq(err.Error(), "\n") {
 		fmt.Fprintln(stderr, prefix+records.Printable(line))
