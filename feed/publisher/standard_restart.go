@@ -8,7 +8,8 @@ import (
 )
 
 // RollForward begins a higher epoch, in which each group goes on from its number
-// in first. It clears every issue's quotes, and then sends every board whole.
+// in first. That must skip some, which is how vendors learn of the epoch. It
+// clears every issue's quotes, and then sends every board whole.
 // After an error nothing has changed.
 func (s *Standard) RollForward(epoch uint8, first map[uint8]uint32, at spec.Time) error {
 	if err := s.beginEpoch(epoch, first, at); err != nil {
@@ -60,8 +61,8 @@ func (s *Standard) beginEpoch(epoch uint8, first map[uint8]uint32, at spec.Time)
 	}
 	for i := range s.groups {
 		g := &s.groups[i]
-		if to := first[g.number]; to < g.afterBatch() || uint64(to)+messages[g] > standard.MaxSequence {
-			return fmt.Errorf("the Standard group %d is at number %d, and cannot roll forward to %d: numbers only rise, and end at %d",
+		if to := first[g.number]; to <= g.afterBatch() || uint64(to)+messages[g] > standard.MaxSequence {
+			return fmt.Errorf("the Standard group %d is at number %d, and cannot roll forward to %d: it must skip a number, and they end at %d",
 				g.number, g.afterBatch(), to, standard.MaxSequence)
 		}
 	}
