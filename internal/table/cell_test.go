@@ -103,14 +103,27 @@ func TestDates(t *testing.T) {
 	for _, text := range []string{
 		"2024-11-25", "2024/11/25", "2024.11.25", "20241125", "２０２４年１１月２５日（月）", "令和6年11月25日", "R6.11.25",
 		"25/11/2024", "11/25/2024", "25.11.2024", "25-Nov-24", "November 25, 2024", "2024-11-25 00:00:00",
+		"20241125.0", "20,241,125", "20.241.125", "20\u00a0241\u00a0125", "2.0241125E+07",
 	} {
 		date, err := cell(text).Date(0)
 		assert.NoError(t, err)
 		assert.Equal(t, "2024-11-25", date.String(), text)
 	}
-	for text, want := range map[string]string{"01/02/2024": "is ambiguous", "24/11/25": "is ambiguous", "2024-02-30": "is not a date", "45621": "is not a date"} {
+	for text, want := range map[string]string{"01/02/2024": "is ambiguous", "24/11/25": "is ambiguous", "2024-02-30": "is not a date", "45621": "count of days"} {
 		_, err := cell(text).Date(0)
 		assert.ErrorContains(t, err, want, text)
+	}
+}
+
+func TestCodesThatASpreadsheetTookForNumbers(t *testing.T) {
+	for _, text := range []string{"7203.0", "7,203", "7.203", "7\u00a0203", "7.203E+03", "7.20300E+03"} {
+		code, err := cell(text).IssueCode(0)
+		assert.NoError(t, err)
+		assert.Equal(t, "7203", code.String(), text)
+	}
+	for _, text := range []string{"7.20E+03", "7.2035E+03", "NaN", "NULL"} {
+		_, err := cell(text).IssueCode(0)
+		assert.ErrorContains(t, err, "is not an issue code", text)
 	}
 }
 

@@ -44,8 +44,15 @@ func (r *Reader) Date(column int) (spec.Date, error) {
 	if parts := markedClock.FindStringSubmatch(text); parts != nil {
 		text = parts[1]
 	}
+	if digits := undress(r.Label(column)); isDigits(digits) {
+		text = digits
+	}
 	date, err := parseDate(text)
-	if r.workbook && isSerial(text) && text < serialOf1971 {
+	switch {
+	case !isSerial(text):
+	case !r.workbook:
+		err = errors.New("looks like a spreadsheet's count of days: format the column as a date and save it again")
+	case text < serialOf1971:
 		err = ErrEarlyDate
 	}
 	if err != nil {

@@ -91,10 +91,33 @@ func (r *Reader) Label(column int) string {
 	return strings.ReplaceAll(whole, ",", "")
 }
 
+var (
+	groupedDigits = regexp.MustCompile(`^[1-9]\d{0,2}([ .']\d{3})+$`)
+	wholeExponent = regexp.MustCompile(`^([1-9])\.(\d+)[eE]\+0?(\d)$`)
+)
+
+// undress goes further than Label, for what can have no mark of its own, as a
+// code or a date in digits: it undoes 7 203 and 7.203E+03, but not 7.20E+03, which has lost a digit.
+func undress(label string) string {
+	if isDigits(label) {
+		return label
+	}
+	if groupedDigits.MatchString(label) {
+		return commaToPoint.Replace(label)
+	}
+	if parts := wholeExponent.FindStringSubmatch(label); parts != nil {
+		decimals, power := parts[2], int(parts[3][0]-'0')
+		if len(decimals) >= power && strings.Trim(decimals[power:], "0") == "" {
+			return parts[1] + decimals[:power]
+		}
+	}
+	return label
+}
+
 // IssueCode reads a code such as 7203 or 130A.
 func (r *Reader) IssueCode(column int) (spec.IssueCode, error) {
-	code, err := spec.ParseIssueCode(r.Label(column))
-	if err != nil {
+	code, err := spec.ParseIssueCode(undress(r.Label(column)))
+	if err != nil || r.Empty(column) {
 		return code, r.Errorf(column, "is not an issue code: write 1 to %d letters and digits, such as 7203 or 130A", len(code))
 	}
 	return code, nil
