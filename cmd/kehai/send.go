@@ -60,7 +60,8 @@ func newSendCommand() *cobra.Command {
 			return badInput(err)
 		}
 		options.Address, options.Log = c.Network.DialAddress(config.Orders), *logger(cmd)
-		script, names, err := readScript(cmd, *path)
+		limits := orderfile.Limits{MaxRowBytes: c.Limits.RowBytes, MaxWorkbookBytes: int64(c.Limits.WorkbookBytes)}
+		script, names, err := readScript(cmd, *path, limits)
 		if err != nil {
 			return badInput(err)
 		}
@@ -85,20 +86,20 @@ func chooseLogin(accounts []config.Account, wanted string) (user, password strin
 }
 
 // readScript reads the whole file, so that a bad row stops the run before anything is sent.
-func readScript(cmd *cobra.Command, path string) (script *send.Script, names *orderfile.Reader, err error) {
+func readScript(cmd *cobra.Command, path string, limits orderfile.Limits) (script *send.Script, names *orderfile.Reader, err error) {
 	date, err := orderfile.CaptureDate(path)
 	if err != nil {
 		return nil, nil, err
 	}
 	date = cmp.Or(date, spec.TimeOf(time.Now()).Date())
-	summary, err := orderfile.Check(path, date)
+	summary, err := limits.Check(path, date)
 	if err != nil {
 		return nil, nil, err
 	}
 	for _, warning := range summary.Warnings {
 		logger(cmd).Warn().Msg(warning)
 	}
-	if names, err = orderfile.Open(path, date); err != nil {
+	if names, err = limits.Open(path, date); err != nil {
 		return nil, nil, err
 	}
 	defer func() { _ = names.Close() }()
