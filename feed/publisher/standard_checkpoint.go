@@ -34,16 +34,20 @@ type savedIssue struct {
 // no board: each is saved by MarshalBinary or, if that comes first, by the feed
 // just before it changes.
 type StandardCheckpoint struct {
-	head   []byte
-	issues []standardIssue // the feed's own
+	head    []byte
+	issues  []standardIssue // the feed's own
+	records []issueRecord
+}
 
-	mu      sync.Mutex
-	records [][]byte
+// issueRecord has a lock of its own, so that the feed waits for no other issue.
+type issueRecord struct {
+	once sync.Once
+	data []byte
 }
 
 // Checkpoint marks the feed's state, between batches.
 func (s *Standard) Checkpoint() *StandardCheckpoint {
-	c := &StandardCheckpoint{head: []byte{standardStateVersion, s.epoch}, issues: s.issues, records: make([][]byte, len(s.issues))}
+	c := &StandardCheckpoint{head: []byte{standardStateVersion, s.epoch}, issues: s.issues, records: make([]issueRecord, len(s.issues))}
 	for i := range s.groups {
 		g := &s.groups[i]
 		c.head = appendFixed(c.head, savedGroup{g.number, g.next, g.unnumbered})
@@ -61,18 +65,18 @@ func appendFixed[T savedGroup | savedIssue](dst []byte, fields T) []byte {
 
 // keep returns an issue's record, and makes it if this is the first call.
 func (c *StandardCheckpoint) keep(issue int) []byte {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.records[issue] == nil {
-		is := &c.issues[issue]
-		record := appendFixed(make([]byte, 0, 2048), savedIssue{
-			is.status, is.haltedQuote, is.centre,
-			[3]uint64{is.day.shares, is.day.high, is.day.low}, [3]uint64{is.session.shares, is.session.high, is.session.low},
-		})
-		record = is.board.Append(record, standard.Backup, 0, standard.Changes{Sent: quotedParts(&is.board) | allDayParts})
-		c.records[issue] = is.appendAllDay(record)
-	}
-	return c.records[issue]
+	record := &c.records[issue]
+	record.once.Do(func() { record.data = c.issues[issue].save() })
+	return record.data
+}
+
+func (is *standardIssue) save() []byte {
+	data := appendFixed(make([]byte, 0, 2048), savedIssue{
+		is.status, is.haltedQuote, is.centre,
+		[3]uint64{is.day.shares, is.day.high, is.day.low}, [3]uint64{is.session.shares, is.session.high, is.session.low},
+	})
+	data = is.board.Append(data, standard.Backup, 0, standard.Changes{Sent: quotedParts(&is.board) | allDayParts})
+	return is.appendAllDay(data)
 }
 
 // MarshalBinary returns the state. Any goroutine may call it, while the feed goes on.
