@@ -52,16 +52,16 @@ func ReadBatches(files disk.FS, dir string, date spec.Date, each func(*Batch) er
 	return records.each(each)
 }
 
-// ReadPackets hands over a day's MBO packets in the order in which they were sent, as ReadBatches does.
-func ReadPackets(dir string, date spec.Date, each func(at spec.Time, group uint8, packet []byte) error) error {
+// ReadPackets hands over what a day multicast, of every feed, as ReadBatches does.
+func ReadPackets(dir string, date spec.Date, each func(at spec.Time, stream Stream, packet []byte) error) error {
 	return ReadBatches(disk.OS(), dir, date, func(batch *Batch) error {
 		for i := range batch.Runs {
 			run := &batch.Runs[i]
-			if run.Stream.Kind != MBO {
+			if _, isMulticast := run.Stream.Group(); !isMulticast {
 				continue
 			}
 			for packet := range run.Messages() {
-				if err := each(batch.Time, uint8(run.Stream.Index), packet); err != nil {
+				if err := each(batch.Time, run.Stream, packet); err != nil {
 					return err
 				}
 			}

@@ -1,14 +1,19 @@
 package main
 
 import (
+	"cmp"
+	"time"
+
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed/capture"
+	"github.com/kehai/kehai/internal/boardfile"
 	"github.com/kehai/kehai/internal/bookfile"
 	"github.com/kehai/kehai/internal/history"
 	"github.com/kehai/kehai/internal/records"
+	"github.com/kehai/kehai/spec"
 )
 
 func newBookCommand() *cobra.Command {
@@ -17,35 +22,77 @@ func newBookCommand() *cobra.Command {
 		Short: "Rebuild the order books of a capture or data folder",
 		Long: "Rebuilds the books from MBO packets. Text is a ladder for each issue. CSV and JSON\n" +
 			"lines are the book file: a row for each order, in queue order. Whatever puts the\n" +
-			"books in doubt, such as a gap, is logged.",
+			"books in doubt, such as a gap, is logged. With --feed standard it rebuilds the ten-level\n" +
+			"boards from Standard messages instead.",
 		Example: "  kehai book feed.pcap --at 08:59:59 --issue 7203\n" +
 			"  kehai book kehai-data --format csv > books.csv",
 	}
 	at := addTimeFlag(cmd, "at", "the books after all that happened up to this time of day, in JST (default the end)")
 	issue := addIssueFlag(cmd, "only this issue")
 	source, format := addPacketSource(cmd), addFormatFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		past := history.Books{Issue: *issue}
+	chosen := addBookFeedFlag(cmd, "the feed to rebuild from (default mbo)")
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		var until *time.Duration
 		if at.given {
-			past.At = &at.sinceMidnight
+			until = &at.sinceMidnight
 		}
-		if err := source.read(args[0], func(p capture.MBOPacket) error {
-			past.Apply(p)
-			return nil
-		}); err != nil {
-			return err
+		if source.feeds = cmp.Or(*chosen, capture.MBO); source.feeds == capture.Standard {
+			return printBoards(source, args[0], &history.Boards{At: until, Issue: *issue}, *format)
 		}
-		books, report := past.Result()
-		if !issue.IsZero() && report.First == 0 {
-			return badInputf("%s has nothing for issue %s: leave out --issue to see those that it has", args[0], *issue)
-		}
-		reportBooks(logger(cmd), books, &report)
-		if *format == records.Text {
-			return bookfile.WriteLadders(cmd.OutOrStdout(), books)
-		}
-		return bookfile.Write(cmd.OutOrStdout(), *format, books)
+		return printBooks(source, args[0], &history.Books{At: until, Issue: *issue}, *format)
 	}
 	return cmd
+}
+
+func errNoSuchIssue(path string, issue spec.IssueCode) error {
+	return badInputf("%s has nothing for issue %s: leave out --issue to see those that it has", path, issue)
+}
+
+func printBooks(source *packetSource, path string, past *history.Books, format records.Format) error {
+	if err := source.read(path, func(p capture.Packet) error {
+		past.Apply(capture.MBOPacket{Time: p.Time, Packet: p.MBO, NewDay: p.NewDay})
+		return nil
+	}); err != nil {
+		return err
+	}
+	books, report := past.Result()
+	if !past.Issue.IsZero() && report.First == 0 {
+		return errNoSuchIssue(path, past.Issue)
+	}
+	reportBooks(logger(source.cmd), books, &report)
+	if format == records.Text {
+		return bookfile.WriteLadders(source.cmd.OutOrStdout(), books)
+	}
+	return bookfile.Write(source.cmd.OutOrStdout(), format, books)
+}
+
+func printBoards(source *packetSource, path string, past *history.Boards, format records.Format) error {
+	if err := source.read(path, func(p capture.Packet) error {
+		past.Apply(p)
+		return nil
+	}); err != nil {
+		return err
+	}
+	boards, report := past.Result()
+	log := logger(source.cmd)
+	if report.Unreadable > 0 {
+		log.Warn().Int("messages", report.Unreadable).AnErr("first", report.FirstUnreadable).
+			Msg("some messages cannot be read, so their issues' boards are not the exchange's")
+	}
+	switch {
+	case !report.Seen && !past.Issue.IsZero():
+		return errNoSuchIssue(path, past.Issue)
+	case !report.Seen:
+		log.Warn().Msg("there are no boards: no message is about an issue")
+	case len(boards) == 0:
+		log.Warn().Msg("there are no boards at that time")
+	default:
+		log.Info().Int("issues", len(boards)).Msg("rebuilt the boards")
+	}
+	if format == records.Text {
+		return boardfile.WriteLadders(source.cmd.OutOrStdout(), boards)
+	}
+	return boardfile.Write(source.cmd.OutOrStdout(), format, boards)
 }
 
 func reportBooks(log *zerolog.Logger, books []*book.Book, report *history.Report) {

@@ -11,11 +11,15 @@ import (
 
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/feed/capture"
 	"github.com/kehai/kehai/feed/rebuild"
 	"github.com/kehai/kehai/internal/bookfile"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/packettext"
+	"github.com/kehai/kehai/internal/records"
+	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/standard"
 	"github.com/kehai/kehai/tcp/resend"
 )
 
@@ -26,10 +30,10 @@ func newFetchCommand() *cobra.Command {
 }
 
 // addRecoveryFlags adds the flags that find the recovery server. Call the result once they are parsed.
-func addRecoveryFlags(cmd *cobra.Command) func() (resend.Client, error) {
+func addRecoveryFlags(cmd *cobra.Command) func(config.Service) (resend.Client, error) {
 	settings := addSettingsFlags(cmd, dialsServer)
 	timeout := cmd.Flags().Duration("timeout", 5*time.Second, "give up when the server is silent for this `DURATION`")
-	return func() (resend.Client, error) {
+	return func(service config.Service) (resend.Client, error) {
 		c, err := settings.load()
 		if err != nil {
 			return resend.Client{}, err
@@ -37,7 +41,7 @@ func addRecoveryFlags(cmd *cobra.Command) func() (resend.Client, error) {
 		if *timeout <= 0 {
 			return resend.Client{}, badInputf("--timeout must be above zero, such as 5s")
 		}
-		return resend.Client{Address: c.Network.DialAddress(config.Recovery), SilenceTimeout: *timeout}, nil
+		return resend.Client{Address: c.Network.DialAddress(service), SilenceTimeout: *timeout}, nil
 	}
 }
 
@@ -46,10 +50,50 @@ func explainFetch(err error) error {
 	if failure, ok := errors.AsType[*net.OpError](err); ok && failure.Op == "dial" {
 		return fmt.Errorf("%w\nStart `kehai serve`, or say where it runs with --server and --port-offset", err)
 	}
-	if errors.Is(err, resend.ErrUnknownGroup) || errors.Is(err, resend.ErrBadSequence) {
+	if errors.Is(err, resend.ErrUnknownGroup) || errors.Is(err, resend.ErrBadSequence) || errors.Is(err, resend.ErrWrongDay) {
 		return badInput(err)
 	}
 	return err
+}
+
+// serviceOf returns the service that has a group.
+func serviceOf(group uint8) config.Service {
+	if feed.IsMBOGroup(group) {
+		return config.Recovery
+	}
+	return config.StandardRecovery
+}
+
+const expectedDayUsage = "Standard only: refuse to answer unless this is the exchange's business day"
+
+var errDateWithMBO = badInputf("MBO's service cannot be asked for a day: leave out --date")
+
+// packetRange is what `fetch packets` asks for.
+type packetRange struct {
+	group, reboots uint8
+	day            *spec.Date
+	first          uint32
+	count          int
+}
+
+func (r *packetRange) check(cmd *cobra.Command) error {
+	switch isMBO := feed.IsMBOGroup(r.group); {
+	case r.group == 0:
+		return badInputf("name a group, such as --group %d for MBO or --group %d for Standard", feed.FirstMBOGroup, feed.FirstStandardGroup)
+	case r.first == 0:
+		return badInputf("--from must be 1 or more: sequence numbers begin at 1")
+	case isMBO && *r.day != 0:
+		return errDateWithMBO
+	case !isMBO && cmd.Flags().Changed("reboots"):
+		return badInputf("group %d is not MBO's, and has no reboot count: leave out --reboots", r.group)
+	case !isMBO && r.first > standard.MaxSequence:
+		return badInputf("--from must be at most %d, Standard's last number", standard.MaxSequence)
+	case !cmd.Flags().Changed("count"):
+		r.count = math.MaxInt
+	case r.count < 1:
+		return badInputf("--count must be 1 or more: leave it out for all packets")
+	}
+	return nil
 }
 
 func newFetchPacketsCommand() *cobra.Command {
@@ -58,44 +102,45 @@ func newFetchPacketsCommand() *cobra.Command {
 		Short: "Print a range of a group's packets, as retransmitted",
 		Long: "Prints a range of a group's packets as `kehai decode` does. A range that runs past\n" +
 			"the last packet gets what there is. `kehai fetch snapshot` logs the current reboot count.",
-		Example: "  kehai fetch packets --group 51 --from 100 --count 10",
+		Example: "  kehai fetch packets --group 51 --from 100 --count 10\n  kehai fetch packets --group 1 --format jsonl",
 		Args:    cobra.NoArgs,
 	}
 	flags := cmd.Flags()
-	group := flags.Uint8("group", 0, "the MBO group's number `N`, such as 51")
-	first := flags.Uint32("from", 1, "the first sequence number `N`")
-	count := flags.Int("count", 0, "at most `N` packets (default all)")
-	reboots := flags.Uint8("reboots", 0, "the reboot count `N` under which they were sent (default 0)")
+	asked := packetRange{day: addDateFlag(cmd, expectedDayUsage)}
+	flags.Uint8Var(&asked.group, "group", 0, "the group's number `N`: 51 to 68 for MBO, 1 to 18 for Standard")
+	flags.Uint32Var(&asked.first, "from", 1, "the first sequence number `N`")
+	flags.IntVar(&asked.count, "count", 0, "at most `N` sequence numbers (default all)")
+	flags.Uint8Var(&asked.reboots, "reboots", 0, "MBO only: the reboot count `N` under which they were sent (default 0)")
 	format, recovery := addFormatFlag(cmd), addRecoveryFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		switch {
-		case *group == 0:
-			return badInputf("name a group, such as --group %d", feed.FirstMBOGroup)
-		case *first == 0:
-			return badInputf("--from must be 1 or more: sequence numbers begin at 1")
-		case !flags.Changed("count"):
-			*count = math.MaxInt
-		case *count < 1:
-			return badInputf("--count must be 1 or more: leave it out for all packets")
+		if err := asked.check(cmd); err != nil {
+			return err
 		}
-		client, err := recovery()
+		client, err := recovery(serviceOf(asked.group))
 		if err != nil {
 			return err
 		}
-		out, got := packettext.NewWriter(cmd.OutOrStdout(), *format), 0
+		out, got, whole := packettext.NewWriter(cmd.OutOrStdout(), *format), 0, false
 		var printErr error
-		err = client.Packets(cmd.Context(), *group, *reboots, *first, *count, func(packet mbo.Packet) error {
-			got++
-			printErr = out.Write(0, packet)
-			return printErr
-		})
+		printed := func(err error) error {
+			got, printErr = got+1, err
+			return err
+		}
+		if feed.IsMBOGroup(asked.group) {
+			err = client.Packets(cmd.Context(), asked.group, asked.reboots, asked.first, asked.count, func(packet mbo.Packet) error {
+				return printed(out.Write(0, packet))
+			})
+			whole = got == asked.count
+		} else {
+			whole, err = fetchMessages(cmd, client, asked, func(message standard.Message) error { return printed(out.WriteMessage(0, message)) })
+		}
 		switch {
 		case printErr != nil:
 			return printErr
 		case err != nil && got == 0:
 			return explainFetch(err)
-		case err == nil && (got == 0 || got < *count && flags.Changed("count")):
-			logger(cmd).Warn().Int("packets", got).Uint32("from", *first).Msg("the server has no more packets")
+		case err == nil && !whole && (got == 0 || flags.Changed("count")):
+			logger(cmd).Warn().Int("packets", got).Uint32("from", asked.first).Msg("the server has no more packets")
 		}
 		return errors.Join(explainFetch(err), out.Flush())
 	}
@@ -107,56 +152,92 @@ func newFetchSnapshotCommand() *cobra.Command {
 		Use:   "snapshot",
 		Short: "Print the exchange's books as they are now",
 		Long: "Prints the books of every group, a row for each order: as csv, this is the book file.\n" +
-			"Each group's reboot count and next sequence number go to the log.",
-		Example: "  kehai fetch snapshot --format csv > books.csv\n  kehai fetch snapshot --group 51 --packets",
+			"Each group's reboot count and next sequence number go to the log. With --feed standard,\n" +
+			"or with Standard's groups (1 to 18), it prints the ten-level boards instead.",
+		Example: "  kehai fetch snapshot --format csv > books.csv\n  kehai fetch snapshot --group 51 --packets\n  kehai fetch snapshot --feed standard",
 		Args:    cobra.NoArgs,
 	}
 	chosen := addParsedFlag(cmd, "group", "LIST", "only these groups, such as 51,53-55 (default all)", parseGroups)
 	raw := cmd.Flags().Bool("packets", false, "print the snapshot's packets instead of its books")
+	named, day := addBookFeedFlag(cmd, "the feed whose books to print (default that of --group, or mbo)"), addDateFlag(cmd, expectedDayUsage)
 	format, recovery := addFormatFlag(cmd), addRecoveryFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		client, err := recovery()
+		service, err := snapshotService(*named, *chosen)
 		if err != nil {
 			return err
 		}
-		if *raw {
-			out := packettext.NewWriter(cmd.OutOrStdout(), *format)
-			if err := fetchSnapshots(cmd, client, *chosen, func(packet mbo.Packet) error { return out.Write(0, packet) }); err != nil {
-				return err
-			}
-			return out.Flush()
-		}
-		// Nothing is printed until all has come, so that half a market never passes for the whole.
-		var groups [math.MaxUint8 + 1]*rebuild.MBO
-		err = fetchSnapshots(cmd, client, *chosen, func(packet mbo.Packet) error {
-			if groups[packet.Group()] == nil {
-				groups[packet.Group()] = rebuild.NewMBO()
-			}
-			_, _, err := groups[packet.Group()].Apply(packet)
+		client, err := recovery(service)
+		switch {
+		case err != nil:
 			return err
-		})
-		if err != nil {
-			return err
+		case service == config.StandardRecovery:
+			return printRefreshes(cmd, client, *day, *chosen, *format, *raw)
+		case *day != 0:
+			return errDateWithMBO
+		default:
+			return printSnapshots(cmd, client, *chosen, *format, *raw)
 		}
-		var books []*book.Book
-		for _, group := range groups {
-			if group != nil {
-				books = append(books, group.Books()...)
-			}
-		}
-		return bookfile.Write(cmd.OutOrStdout(), *format, books)
 	}
 	return cmd
 }
 
-// fetchSnapshots fetches the chosen groups or, if none is chosen, those of Tokyo's that the server has.
-func fetchSnapshots(cmd *cobra.Command, client resend.Client, chosen []uint8, each func(mbo.Packet) error) error {
-	groups, fetched := chosen, 0
-	if chosen == nil {
-		groups = feed.MBOGroups()
+func snapshotService(named capture.Feeds, groups []uint8) (config.Service, error) {
+	service := config.Recovery
+	if named == capture.Standard || named == 0 && len(groups) > 0 && !feed.IsMBOGroup(groups[0]) {
+		service = config.StandardRecovery
 	}
 	for _, group := range groups {
+		if serviceOf(group) != service {
+			return 0, badInputf("group %d is of another feed: ask for MBO (51 to 68) and for Standard (1 to 18) one at a time", group)
+		}
+	}
+	return service, nil
+}
+
+// printSnapshots prints the books of the chosen MBO groups, or the packets that carry them.
+func printSnapshots(cmd *cobra.Command, client resend.Client, chosen []uint8, format records.Format, raw bool) error {
+	var groups [math.MaxUint8 + 1]*rebuild.MBO
+	out := packettext.NewWriter(cmd.OutOrStdout(), format)
+	each := func(packet mbo.Packet) error {
+		if raw {
+			return out.Write(0, packet)
+		}
+		if groups[packet.Group()] == nil {
+			groups[packet.Group()] = rebuild.NewMBO()
+		}
+		_, _, err := groups[packet.Group()].Apply(packet)
+		return err
+	}
+	err := fetchGroups(client, chosen, feed.MBOGroups(), func(group uint8) error {
 		reboots, next, err := client.Snapshot(cmd.Context(), group, each)
+		if err == nil {
+			logger(cmd).Info().Uint8("group", group).Uint8("reboots", reboots).Uint32("next", next).Msg("snapshot")
+		}
+		return err
+	})
+	if err != nil {
+		return err // no book is printed until all have come, so that half a market never passes for the whole
+	}
+	if raw {
+		return out.Flush()
+	}
+	var books []*book.Book
+	for _, group := range groups {
+		if group != nil {
+			books = append(books, group.Books()...)
+		}
+	}
+	return bookfile.Write(cmd.OutOrStdout(), format, books)
+}
+
+// fetchGroups fetches the chosen groups or, if none is chosen, those of Tokyo's that the server has.
+func fetchGroups(client resend.Client, chosen, tokyo []uint8, fetch func(group uint8) error) error {
+	groups, fetched := chosen, 0
+	if chosen == nil {
+		groups = tokyo
+	}
+	for _, group := range groups {
+		err := fetch(group)
 		if chosen == nil && errors.Is(err, resend.ErrUnknownGroup) {
 			continue
 		}
@@ -164,7 +245,6 @@ func fetchSnapshots(cmd *cobra.Command, client resend.Client, chosen []uint8, ea
 			return explainFetch(err)
 		}
 		fetched++
-		logger(cmd).Info().Uint8("group", group).Uint8("reboots", reboots).Uint32("next", next).Msg("snapshot")
 	}
 	if fetched == 0 {
 		return badInputf("%s has none of groups %d to %d: name its groups with --group", client.Address, groups[0], groups[len(groups)-1])

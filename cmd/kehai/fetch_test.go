@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/spec"
@@ -50,24 +51,31 @@ func (s fetchSource) Snapshot(group uint8) (*resend.Snapshot, error) {
 	return &resend.Snapshot{Next: 4, Data: data, Sizes: []uint16{uint16(len(data))}}, nil
 }
 
-func TestFetch(t *testing.T) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
+// serveForFetch runs a server. Its fetch checks the command's exit status and log, and returns the output.
+func serveForFetch(t *testing.T, server *resend.Server, port int) (fetch func(line string, status int, logged string) string, stop func()) {
+	offset := takeOffset()
+	listener, err := net.Listen("tcp", "127.0.0.1:"+strconv.Itoa(port+offset))
 	require.NoError(t, err)
-	ctx, stop := context.WithCancel(t.Context())
-	served := make(chan error, 1)
-	go func() {
-		served <- resend.NewServer(fetchSource{51: "7203", 53: "130A"}, resend.Config{}).Serve(ctx, listener)
-	}()
-	offset := strconv.Itoa(listener.Addr().(*net.TCPAddr).Port - feed.MBORecoveryPort)
-	fetch := func(line string, status int, logged string) string {
+	ctx, cancel := context.WithCancel(t.Context())
+	var serving errgroup.Group
+	serving.Go(func() error { return server.Serve(ctx, listener) })
+	stop = func() {
+		cancel()
+		require.NoError(t, serving.Wait())
+	}
+	t.Cleanup(stop)
+	return func(line string, status int, logged string) string {
 		t.Helper()
 		var stdout, stderr bytes.Buffer
-		got := execute(t.Context(), strings.Fields("fetch "+line+" --port-offset="+offset), nil, &stdout, &stderr)
+		got := execute(t.Context(), strings.Fields("fetch "+line+" --port-offset="+strconv.Itoa(offset)), nil, &stdout, &stderr)
 		require.Equal(t, status, got, stderr.String())
 		require.Contains(t, stderr.String(), logged)
 		return stdout.String()
-	}
+	}, stop
+}
 
+func TestFetch(t *testing.T) {
+	fetch, stop := serveForFetch(t, resend.NewServer(fetchSource{51: "7203", 53: "130A"}, resend.Config{}), feed.MBORecoveryPort)
 	const header = "issue,side,price,quantity,order_id,condition\n"
 	const group51, group53 = "7203,buy,500,100,2,\n7203,buy,500,100,1,\n", "130A,buy,500,100,2,\n130A,buy,500,100,1,\n"
 	require.Equal(t, header+group53+group51, fetch("snapshot --format csv", exitGood, `"group":53,"reboots":0,"next":4`))
@@ -88,6 +96,5 @@ func TestFetch(t *testing.T) {
 	}
 
 	stop()
-	require.NoError(t, <-served)
 	require.Empty(t, fetch("snapshot", exitFailed, "Start `kehai serve`"))
 }

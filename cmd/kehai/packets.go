@@ -4,25 +4,30 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"os"
+	"strings"
 
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
 	"github.com/kehai/kehai/feed/capture"
+	"github.com/kehai/kehai/internal/packettext"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/standard"
 )
 
 const maxGapWarnings = 20
 
-// packetSource is the argument of a command that reads MBO packets: a capture,
-// "-" for one on standard input, or a data folder.
+// packetSource is the argument of a command that reads packets: a capture or a file
+// of messages, "-" for one on standard input, or a data folder.
 type packetSource struct {
-	cmd  *cobra.Command
-	date *spec.Date
+	cmd   *cobra.Command
+	date  *spec.Date
+	feeds capture.Feeds // those to read
 	// idle, if set, is called before any read of standard input, which may wait.
 	idle func() error
 }
@@ -38,8 +43,48 @@ func addPacketSource(cmd *cobra.Command) *packetSource {
 	return &packetSource{cmd: cmd, date: addDateFlag(cmd, "which day of a data folder (default the latest)")}
 }
 
+// parseFeeds reads a list such as mbo,reference.
+func parseFeeds(list string) (feeds capture.Feeds, err error) {
+	for item := range strings.SplitSeq(list, ",") {
+		var named capture.Feeds
+		for feed, word := range packettext.FeedWords {
+			if strings.EqualFold(word, strings.TrimSpace(item)) {
+				named = feed
+			}
+		}
+		if named == 0 {
+			return 0, fmt.Errorf("%q is not a feed: write mbo, standard or reference", item)
+		}
+		feeds |= named
+	}
+	return feeds, nil
+}
+
+// addBookFeedFlag adds --feed for a command that prints books. It is zero unless it is given.
+func addBookFeedFlag(cmd *cobra.Command, usage string) *capture.Feeds {
+	return addParsedFlag(cmd, "feed", "mbo|standard", usage, func(text string) (capture.Feeds, error) {
+		if feed, _ := parseFeeds(text); feed == capture.MBO || feed == capture.Standard {
+			return feed, nil
+		}
+		return 0, fmt.Errorf("%q is not a feed with books: write mbo or standard", text)
+	})
+}
+
+func packetsOf(feeds capture.Feeds) string {
+	switch feeds {
+	case capture.MBO:
+		return "MBO packets"
+	case capture.Standard:
+		return "Standard messages"
+	case capture.AllFeeds:
+		return "FLEX packets"
+	default:
+		return "packets of what --feed names"
+	}
+}
+
 // read hands over the packets once each and in sequence, and warns of whatever is missing.
-func (s *packetSource) read(path string, each func(capture.MBOPacket) error) error {
+func (s *packetSource) read(path string, each func(capture.Packet) error) error {
 	if path == "-" {
 		stdin := s.cmd.InOrStdin()
 		if file, ok := stdin.(*os.File); ok && isTerminal(file) {
@@ -58,28 +103,40 @@ func (s *packetSource) read(path string, each func(capture.MBOPacket) error) err
 	return s.readCapture(path, file, nil, each)
 }
 
-func (s *packetSource) readFolder(dir string, each func(capture.MBOPacket) error) error {
+func (s *packetSource) readFolder(dir string, each func(capture.Packet) error) error {
 	var callerErr error
-	err := recovery.ReadPackets(dir, *s.date, func(at spec.Time, _ uint8, stored []byte) error {
-		packet, err := mbo.Parse(stored)
+	epochs := map[uint16]uint32{} // of each Standard group's latest message
+	found := false
+	err := recovery.ReadPackets(dir, *s.date, func(at spec.Time, stream recovery.Stream, stored []byte) (err error) {
+		packet := capture.Packet{Time: at}
+		if stream.Kind == recovery.MBO {
+			packet.MBO, err = mbo.Parse(stored)
+		} else {
+			packet.Message, err = standard.Parse(stored)
+		}
 		if err != nil {
 			return err
 		}
-		if callerErr = s.cmd.Context().Err(); callerErr == nil {
-			callerErr = each(capture.MBOPacket{Time: at, Packet: packet})
+		if stream.Kind == recovery.Standard {
+			packet.Rolled, epochs[stream.Index] = stream.Epoch != epochs[stream.Index], stream.Epoch
+		}
+		if callerErr = s.cmd.Context().Err(); callerErr == nil && packet.Feed()&s.feeds != 0 {
+			found, callerErr = true, each(packet)
 		}
 		return callerErr
 	})
 	switch {
 	case callerErr != nil:
 		return callerErr
+	case err == nil && !found:
+		logger(s.cmd).Warn().Str("folder", dir).Msg("the day holds no " + packetsOf(s.feeds))
 	case errors.Is(err, os.ErrNotExist) && *s.date != 0:
 		return badInputf("%s holds no journal of %s: leave out --date for its latest day", dir, *s.date)
 	}
 	return badInput(err)
 }
 
-func (s *packetSource) readCapture(name string, input io.Reader, idle func() error, each func(capture.MBOPacket) error) error {
+func (s *packetSource) readCapture(name string, input io.Reader, idle func() error, each func(capture.Packet) error) error {
 	if *s.date != 0 {
 		return badInputf("--date chooses a day of a data folder, but %s is not a folder: leave it out", name)
 	}
@@ -90,7 +147,7 @@ func (s *packetSource) readCapture(name string, input io.Reader, idle func() err
 	}
 	defer datagrams.Close()
 	source.idle = idle
-	packets := capture.NewMBOReader(datagrams)
+	packets := capture.NewPacketReader(datagrams, s.feeds)
 	packet, err := packets.Next()
 	for ; err == nil; packet, err = packets.Next() {
 		if err := each(packet); err != nil {
@@ -101,7 +158,7 @@ func (s *packetSource) readCapture(name string, input io.Reader, idle func() err
 		return source.stopped
 	}
 	log := logger(s.cmd).With().Str("file", name).Logger()
-	reportSkipped(&log, datagrams.Counts(), packets.Counts())
+	reportSkipped(&log, s.feeds, datagrams.Counts(), packets.Counts())
 	reportSequence(&log, packets.Counts())
 	if _, cut := errors.AsType[*capture.CutOffError](err); cut {
 		log.Warn().Msg(err.Error())
@@ -142,17 +199,20 @@ func interruptible(ctx context.Context, input io.Reader) io.Reader {
 }
 
 // reportSkipped accounts for every frame that gave no packet.
-func reportSkipped(log *zerolog.Logger, frames capture.Counts, packets capture.MBOCounts) {
+func reportSkipped(log *zerolog.Logger, feeds capture.Feeds, frames capture.Counts, packets capture.PacketCounts) {
 	level, message := zerolog.DebugLevel, "read the capture"
 	switch {
 	case packets.Packets == 0:
-		level, message = zerolog.WarnLevel, "the capture holds no MBO packets"
+		level, message = zerolog.WarnLevel, "the capture holds no "+packetsOf(feeds)
+		if packets.OtherFeeds > 0 {
+			message += ": choose another feed with --feed"
+		}
 	case frames.Truncated > 0:
 		level, message = zerolog.WarnLevel, "some frames were captured only in part: capture whole ones, as with tcpdump -s 0"
 	case frames.Malformed+frames.Fragments+frames.UnknownLink+packets.Malformed+packets.Late > 0:
 		level, message = zerolog.WarnLevel, "some frames could not be used"
 	case frames.NotIPv4+frames.NotUDP+packets.Other > 0:
-		level, message = zerolog.InfoLevel, "passed over frames that are not MBO"
+		level, message = zerolog.InfoLevel, "passed over frames that are not FLEX"
 	}
 	event := log.WithLevel(level).Uint64("frames", frames.Frames).Uint64("packets", packets.Packets)
 	for _, count := range []struct {
@@ -160,7 +220,7 @@ func reportSkipped(log *zerolog.Logger, frames capture.Counts, packets capture.M
 		frames uint64
 	}{
 		{"duplicates", packets.Duplicates}, {"late", packets.Late}, {"routing_maintenance", packets.Maintenance},
-		{"malformed_mbo", packets.Malformed}, {"not_mbo", packets.Other},
+		{"malformed_flex", packets.Malformed}, {"other_feeds", packets.OtherFeeds}, {"not_flex", packets.Other},
 		{"unknown_link_type", frames.UnknownLink}, {"not_ipv4", frames.NotIPv4}, {"not_udp", frames.NotUDP},
 		{"fragments", frames.Fragments}, {"truncated", frames.Truncated}, {"malformed_udp", frames.Malformed},
 	} {
@@ -171,7 +231,7 @@ func reportSkipped(log *zerolog.Logger, frames capture.Counts, packets capture.M
 	event.Msg(message)
 }
 
-func reportSequence(log *zerolog.Logger, packets capture.MBOCounts) {
+func reportSequence(log *zerolog.Logger, packets capture.PacketCounts) {
 	unlisted := packets.Missing
 	for _, gap := range packets.Gaps[:min(len(packets.Gaps), maxGapWarnings)] {
 		message := "packets are missing on every line, so the group's books are in doubt"
@@ -183,6 +243,9 @@ func reportSequence(log *zerolog.Logger, packets capture.MBOCounts) {
 	}
 	if unlisted > 0 {
 		log.Warn().Uint64("packets", unlisted).Msg("more packets are missing, in gaps that are not listed")
+	}
+	if packets.Rolls > 0 {
+		log.Info().Uint64("times", packets.Rolls).Msg("a Standard group's numbers jumped as in a roll-forward, which is not taken for a gap")
 	}
 	if packets.NewDays > 0 {
 		log.Warn().Uint64("times", packets.NewDays).Msg("a group's numbers began again with no reboot: the capture holds more than one day or run")

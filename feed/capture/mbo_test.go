@@ -85,20 +85,20 @@ func TestPacketsComeOnceEachAndInSequence(t *testing.T) {
 	gap := func(first, last uint32) []capture.Gap { return []capture.Gap{{Group: 51, First: first, Last: last}} }
 	for name, c := range map[string]struct {
 		arrive, want string
-		counts       capture.MBOCounts
+		counts       capture.PacketCounts
 	}{
-		"line B fills A's gap": {"1 2 5 1 2 4 3 5", "1 2 3 4 5", capture.MBOCounts{Packets: 5, Duplicates: 3}},
-		"the first is second":  {"2 1", "1 2", capture.MBOCounts{Packets: 2}},
-		"lost on both":         {"1 2 7 3 3", "1 2 3 7", capture.MBOCounts{Packets: 4, Duplicates: 1, Missing: 3, Gaps: gap(4, 6)}},
-		"begun in mid-day":     {"8 9", "8 9", capture.MBOCounts{Packets: 2, Missing: 7, Gaps: gap(1, 7)}},
-		"too late":             {"1 3 +6s 4 2", "1 3 4", capture.MBOCounts{Packets: 3, Late: 1, Missing: 1, Gaps: gap(2, 2)}},
-		"a gap stops no other": {"1 3 52:1 2", "1 52:1 2 3", capture.MBOCounts{Packets: 4}},
-		"a quiet group's gap":  {"1 3 +6s 52:1 52:2", "1 52:1 3 52:2", capture.MBOCounts{Packets: 4, Missing: 1, Gaps: gap(2, 2)}},
-		"a reboot":             {"1 3 1/2 1/1 2", "1 3 1/1 1/2", capture.MBOCounts{Packets: 4, Late: 1, Reboots: 1, Missing: 1, Gaps: gap(2, 2)}},
-		"a new day":            {"1/1 1/2 +13h 1 1 2", "1/1 1/2 new-day 1 2", capture.MBOCounts{Packets: 4, Duplicates: 1, NewDays: 1}},
-		"a new day's 1 lost":   {"1 2 3 +13h 2", "1 2 3 new-day 2", capture.MBOCounts{Packets: 4, NewDays: 1, Missing: 1, Gaps: gap(1, 1)}},
+		"line B fills A's gap": {"1 2 5 1 2 4 3 5", "1 2 3 4 5", capture.PacketCounts{Packets: 5, Duplicates: 3}},
+		"the first is second":  {"2 1", "1 2", capture.PacketCounts{Packets: 2}},
+		"lost on both":         {"1 2 7 3 3", "1 2 3 7", capture.PacketCounts{Packets: 4, Duplicates: 1, Missing: 3, Gaps: gap(4, 6)}},
+		"begun in mid-day":     {"8 9", "8 9", capture.PacketCounts{Packets: 2, Missing: 7, Gaps: gap(1, 7)}},
+		"too late":             {"1 3 +6s 4 2", "1 3 4", capture.PacketCounts{Packets: 3, Late: 1, Missing: 1, Gaps: gap(2, 2)}},
+		"a gap stops no other": {"1 3 52:1 2", "1 52:1 2 3", capture.PacketCounts{Packets: 4}},
+		"a quiet group's gap":  {"1 3 +6s 52:1 52:2", "1 52:1 3 52:2", capture.PacketCounts{Packets: 4, Missing: 1, Gaps: gap(2, 2)}},
+		"a reboot":             {"1 3 1/2 1/1 2", "1 3 1/1 1/2", capture.PacketCounts{Packets: 4, Late: 1, Reboots: 1, Missing: 1, Gaps: gap(2, 2)}},
+		"a new day":            {"1/1 1/2 +13h 1 1 2", "1/1 1/2 new-day 1 2", capture.PacketCounts{Packets: 4, Duplicates: 1, NewDays: 1}},
+		"a new day's 1 lost":   {"1 2 3 +13h 2", "1 2 3 new-day 2", capture.PacketCounts{Packets: 4, NewDays: 1, Missing: 1, Gaps: gap(1, 1)}},
 		"the last number": {"4294967295 +6s 52:1 4294967295", "52:1 4294967295",
-			capture.MBOCounts{Packets: 2, Duplicates: 1, Missing: math.MaxUint32 - 1, Gaps: gap(1, math.MaxUint32-1)}},
+			capture.PacketCounts{Packets: 2, Duplicates: 1, Missing: math.MaxUint32 - 1, Gaps: gap(1, math.MaxUint32-1)}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			packets := mboReader(t, arrivalsOf(t, c.arrive))
@@ -114,7 +114,7 @@ func TestOtherDatagramsAreCountedAndPassedOver(t *testing.T) {
 		{0, control(51, 0, 1)[:28]}, {0, control(51, 0, 1)},
 	})
 	assert.Equal(t, "1", delivered(t, packets))
-	assert.Equal(t, capture.MBOCounts{Packets: 1, Maintenance: 1, Other: 2, Malformed: 1}, packets.Counts())
+	assert.Equal(t, capture.PacketCounts{Packets: 1, Maintenance: 1, Other: 1, OtherFeeds: 1, Malformed: 1}, packets.Counts())
 }
 
 func TestTwoLossyLinesMakeOneWhole(t *testing.T) {

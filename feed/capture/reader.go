@@ -1,5 +1,5 @@
 // Package capture reads and writes packet captures of a feed. A Reader gives a
-// capture's UDP datagrams, an MBOReader gives its MBO packets once each and in
+// capture's UDP datagrams, a PacketReader gives its packets once each and in
 // sequence, and a Writer saves datagrams as pcap. All work in bounded memory.
 package capture
 
@@ -15,12 +15,13 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/standard"
 )
 
 const bufferBytes = 256 << 10
 
-// ErrNotCapture says that the input is neither pcap nor pcapng.
-var ErrNotCapture = errors.New("not a capture: give a pcap or pcapng file, plain or compressed with gzip, LZ4 or zstd")
+// ErrNotCapture says that the input is neither pcap, pcapng nor Standard messages.
+var ErrNotCapture = errors.New("not a capture: give a pcap or pcapng file or one of FLEX Standard messages, plain or compressed with gzip, LZ4 or zstd")
 
 // CutOffError says that a capture ends in the middle, as when its writer was
 // killed. Everything before it has been delivered, so it may serve as a warning.
@@ -53,14 +54,16 @@ type Counts struct {
 	Malformed   uint64 // the IP or UDP header makes no sense
 }
 
-// Reader reads the UDP datagrams of a pcap or pcapng capture.
+// Reader reads the UDP datagrams of a pcap or pcapng capture. It also reads a
+// file of Standard messages, each as a Datagram with no time and no addresses.
 type Reader struct {
-	records *records
-	frames  gopacket.ZeroCopyPacketDataSource
-	link    layers.LinkType // of a pcap file; in pcapng each frame has its own
-	release func()
-	counts  Counts
-	err     error
+	messages *messageFile // in place of records and frames
+	records  *records
+	frames   gopacket.ZeroCopyPacketDataSource
+	link     layers.LinkType // of a pcap file; in pcapng each frame has its own
+	release  func()
+	counts   Counts
+	err      error
 }
 
 // NewReader reads the header of a capture, which may be compressed with gzip,
@@ -78,8 +81,17 @@ func NewReader(input io.Reader) (*Reader, error) {
 	return r, nil
 }
 
-func (r *Reader) readHeader(plain *bufio.Reader) (err error) {
-	if r.records, err = newRecords(plain); err != nil {
+func (r *Reader) readHeader(plain *bufio.Reader) error {
+	r.records = &records{input: plain}
+	head, err := plain.Peek(MagicBytes)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return r.records.explain(err)
+	}
+	if standard.Begins(head) {
+		r.messages = newMessageFile(plain)
+		return nil
+	}
+	if err := r.records.recognise(head); err != nil {
 		return err
 	}
 	if r.records.pcapng {
@@ -100,6 +112,14 @@ func (r *Reader) readHeader(plain *bufio.Reader) (err error) {
 // Next returns the next datagram. At the end it returns io.EOF, or a
 // *CutOffError if the capture ends in the middle. Any error is final.
 func (r *Reader) Next() (Datagram, error) {
+	if r.messages != nil {
+		message, err := r.messages.next()
+		if err == nil {
+			r.counts.Frames++
+			r.counts.Datagrams++
+		}
+		return Datagram{Payload: message}, err
+	}
 	for r.err == nil {
 		frame, info, err := r.frames.ZeroCopyReadPacketData()
 		if err != nil {

@@ -26,5 +26,5 @@ func TestRealMorningIsWhole(t *testing.T) {
 	}
 	assert.Equal(t, io.EOF, err)
 	assert.Equal(t, capture.Counts{Frames: 94_901, Datagrams: 94_901}, datagrams.Counts())
-	assert.Equal(t, capture.MBOCounts{Packets: 94_901}, packets.Counts())
+	assert.Equal(t, capture.PacketCounts{Packets: 94_901}, packets.Counts())
 }

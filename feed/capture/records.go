@@ -55,20 +55,16 @@ func pcapByteOrder(head []byte) binary.ByteOrder {
 	return nil
 }
 
-func newRecords(input *bufio.Reader) (*records, error) {
-	r := &records{input: input}
-	head, err := input.Peek(MagicBytes)
-	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, r.explain(err)
-	}
+// recognise sets the format from the first bytes.
+func (r *records) recognise(head []byte) error {
 	if len(head) == 0 {
-		return nil, fmt.Errorf("it is empty, so %w", ErrNotCapture)
+		return fmt.Errorf("it is empty, so %w", ErrNotCapture)
 	}
 	r.order, r.pcapng = pcapByteOrder(head), hasMagic(head, pcapngMagic)
 	if r.order == nil && !r.pcapng {
-		return nil, ErrNotCapture
+		return ErrNotCapture
 	}
-	return r, nil
+	return nil
 }
 
 // Read gives what is left of the current record, or else the next one.

@@ -1,4 +1,4 @@
-// Package history rebuilds the books of a past moment from recorded packets.
+// Package history rebuilds the books or the boards of a past moment from recorded packets.
 package history
 
 import (

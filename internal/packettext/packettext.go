@@ -1,5 +1,5 @@
-// Package packettext shows MBO packets: as text for people, or as a CSV or JSON
-// record for each tag.
+// Package packettext shows the packets of every feed: as text for people, or as
+// CSV or JSON records of their tags.
 package packettext
 
 import (
@@ -10,13 +10,20 @@ import (
 	"strings"
 	"time"
 
+	"github.com/kehai/kehai/feed/capture"
 	"github.com/kehai/kehai/internal/records"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
 )
 
+// FeedWords names each feed, in output and in flags.
+var FeedWords = map[capture.Feeds]string{capture.MBO: "mbo", capture.Standard: "standard", capture.Reference: "reference"}
+
 // Writer shows packets in the order in which it is given them. Call Flush at the end.
 type Writer struct {
+	Unreadable      int // messages whose tags could not be read
+	FirstUnreadable error
+
 	text    *bufio.Writer   // for records.Text
 	rows    *records.Writer // for the other formats
 	seconds map[issueOfGroup]mbo.Seconds
@@ -42,7 +49,7 @@ func NewWriter(out io.Writer, format records.Format) *Writer {
 	return w
 }
 
-// Write shows one packet. captured is when it was seen, or zero if that is not known.
+// Write shows one MBO packet. captured is when it was seen, or zero if that is not known.
 func (w *Writer) Write(captured spec.Time, packet mbo.Packet) (err error) {
 	header := packet.Header()
 	key := issueOfGroup{header.Issue, header.Group}

@@ -69,17 +69,18 @@ func TestRecords(t *testing.T) {
 		`{"captured":"09:00:01.000000","group":51,"reboots":0,"sequence":1,"issue":"130A","update":7,"continues":true,`, "1 ",
 		`{"captured":"09:00:01.000000","group":51,"reboots":0,"sequence":2,"issue":"","update":0,"continues":false,`, "2 ",
 		`{"captured":"09:00:01.000000","group":51,"reboots":0,"sequence":3,"issue":"130A","update":7,"continues":false,`, "3 ",
+		`,"feed":"mbo"}`+"\n", "\n",
 	)
-	assert.Equal(t, `1 "tag":"T","time":"09:00:00.000000","date":"2024-10-04"}
-1 "tag":"O","time":"09:00:00.000005","phase":"morning-trading","flag":"A1","method":"zaraba","centre_price":"1","short_restricted":true}
-1 "tag":"K","time":"09:00:00.000005","side":"buy","quantity":300,"price":"2","match_id":4,"invalidated":100,"best_offer":"3","best_bid":"1.5","direction":"up","anchor":"4"}
-2 "tag":"L","time":null,"signal":"health-check","test_mode":true}
-2 "tag":"R","time":null,"signal":"reset-end"}
-2 "tag":"\\x1b","time":null,"hex":"ab"}
-3 "tag":"E","time":"09:00:00.000005","order_id":8,"side":"sell","quantity":200,"match_id":4}
-3 "tag":"C","time":"09:00:00.000005","order_id":8,"side":"sell","quantity":200,"price":"2","match_id":4,"under_quote":true}
-3 "tag":"D","time":"09:00:00.000005","order_id":2,"side":"buy","keeps_priority":true}
-3 "tag":"A","time":"09:00:00.000005","order_id":9,"side":"buy","quantity":100,"price":"market","condition":"on-close","keeps_priority":true}
+	assert.Equal(t, `1 "tag":"T","time":"09:00:00.000000","date":"2024-10-04"
+1 "tag":"O","time":"09:00:00.000005","phase":"morning-trading","flag":"A1","method":"zaraba","centre_price":"1","short_restricted":true
+1 "tag":"K","time":"09:00:00.000005","side":"buy","quantity":300,"price":"2","match_id":4,"invalidated":100,"best_offer":"3","best_bid":"1.5","direction":"up","anchor":"4"
+2 "tag":"L","time":null,"signal":"health-check","test_mode":true
+2 "tag":"R","time":null,"signal":"reset-end"
+2 "tag":"\\x1b","time":null,"hex":"ab"
+3 "tag":"E","time":"09:00:00.000005","order_id":8,"side":"sell","quantity":200,"match_id":4
+3 "tag":"C","time":"09:00:00.000005","order_id":8,"side":"sell","quantity":200,"price":"2","match_id":4,"under_quote":true
+3 "tag":"D","time":"09:00:00.000005","order_id":2,"side":"buy","keeps_priority":true
+3 "tag":"A","time":"09:00:00.000005","order_id":9,"side":"buy","quantity":100,"price":"market","condition":"on-close","keeps_priority":true
 `, short.Replace(show(t, records.JSONL, everyTag()...)))
 }
 

@@ -3,6 +3,7 @@ package packettext
 import (
 	"encoding/hex"
 
+	"github.com/kehai/kehai/feed/capture"
 	"github.com/kehai/kehai/internal/records"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
@@ -16,7 +17,18 @@ var columns = []records.Column{
 	{Name: "invalidated"}, {Name: "best_offer"}, {Name: "best_bid"}, {Name: "direction"}, {Name: "anchor"},
 	{Name: "phase"}, {Name: "flag"}, {Name: "method"}, {Name: "centre_price"}, {Name: "short_restricted"},
 	{Name: "date"}, {Name: "signal"}, {Name: "test_mode"}, {Name: "hex"},
+	{Name: "feed"}, {Name: "type"}, {Name: "session"}, {Name: "classification"}, {Name: "item"}, {Name: "level"}, {Name: "changed"},
+	{Name: "serial"}, {Name: "name"}, {Name: "unit"}, {Name: "security_type"}, {Name: "isin"}, {Name: "industry"}, {Name: "marks"},
+	{Name: "base_price"}, {Name: "lower_limit"}, {Name: "upper_limit"}, {Name: "tick_table"}, {Name: "standard_group"}, {Name: "mbo_group"},
 }
+
+var columnIndex = func() map[string]int {
+	index := map[string]int{}
+	for i, column := range columns {
+		index[column.Name] = i
+	}
+	return index
+}()
 
 // The columns at which a tag's run of cells may begin.
 const (
@@ -30,6 +42,7 @@ const (
 	dateColumn          = 27
 	signalColumn        = 28
 	hexColumn           = 30
+	feedColumn          = 31
 )
 
 func (w *Writer) writeRecord(captured, at spec.Time, h *mbo.Header, tag mbo.Tag) error {
@@ -89,6 +102,8 @@ func (w *Writer) writeRecord(captured, at spec.Time, h *mbo.Header, tag mbo.Tag)
 		row.SkipTo(hexColumn)
 		row.Text(hex.EncodeToString(tag[1:]))
 	}
+	row.SkipTo(feedColumn)
+	row.Text(FeedWords[capture.MBO])
 	return row.EndRow()
 }
 

@@ -167,6 +167,9 @@ type Message []byte
 // ErrCutShort says that data ends inside a message.
 var ErrCutShort = errors.New("the Standard message is cut short")
 
+// Begins reports whether data begins with a message's first byte, as no MBO packet and no capture does.
+func Begins(data []byte) bool { return len(data) > 0 && data[0] == dc1 }
+
 // Length returns the length that the message at the start of data claims.
 func Length(data []byte) (int, error) {
 	if len(data) > 0 && data[0] != dc1 {
