@@ -242,18 +242,20 @@ func FuzzReader(f *testing.F) {
 	for _, file := range compressions(f, pcap(le, time.Nanosecond, layers.LinkTypeEthernet, frame)) {
 		f.Add(file)
 	}
+	f.Add(append(message(1, 7), message(1, 0)...))
+	f.Add(pcap(le, time.Nanosecond, layers.LinkTypeRaw, ipPacket(string(message(1, 7))), ipPacket(string(message(1, 0)))))
 	f.Fuzz(func(t *testing.T, file []byte) {
 		datagrams, err := capture.NewReader(bytes.NewReader(file))
 		if err != nil {
 			return
 		}
 		defer datagrams.Close()
-		packets := capture.NewMBOReader(datagrams)
+		packets := capture.NewPacketReader(datagrams, capture.MBO|capture.Standard)
 		for err == nil {
 			_, err = packets.Next()
 		}
 		c, m := datagrams.Counts(), packets.Counts()
 		require.Equal(t, c.Frames, c.Datagrams+c.UnknownLink+c.NotIPv4+c.NotUDP+c.Fragments+c.Truncated+c.Malformed)
-		require.Equal(t, c.Datagrams, m.Packets+m.Duplicates+m.Late+m.Maintenance+m.Malformed+m.Other)
+		require.Equal(t, c.Datagrams, m.Packets+m.Duplicates+m.Late+m.Maintenance+m.Malformed+m.OtherFeeds+m.Other)
 	})
 }

@@ -96,9 +96,15 @@ func (s source) Snapshot(group uint8) (*Snapshot, error) {
 // start runs a server until stop is called, which returns its final counters.
 func start(tb testing.TB, from Source, config Config) (server *Server, client Client, stop func() Stats) {
 	tb.Helper()
+	server = NewServer(from, config)
+	client, stop = run(tb, server)
+	return server, client, stop
+}
+
+func run(tb testing.TB, server *Server) (client Client, stop func() Stats) {
+	tb.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(tb, err)
-	server = NewServer(from, config)
 	ctx, cancel := context.WithCancel(tb.Context())
 	var serving errgroup.Group
 	serving.Go(func() error { return server.Serve(ctx, listener) })
@@ -108,7 +114,7 @@ func start(tb testing.TB, from Source, config Config) (server *Server, client Cl
 		return server.Stats()
 	}
 	tb.Cleanup(func() { stop() })
-	return server, Client{Address: listener.Addr().String(), SilenceTimeout: patience}, stop
+	return Client{Address: listener.Addr().String(), SilenceTimeout: patience}, stop
 }
 
 func connect(t *testing.T, client Client, request []byte) net.Conn {

@@ -52,6 +52,9 @@ func (c StandardClient) Refresh(ctx context.Context, day spec.Date, group uint8,
 		}
 		return each(message)
 	})
+	if err == nil && end.Next == 0 {
+		err = errors.New("the server gave no next number")
+	}
 	if err != nil {
 		return 0, 0, fmt.Errorf("fetching the boards of group %d from %s: %w", group, c.Address, err)
 	}
