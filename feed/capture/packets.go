@@ -145,8 +145,8 @@ func (r *PacketReader) take(d *Datagram) {
 func (r *PacketReader) takeMBO(d *Datagram) {
 	packet, err := mbo.Parse(d.Payload)
 	sound := err == nil && packet.Sequence() != 0
-	switch to := d.Destination.Addr(); {
-	case !sound && !(len(d.Payload) > 0 && to.IsMulticast() && d.Payload[0] == to.As4()[3] && d.Payload[0] >= feed.FirstMBOGroup):
+	switch {
+	case !sound && !isSentAsMBO(d):
 		r.counts.Other++
 	case r.feeds&MBO == 0:
 		r.counts.OtherFeeds++
@@ -155,6 +155,12 @@ func (r *PacketReader) takeMBO(d *Datagram) {
 	default:
 		r.place(&r.mboGroups[packet.Group()], numbered{Packet{Time: d.Time, MBO: packet}, packet.Group(), packet.Reboots(), packet.Sequence()})
 	}
+}
+
+// isSentAsMBO reports whether d begins with the number of the MBO group that it went to.
+func isSentAsMBO(d *Datagram) bool {
+	to := d.Destination.Addr()
+	return len(d.Payload) > 0 && to.IsMulticast() && d.Payload[0] == to.As4()[3] && d.Payload[0] >= feed.FirstMBOGroup
 }
 
 func (r *PacketReader) takeMessage(d *Datagram) {

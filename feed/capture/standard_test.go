@@ -22,8 +22,8 @@ func message(group uint8, sequence uint32) []byte {
 	return standard.Control{Signal: standard.HealthCheck}.Append(nil, group, sequence)
 }
 
-// readAll names each packet by its number, and returns the error that ended them.
-func readAll(t *testing.T, file []byte, feeds capture.Feeds) (string, capture.PacketCounts, error) {
+// readPackets names each packet by its number, and returns the error that ended them.
+func readPackets(t *testing.T, file []byte, feeds capture.Feeds) (string, capture.PacketCounts, error) {
 	datagrams, err := capture.NewReader(bytes.NewReader(file))
 	require.NoError(t, err)
 	defer datagrams.Close()
@@ -77,7 +77,7 @@ func TestStandardComesOnceEachAndInSequence(t *testing.T) {
 			require.NoError(t, w.Write(at, feed.Plan{}.Address(1, feed.Line(word[0]-'A')), message(1, uint32(number))))
 		}
 		require.NoError(t, w.Flush())
-		got, counts, err := readAll(t, file.Bytes(), capture.AllFeeds)
+		got, counts, err := readPackets(t, file.Bytes(), capture.AllFeeds)
 		require.Equal(t, io.EOF, err)
 		assert.Equal(t, c.want, got, name)
 		assert.Equal(t, c.counts, counts, name)
@@ -100,7 +100,7 @@ func TestFeedsAreChosen(t *testing.T) {
 		capture.Standard:  {"1", capture.PacketCounts{Packets: 1, OtherFeeds: 2, Malformed: 1}},
 		capture.Reference: {"90:0", capture.PacketCounts{Packets: 1, OtherFeeds: 2, Malformed: 1}},
 	} {
-		got, counts, _ := readAll(t, file.Bytes(), feeds)
+		got, counts, _ := readPackets(t, file.Bytes(), feeds)
 		assert.Equal(t, want.packets, got)
 		assert.Equal(t, want.counts, counts)
 	}
@@ -113,17 +113,17 @@ func TestFileOfMessages(t *testing.T) {
 		files = append(files, file)
 	}
 	for _, file := range files {
-		got, counts, err := readAll(t, file, capture.AllFeeds)
+		got, counts, err := readPackets(t, file, capture.AllFeeds)
 		require.Equal(t, io.EOF, err)
 		assert.Equal(t, "1 0 0 4 3 rolled 100001 new-day 1", got)
 		assert.Equal(t, capture.PacketCounts{Packets: 7, Rolls: 1, NewDays: 1, Missing: 2, Gaps: []capture.Gap{{Group: 1, First: 2, Last: 3}}}, counts)
 	}
 
-	got, _, err := readAll(t, whole[:100], capture.AllFeeds)
+	got, _, err := readPackets(t, whole[:100], capture.AllFeeds)
 	assert.Equal(t, "1", got)
 	assert.Equal(t, &capture.CutOffError{Offset: 54}, err)
 
-	got, _, err = readAll(t, slices.Delete(whole, 100, 101), capture.AllFeeds)
+	got, _, err = readPackets(t, slices.Delete(whole, 100, 101), capture.AllFeeds)
 	assert.Equal(t, "1", got)
 	assert.EqualError(t, err, "the messages cannot be read past byte 54: a Standard message needs byte 0x12 after its header and 0x11 at its end; get a fresh copy, in binary mode")
 }

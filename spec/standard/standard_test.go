@@ -172,7 +172,8 @@ func TestIssueCodesInTheHeader(t *testing.T) {
 func TestNamesAreCutBetweenCharacters(t *testing.T) {
 	for name, want := range map[string]string{
 		"㈱髙島屋①": "㈱髙島屋①", "あいうえおかきくけこさ": "あいうえおかきくけこ", "Aあいうえおかきくけ髙": "Aあいうえおかきくけ", "ABあいうえおかきくけ①": "ABあいうえおかきくけ",
-		"ｱｲｳｴｵｶｷｸｹｺｻｼｽｾｿﾀﾁﾂﾃ㈱": "ｱｲｳｴｵｶｷｸｹｺｻｼｽｾｿﾀﾁﾂﾃ", "表ソ能": "表ソ能", "𠮷野家": "?野家", "a\x11\x13b\xff": "a??b?", "A〜B−C": "A～B－C", "末尾　 ": "末尾",
+		"ｱｲｳｴｵｶｷｸｹｺｻｼｽｾｿﾀﾁﾂﾃ㈱": "ｱｲｳｴｵｶｷｸｹｺｻｼｽｾｿﾀﾁﾂﾃ", "表ソ能": "表ソ能",
+		"𠮷野家": "?野家", "a\x11\x13b\xff": "a??b?", "A〜B−C": "A～B－C", "末尾 　": "末尾",
 	} {
 		assert.Equal(t, want, standard.ShortName(name))
 		assert.Equal(t, want, standard.AsSent(spec.Listing{Code: listing.Code, Name: name}).Name)
