@@ -12,7 +12,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 
 	"github.com/kehai/kehai/internal/calendar"
 	"github.com/kehai/kehai/spec"
@@ -70,18 +69,26 @@ func parsePlace(below string) (p place, ok bool) {
 	return p, err == nil && (p.isFolder || len(parts) == 1 && (parts[0] == ManifestName || parts[0] == SumsName || slices.Contains(names, parts[0])))
 }
 
-// stat reports a link, a device and whatever is in an unfinished folder as not existing.
-func (p place) stat(root *os.Root) (fs.FileInfo, error) {
-	if p.numbered != "" {
-		if _, err := root.Lstat(p.numbered + "/" + ManifestName); err != nil {
-			return nil, err
+// check reports a link, a device and whatever is in an unfinished folder as not existing.
+func (p place) check(root *os.Root) error {
+	for i := range len(p.path) + 1 {
+		if i < len(p.path) && p.path[i] != '/' {
+			continue
+		}
+		wantFolder := i < len(p.path) || p.isFolder
+		info, err := root.Lstat(p.path[:i])
+		if err != nil {
+			return err
+		}
+		if wantFolder && !info.IsDir() || !wantFolder && !info.Mode().IsRegular() {
+			return fs.ErrNotExist
 		}
 	}
-	info, err := root.Lstat(p.path)
-	if err == nil && (p.isFolder && !info.IsDir() || !p.isFolder && !info.Mode().IsRegular()) {
-		return nil, fs.ErrNotExist
+	if p.numbered == "" {
+		return nil
 	}
-	return info, err
+	_, err := root.Lstat(p.numbered + "/" + ManifestName)
+	return err
 }
 
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -106,7 +113,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	switch err := h.serve(w, r, p, slash); {
 	case err == nil:
-	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ENOTDIR):
+	case errors.Is(err, fs.ErrNotExist):
 		h.explainAbsence(w, p)
 	default: // the cause would name the server's folders
 		http.Error(w, "the exchange cannot read "+p.path, http.StatusInternalServerError)
@@ -115,18 +122,25 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (h *Handler) serve(w http.ResponseWriter, r *http.Request, p place, slash bool) error {
 	root, err := os.OpenRoot(filepath.Join(h.DataDir, folderName))
+	if errors.Is(err, fs.ErrNotExist) && p.path == "." {
+		return serveListing(w, r, h.emptyListing(p))
+	}
 	if err != nil {
 		return err
 	}
 	defer func() { _ = root.Close() }() // it was only read
-	if _, err := p.stat(root); err != nil {
+	if err := p.check(root); err != nil {
 		return err
 	}
 	switch {
 	case !p.isFolder:
 		return serveFile(w, r, root, p.path)
 	case slash:
-		return h.serveListing(w, r, root, p)
+		listing, err := h.list(root, p)
+		if err != nil {
+			return err
+		}
+		return serveListing(w, r, listing)
 	}
 	target := *r.URL
 	target.Path = URLPrefix + p.path + "/"

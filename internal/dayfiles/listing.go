@@ -43,18 +43,19 @@ var listingPage = template.Must(template.New("").Parse(`<!doctype html>
 </ul>
 `))
 
+func (h *Handler) emptyListing(folder place) *Listing {
+	return &Listing{Path: path.Join(URLPrefix, folder.path) + "/", Today: h.Today().String(), Folders: []string{}, Files: []Entry{}}
+}
+
 func (h *Handler) list(root *os.Root, folder place) (*Listing, error) {
 	entries, err := fs.ReadDir(root.FS(), folder.path)
 	if err != nil {
 		return nil, err
 	}
-	listing := &Listing{Path: path.Join(URLPrefix, folder.path) + "/", Today: h.Today().String(), Folders: []string{}, Files: []Entry{}}
+	listing := h.emptyListing(folder)
 	for _, entry := range entries {
 		p, known := parsePlace(path.Join(folder.path, entry.Name()))
-		if !known {
-			continue
-		}
-		if _, err := p.stat(root); err != nil {
+		if !known || p.check(root) != nil {
 			continue
 		}
 		if p.isFolder {
@@ -66,18 +67,14 @@ func (h *Handler) list(root *os.Root, folder place) (*Listing, error) {
 	return listing, nil
 }
 
-func (h *Handler) serveListing(w http.ResponseWriter, r *http.Request, root *os.Root, folder place) error {
-	listing, err := h.list(root, folder)
-	if err != nil {
-		return err
-	}
+func serveListing(w http.ResponseWriter, r *http.Request, listing *Listing) (err error) {
 	var page bytes.Buffer
 	contentType := "application/json"
 	if r.URL.Query().Get("format") == "json" || strings.Contains(r.Header.Get("Accept"), contentType) {
 		err = json.NewEncoder(&page).Encode(listing)
 	} else {
 		contentType = "text/html; charset=utf-8"
-		if folder.date == 0 {
+		if listing.Path == URLPrefix {
 			slices.Reverse(listing.Folders) // people want the latest day
 		}
 		err = listingPage.Execute(&page, listing)

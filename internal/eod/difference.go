@@ -8,7 +8,7 @@ import (
 // Difference is a figure in which the feed's all-day message is not the corrected one.
 type Difference struct {
 	Field           string // one of Fields
-	Feed, Corrected string // as in ohlc.csv
+	Feed, Corrected string // spelled as in ohlc.csv
 	Causes          Causes
 }
 
@@ -78,17 +78,19 @@ func (t *tally) figures(corrected Causes) Figures {
 }
 
 func (t *tally) differences() (found []Difference) {
-	if t.figures(0) == t.figures(allCauses) {
+	lastWord := t.figures(0)
+	if lastWord == t.figures(allCauses) {
 		return nil
 	}
+	sent := lastWord.sent()
 	var cells [allCauses + 1][len(Fields)]string
 	for corrected := range allCauses + 1 {
 		figures := t.figures(corrected)
 		cells[corrected] = figures.Cells()
 	}
 	for i, field := range Fields {
-		feed, corrected := cells[0][i], cells[allCauses][i]
-		if feed == corrected {
+		corrected := cells[allCauses][i]
+		if cells[0][i] == corrected || sent[i] == corrected { // digits that the feed has no room for are no difference
 			continue
 		}
 		// A cause is named if the figure is wrong until it is put right. Where none
@@ -104,7 +106,7 @@ func (t *tally) differences() (found []Difference) {
 				}
 			}
 		}
-		found = append(found, Difference{field, feed, corrected, cmp.Or(needed, bearing)})
+		found = append(found, Difference{field, sent[i], corrected, cmp.Or(needed, bearing)})
 	}
 	return found
 }

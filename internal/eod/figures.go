@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/standard"
 )
 
 // Figures sum up some of an issue's trades. With no trade they are all zero.
@@ -54,6 +55,8 @@ func (f *Figures) VWAP() spec.Price {
 // Fields names the figures as ohlc.csv does.
 var Fields = [...]string{"open", "high", "low", "close", "volume", "value", "vwap"}
 
+const volumeField, valueField = 4, 5
+
 // Cells gives the figures in the order of Fields. With no trade the prices are empty.
 func (f *Figures) Cells() [len(Fields)]string {
 	if f.Volume == 0 {
@@ -63,6 +66,17 @@ func (f *Figures) Cells() [len(Fields)]string {
 		f.Open.String(), f.High.String(), f.Low.String(), f.Close.String(),
 		strconv.FormatInt(f.Volume, 10), f.Value.String(), f.VWAP().String(),
 	}
+}
+
+// sent returns the Cells as the Standard feed carries them: value in whole yen, and totals to 14 digits.
+func (f *Figures) sent() [len(Fields)]string {
+	cells := f.Cells()
+	for _, total := range []*string{&cells[volumeField], &cells[valueField]} {
+		whole, _, _ := strings.Cut(*total, ".")
+		n, _ := strconv.ParseInt(whole, 10, 64) // it saturates, as the feed does
+		*total = strconv.FormatInt(standard.Fit(n), 10)
+	}
+	return cells
 }
 
 // Amount is yen x 10,000 in 128 bits, which hold any price times any volume.
