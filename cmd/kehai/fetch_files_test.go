@@ -22,10 +22,9 @@ import (
 	"github.com/kehai/kehai/tcp/resend"
 )
 
-const (
-	filesDay        spec.Date = 20210 // Friday 2025-05-02
-	filesPortOffset           = 7310
-)
+const filesDay spec.Date = 20210 // Friday 2025-05-02
+
+const filesPortOffset = 7310
 
 // filesExchange offers one day's reference data over TCP and as files.
 type filesExchange struct {
