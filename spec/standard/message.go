@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"strings"
 
 	"github.com/kehai/kehai/spec"
 )
@@ -186,9 +187,9 @@ func Length(data []byte) (int, error) {
 }
 
 // Split is a bufio.SplitFunc for messages that lie back to back, as in a
-// historical file. Line ends between them are passed over. Give each to Parse.
+// historical file. Line ends and spaces between them are passed over. Give each to Parse.
 func Split(data []byte, atEOF bool) (advance int, message []byte, err error) {
-	for advance < len(data) && (data[advance] == '\n' || data[advance] == '\r') {
+	for advance < len(data) && strings.IndexByte(" \t\r\n", data[advance]) >= 0 {
 		advance++
 	}
 	data = data[advance:]

@@ -284,7 +284,7 @@ func TestUnknownTagsAndLongerTagsArePassedOver(t *testing.T) {
 }
 
 func TestSplit(t *testing.T) {
-	scanner := bufio.NewScanner(iotest.OneByteReader(strings.NewReader(everyTag + "\r\n" + everyTag + everyTag[:100])))
+	scanner := bufio.NewScanner(iotest.OneByteReader(strings.NewReader(everyTag + " \t\r\n" + everyTag + everyTag[:100])))
 	scanner.Split(standard.Split)
 	var got []string
 	for scanner.Scan() {
