@@ -21,18 +21,21 @@ type exchange struct {
 	epochs  [][][]byte
 	books   []*book.Book
 	lastID  uint32
+	seconds mbo.Seconds
+	codes   []string
+	shares  int64
 	history []string // a line for each transaction
 }
 
 func newExchange(seed uint64) *exchange {
-	x := &exchange{dice: rand.New(rand.NewPCG(seed, 0)), epochs: make([][][]byte, 1)}
+	x := &exchange{dice: rand.New(rand.NewPCG(seed, 0)), epochs: make([][][]byte, 1), seconds: 1, codes: []string{"130A", "2593", "25935"}, shares: 100}
 	x.emptyBooks()
 	return x
 }
 
 func (x *exchange) emptyBooks() {
 	x.books = nil
-	for _, code := range []string{"130A", "2593", "25935"} {
+	for _, code := range x.codes {
 		x.books = append(x.books, book.New(spec.MustIssueCode(code)))
 	}
 }
@@ -55,12 +58,12 @@ func (x *exchange) signal(signal mbo.Signal) {
 }
 
 // encode splits a transaction after every few events.
-func encode(tx *book.Transaction, flagParts bool) (packets [][]byte) {
+func (x *exchange) encode(tx *book.Transaction, flagParts bool) (packets [][]byte) {
 	const eventsPerPacket = 4
 	for start := 0; start == 0 || start < len(tx.Events); start += eventsPerPacket {
 		packet, tags := (&mbo.Header{Group: group, Issue: tx.Issue, Update: tx.Update}).Append(nil, 0), uint8(0)
 		if start == 0 {
-			packet, tags = mbo.Seconds(1).Append(packet), 1
+			packet, tags = x.seconds.Append(packet), 1
 		}
 		if start == 0 && tx.HasStatus {
 			packet, tags = mbo.Status{Status: tx.Status}.Append(packet), 2
@@ -89,13 +92,13 @@ func (x *exchange) transact(events int) {
 	for len(tx.Events) < events {
 		x.lastID++
 		price := spec.Price(1+x.dice.IntN(5)) * spec.Yen
-		tx.Events = append(tx.Events, book.Event{Kind: book.Added, OrderID: x.lastID, Side: spec.Buy, Price: price, Quantity: 100})
+		tx.Events = append(tx.Events, book.Event{Kind: book.Added, OrderID: x.lastID, Side: spec.Buy, Price: price, Quantity: x.shares})
 	}
 	if err := b.Apply(&tx); err != nil {
 		panic(err)
 	}
 	x.history = append(x.history, describe(&tx))
-	x.number(encode(&tx, true)...)
+	x.number(x.encode(&tx, true)...)
 }
 
 // trade publishes so many transactions of one packet, and returns the packets.
@@ -116,7 +119,7 @@ func (x *exchange) image(flagParts bool) (packets [][]byte) {
 	for _, b := range x.liveBooks() {
 		var tx book.Transaction
 		b.Snapshot(&tx)
-		packets = append(packets, encode(&tx, flagParts)...)
+		packets = append(packets, x.encode(&tx, flagParts)...)
 	}
 	return packets
 }

@@ -6,6 +6,8 @@ import (
 
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/standard"
 )
 
 // Handler holds the application's callbacks. Any may be nil. They are called
@@ -16,9 +18,24 @@ type Handler struct {
 	// issue's book after it.
 	Transaction func(group uint8, tx *book.Transaction, b *book.Book)
 	// Replaced gets all of a group's books, sorted by code, when they have changed
-	// other than by transactions: by a snapshot, or by a reset of the feed. An
-	// issue that is not among them has no book any more.
+	// other than by transactions: by a snapshot, a reset of the feed or a new day.
+	// An issue that is not among them has no book any more.
 	Replaced func(group uint8, books []*book.Book)
+
+	// Board gets each numbered message of a Standard group once and in order, as
+	// the issue's board after it and the parts that it carried.
+	Board func(group uint8, b *standard.Board, changes standard.Changes)
+	// BoardsReplaced is Replaced for a Standard group.
+	BoardsReplaced func(group uint8, boards []*standard.Board)
+	// Unnumbered gets each standard.Backup and standard.AllDay message once, as a
+	// board of its own, which may be older than the issue's. One that both lines lose is lost.
+	Unnumbered func(group uint8, kind standard.Type, b *standard.Board)
+
+	// Reference gets a day's whole reference data, the next day's too, and gets it
+	// again whenever it has changed. It may be kept, but not changed.
+	Reference func(*spec.Reference)
+	// Day is told the exchange's business day, as soon as it is known and whenever it changes.
+	Day func(spec.Date)
 	// Trust is told when a group's books become trusted or cease to be, when the
 	// cause changes, and when packets were skipped. Every group begins as Joining.
 	Trust func(Trust)
@@ -61,7 +78,7 @@ const (
 	Gap                       // both lines lost packets: the books are whole, but late
 	TooFarBehind              // a snapshot is on its way, in place of more than MaxGap packets
 	Inconsistent              // a packet did not fit the books, and a snapshot is on its way
-	Reset                     // the exchange has reset the feed, and the new books are not yet whole
+	Reset                     // the exchange has reset the feed or begun a day, and the new books are not yet whole
 	Stale                     // not even a health check has come for StaleAfter
 )
 
@@ -75,7 +92,7 @@ func (s State) String() string {
 
 // Range is a run of one group's packets.
 type Range struct {
-	Epoch uint32 // within which sequence numbers are unique: MBO's reboot count
+	Epoch uint32 // within which sequence numbers are unique: MBO's reboot count, and 0 in Standard
 	First uint64
 	Count uint64
 }
@@ -85,12 +102,13 @@ func (r Range) end() uint64 { return r.First + r.Count }
 // GroupStats is one group's state and counters.
 type GroupStats struct {
 	Trust
-	Epoch uint32 // MBO's reboot count
-	Next  uint64 // the sequence number awaited
-	Held  int    // packets waiting behind a gap or for a snapshot
+	Epoch uint32    // MBO's reboot count
+	Date  spec.Date // that the books are of; zero until it is known
+	Next  uint64    // the sequence number awaited
+	Held  int       // packets waiting behind a gap or for a snapshot
 
 	Packets      uint64 // applied in order
-	Transactions uint64 // delivered
+	Transactions uint64 // delivered; in Standard, boards
 	Recovered    uint64 // of Packets, those that TCP brought first
 	Missed       uint64 // packets skipped since the first books
 	Requests     uint64 // over TCP, of every kind

@@ -5,9 +5,9 @@ import (
 )
 
 const (
-	// smallPacketBytes is the size of the buffers that are used again. Nearly every packet fits one.
-	smallPacketBytes = 96
-	heldPacketBytes  = 48 // the size of a heldPacket, which counts towards the bound
+	// usualMBOBytes is more than nearly every MBO packet has.
+	usualMBOBytes   = 96
+	heldPacketBytes = 48 // the size of a heldPacket, which counts towards the bound
 )
 
 type heldPacket struct {
@@ -19,10 +19,11 @@ type heldPacket struct {
 // heldPackets keeps the packets that came before their turn, in order. It is a
 // list rather than a window, so that a wild number costs no more than any other.
 type heldPackets struct {
-	list  []heldPacket // from head on
-	head  int
-	bytes int
-	spare [][]byte
+	list       []heldPacket // from head on
+	head       int
+	bytes      int
+	spare      [][]byte
+	usualBytes int // the size of the buffers that are used again
 }
 
 func (h *heldPackets) all() []heldPacket  { return h.list[h.head:] }
@@ -39,10 +40,10 @@ func (h *heldPackets) find(at position) (index int, found bool) {
 
 func (h *heldPackets) insert(index int, at position, came arrival, packet []byte) {
 	var buffer []byte
-	if last := len(h.spare) - 1; last >= 0 && len(packet) <= smallPacketBytes {
+	if last := len(h.spare) - 1; last >= 0 && len(packet) <= h.usualBytes {
 		buffer, h.spare = h.spare[last], h.spare[:last]
 	} else {
-		buffer = make([]byte, 0, max(len(packet), smallPacketBytes))
+		buffer = make([]byte, 0, max(len(packet), h.usualBytes))
 	}
 	if h.head > h.len() {
 		h.list, h.head = slices.Delete(h.list, 0, h.head), 0
@@ -74,9 +75,11 @@ func (h *heldPackets) remove(unwanted func(heldPacket) bool) int {
 	return before - len(kept)
 }
 
+func (h *heldPackets) clear() { h.remove(func(heldPacket) bool { return true }) }
+
 func (h *heldPackets) release(buffer []byte) {
 	h.bytes -= cap(buffer) + heldPacketBytes
-	if cap(buffer) == smallPacketBytes {
+	if cap(buffer) == h.usualBytes {
 		h.spare = append(h.spare, buffer[:0])
 	}
 }

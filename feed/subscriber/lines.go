@@ -51,13 +51,14 @@ func (s *stream) laterCopy(now time.Duration, line feed.Line, came *arrival) boo
 	return true
 }
 
-// passed notes a packet that is behind the next one awaited.
-func (s *stream) passed(now time.Duration, line feed.Line, at position) {
+// passed notes a packet that is behind the next one awaited, and reports whether the line still owed it.
+func (s *stream) passed(now time.Duration, line feed.Line, at position) (owed bool) {
 	if at.epoch != s.next.epoch || at.sequence < s.firstApplied || s.next.sequence-at.sequence > recentPackets {
 		s.stats.Lines[line].Old++
-	} else if s.laterCopy(now, line, &s.recent[at.sequence%recentPackets]) {
+	} else if owed = s.laterCopy(now, line, &s.recent[at.sequence%recentPackets]); owed {
 		s.stats.Lines[line].Lost--
 	}
+	return owed
 }
 
 // countApplied notes which lines have brought the packet that is being applied.

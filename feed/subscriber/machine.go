@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"math"
 	"slices"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/standard"
 )
 
 // Limits says how long to wait and how much to hold. A zero field takes its default.
@@ -45,9 +47,12 @@ func (l Limits) withDefaults() (Limits, error) {
 
 // Request asks the recovery server for a group's snapshot, or else for a Range
 // of its packets. It supersedes the group's earlier requests, which may be cancelled.
+//
+// For feed.ReferenceGroup a snapshot is the reference data of Date, and any other request is for the status.
 type Request struct {
 	ID       uint64
 	Group    uint8
+	Date     spec.Date // the business day that is meant, or zero for the server's. MBO's server cannot be told
 	Snapshot bool
 	Range
 }
@@ -57,9 +62,16 @@ type Result struct {
 	// Err is nil if the reply came to its end, even with fewer packets than were
 	// asked for. It wraps ErrNoSuchPackets or ErrCutShort where they apply.
 	Err error
-	// Epoch and Next name the first packet after a snapshot.
+	// Epoch and Next name the first packet after a snapshot. A reply of Standard
+	// messages ends where the numbers roll forward, and Next is then the first of the new run.
 	Epoch uint32
 	Next  uint64
+	// Date is the server's business day if it said so, also in refusing another.
+	Date spec.Date
+
+	Reference *spec.Reference // if that was asked for
+	Edition   uint32          // of the status
+	NextDate  spec.Date       // of the status
 }
 
 // The failures that a Machine tells apart. It takes any other for an outage, and waits it out.
@@ -82,35 +94,63 @@ const never = time.Duration(math.MaxInt64)
 // Every now is the time since the Machine was made, and never goes back. No
 // method keeps the bytes that it is given. A Machine belongs to one goroutine.
 type Machine struct {
-	streams  []*stream
-	byGroup  [256]*stream
-	requests []Request
+	streams   []*stream
+	byGroup   [256]*stream
+	reference *referenceWatch // nil unless it is wanted
+	requests  []Request
 }
 
-// NewMachine returns a Machine for the given MBO groups, or for all of Tokyo's if there are none.
+// NewMachine returns a Machine for the given groups, as Config.Groups describes them.
 func NewMachine(groups []uint8, limits Limits, handler Handler) (*Machine, error) {
 	limits, err := limits.withDefaults()
 	if err != nil {
 		return nil, err
 	}
-	if len(groups) == 0 {
-		groups = feed.MBOGroups()
-	}
-	m := &Machine{}
-	for _, group := range slices.Compact(slices.Sorted(slices.Values(groups))) {
-		s := &stream{limits: limits, handler: &handler, recovery: recovery{verifyAt: never}}
-		s.stats.Group = group
-		s.format = newMBOFormat(&s.stats, &handler)
+	m, today := &Machine{}, &calendar{handler: &handler}
+	for _, group := range handler.groups(groups) {
+		if group == feed.ReferenceGroup {
+			m.reference = newReferenceWatch(limits, &handler, today)
+			continue
+		}
+		s := &stream{
+			limits: limits, handler: &handler, untouched: true,
+			recovery: recovery{verifyAt: never}, days: days{calendar: today, doubtAt: never},
+		}
+		if s.stats.Group = group; group < feed.FirstMBOGroup {
+			s.format, s.held.usualBytes = newStandardFormat(&s.stats, &handler, limits), standard.BoardBytes
+		} else {
+			s.format, s.held.usualBytes = newMBOFormat(&s.stats, &handler), usualMBOBytes
+		}
 		m.streams, m.byGroup[group] = append(m.streams, s), s
 	}
 	return m, nil
 }
 
+// groups returns the groups to take, in order.
+func (h *Handler) groups(given []uint8) []uint8 {
+	groups := slices.Clone(given)
+	if len(given) == 0 && h.Board != nil {
+		groups = feed.StandardGroups()
+	}
+	if len(given) == 0 && (h.Board == nil || h.Transaction != nil) {
+		groups = append(groups, feed.MBOGroups()...)
+	}
+	if h.Reference != nil {
+		groups = append(groups, feed.ReferenceGroup)
+	}
+	slices.Sort(groups)
+	return slices.Compact(groups)
+}
+
 // Datagram takes whatever arrived at a group's address on a line. Groups that
 // the Machine was not made for are ignored.
 func (m *Machine) Datagram(now time.Duration, group uint8, line feed.Line, datagram []byte) {
-	if s := m.byGroup[group]; s != nil && line <= feed.LineB {
+	switch s := m.byGroup[group]; {
+	case line > feed.LineB:
+	case s != nil:
 		s.datagram(now, line, datagram)
+	case group == feed.ReferenceGroup && m.reference != nil:
+		m.reference.datagram(now, line, datagram)
 	}
 }
 
@@ -128,6 +168,8 @@ func (m *Machine) Reply(now time.Duration, request Request, packet []byte) (want
 func (m *Machine) Done(now time.Duration, request Request, result Result) {
 	if s := m.byGroup[request.Group]; s != nil && s.awaits(request) {
 		s.finish(now, result)
+	} else if r := m.reference; r != nil && r.asking && r.request == request {
+		r.finish(now, result)
 	}
 }
 
@@ -135,6 +177,12 @@ func (m *Machine) Done(now time.Duration, request Request, result Result) {
 // send, valid until the next call, and when to call again if nothing arrives.
 func (m *Machine) Tick(now time.Duration) (requests []Request, again time.Duration) {
 	m.requests, again = m.requests[:0], never
+	if r := m.reference; r != nil {
+		if r.plan(now) {
+			m.requests = append(m.requests, r.request)
+		}
+		again = r.nextTimer()
+	}
 	for _, s := range m.streams {
 		if s.plan(now) {
 			m.requests = append(m.requests, s.call.Request)
@@ -150,6 +198,9 @@ func (m *Machine) Tick(now time.Duration) (requests []Request, again time.Durati
 func (m *Machine) CatchUp() {
 	for _, s := range m.streams {
 		s.beginCatchUp()
+	}
+	if m.reference != nil {
+		m.reference.beginCatchUp()
 	}
 }
 
@@ -167,17 +218,25 @@ func (m *Machine) CaughtUp() (over bool, err error) {
 			failed, err = append(failed, s.stats.Group), cmp.Or(err, s.failure)
 		}
 	}
+	if r := m.reference; r != nil && r.catchingUp {
+		if r.failures < catchUpAttempts {
+			return false, nil
+		}
+		if !r.stats.Trusted() { // what the lines brought whole will do
+			failed, err = append(failed, feed.ReferenceGroup), cmp.Or(err, r.failure)
+		}
+	}
 	if failed != nil {
 		err = fmt.Errorf("groups %v could not catch up: %w", failed, err)
 	}
 	return true, err
 }
 
-// Books returns the books of every group, sorted by code. They are the Machine's own, and change with it.
+// Books returns the books of every MBO group, sorted by code. They are the Machine's own, and change with it.
 func (m *Machine) Books() []*book.Book {
 	var books []*book.Book
-	for _, s := range m.streams {
-		books = append(books, s.format.books().Books()...)
+	for _, f := range formats[*mboFormat](m) {
+		books = append(books, f.live.Books()...)
 	}
 	slices.SortStableFunc(books, func(a, b *book.Book) int { return a.Issue().Compare(b.Issue()) })
 	return books
@@ -185,23 +244,63 @@ func (m *Machine) Books() []*book.Book {
 
 // Book returns the Machine's own book of an issue and whether it is trusted, or nil if no group has it.
 func (m *Machine) Book(code spec.IssueCode) (b *book.Book, trusted bool) {
-	for _, s := range m.streams {
-		if b := s.format.books().Book(code); b != nil {
+	for s, f := range formats[*mboFormat](m) {
+		if b := f.live.Book(code); b != nil {
 			return b, s.stats.Trusted()
 		}
 	}
 	return nil, false
 }
 
-// AppendStats appends the state and counters of each group, in the order of their numbers.
+// Boards returns copies of the boards of every Standard group, sorted by code.
+func (m *Machine) Boards() []standard.Board {
+	var own []*standard.Board
+	for _, f := range formats[*standardFormat](m) {
+		own = append(own, f.live.Boards()...)
+	}
+	slices.SortStableFunc(own, func(a, b *standard.Board) int { return a.Issue.Compare(b.Issue) })
+	boards := make([]standard.Board, len(own))
+	for i, b := range own {
+		boards[i] = *b
+	}
+	return boards
+}
+
+// Board returns a copy of an issue's board and whether it is trusted, or nil if no group has it.
+func (m *Machine) Board(code spec.IssueCode) (b *standard.Board, trusted bool) {
+	for s, f := range formats[*standardFormat](m) {
+		if b := f.live.Board(code); b != nil {
+			return new(*b), s.stats.Trusted()
+		}
+	}
+	return nil, false
+}
+
+// formats steps through the groups of one feed. It leaves out those that are
+// still in a past day, whose issues may be in another group by now.
+func formats[F format](m *Machine) iter.Seq2[*stream, F] {
+	return func(yield func(*stream, F) bool) {
+		for _, s := range m.streams {
+			if f, ok := s.format.(F); ok && !s.outdated() && !yield(s, f) {
+				return
+			}
+		}
+	}
+}
+
+// AppendStats appends the state and counters of each group, in the order of their
+// numbers, and last those of the reference data.
 func (m *Machine) AppendStats(dst []GroupStats, now time.Duration) []GroupStats {
 	for _, s := range m.streams {
 		dst = append(dst, s.stats)
 		stats := &dst[len(dst)-1]
-		stats.Epoch, stats.Next, stats.Held = s.next.epoch, s.next.sequence, s.held.len()
+		stats.Date, stats.Epoch, stats.Next, stats.Held = s.day, s.next.epoch, s.next.sequence, s.held.len()
 		for line := range s.lines {
 			stats.Lines[line].Silence = now - s.lines[line].heardAt
 		}
+	}
+	if m.reference != nil {
+		dst = append(dst, m.reference.statsAt(now))
 	}
 	return dst
 }

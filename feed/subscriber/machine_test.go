@@ -43,7 +43,7 @@ func TestGapStaysOpenAndIsAskedForOnce(t *testing.T) {
 	assert.Equal(t, r.history[:3], r.delivered)
 	r.settle()
 	r.requireEverything()
-	assert.Equal(t, []string{"0:4+3"}, r.asked)
+	assert.Equal(t, []string{"0:3+4"}, r.asked)
 	assert.Equal(t, []string{"gap", "in-sync"}, r.news)
 }
 
@@ -56,7 +56,7 @@ func TestNearGapsShareARequestAndFarOnesDoNot(t *testing.T) {
 	}
 	r.settle()
 	r.requireEverything()
-	assert.Equal(t, []string{"0:10+11", "0:2900+1"}, r.asked)
+	assert.Equal(t, []string{"0:9+12", "0:2899+2"}, r.asked)
 }
 
 func TestOnlyPacketsAfterTheSnapshotAreApplied(t *testing.T) {
@@ -135,10 +135,10 @@ func TestSecondGapAndResetWaitForTheRequestInCharge(t *testing.T) {
 	r.reset()
 	r.both(r.packets()...)
 	r.wait(time.Second)
-	assert.Equal(t, []string{"0:2+1"}, r.asked)
+	assert.Equal(t, []string{"0:1+2"}, r.asked)
 	r.settle()
 	r.requireEverything()
-	assert.Equal(t, []string{"0:2+1", "0:4+1", "1:1+1", "0:6+50000"}, r.asked)
+	assert.Equal(t, []string{"0:1+2", "0:3+2", "1:1+1", "0:5+50000"}, r.asked)
 	assert.Equal(t, []string{"gap", "reset", "0 books", "0 books", "3 books", "in-sync"}, r.news)
 }
 
@@ -155,6 +155,7 @@ func TestHealthCheckExposesALostLastPacket(t *testing.T) {
 	assert.Equal(t, []string{"gap", "in-sync", "stale"}, r.news)
 	r.signal(mbo.CommunicationEnd)
 	r.hear(lineB, 5)
+	r.give(r.take()) // so long a silence may have been a night
 	r.wait(12 * time.Hour)
 	assert.Equal(t, []string{"gap", "in-sync", "stale", "in-sync"}, r.news)
 }
@@ -169,7 +170,7 @@ func TestTooFarBehindTakesASnapshotInBoundedMemory(t *testing.T) {
 	}
 	r.settle()
 	r.requireSameBooks()
-	assert.Equal(t, []string{"0:6+91", "0:97+500", "snapshot"}, r.asked)
+	assert.Equal(t, []string{"0:5+92", "0:96+501", "snapshot"}, r.asked)
 	assert.Equal(t, []string{"gap", "too-far-behind", "3 books", "in-sync, skipped packets 597 to 5000"}, r.news[len(r.news)-4:])
 	assert.Equal(t, r.history[:596], r.delivered)
 	assert.EqualValues(t, 5000-596, r.stats().Missed)
@@ -344,7 +345,7 @@ func TestCatchUpFindsWhatTheLinesNeverShowed(t *testing.T) {
 	r.settle()
 	r.requireCaughtUp()
 	r.requireEverything()
-	assert.Equal(t, []string{"0:5+1", "1:1+1", "0:6+50000", "2:1+1", "1:1+50000"}, r.asked)
+	assert.Equal(t, []string{"0:5+1", "1:1+1", "0:5+50000", "2:1+1", "1:1+50000"}, r.asked)
 }
 
 func TestCatchUpEndsUnderAFlowThatOutrunsIt(t *testing.T) {

@@ -6,6 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/spec"
 )
 
 const (
@@ -33,7 +36,7 @@ const (
 	fill             // the gaps before held packets
 	tail             // whatever follows the last packet applied
 	probe            // has an epoch begun?
-	verify           // is the last packet applied the server's too?
+	verify           // are the last packets applied the server's too?
 )
 
 // catchUpStep is the question that a catch-up has still to ask. The newest
@@ -54,8 +57,14 @@ type call struct {
 	step            catchUpStep // that it answers, if any
 	sentAt, heardAt time.Duration
 	received        uint64
-	expected        []byte // by verify
-	differs         bool
+	largest         bool // no request asks for more
+	// overlap is how many packets at its start have been applied already. If they
+	// are not the same again, the server is in another day, or has started afresh.
+	overlap  uint64
+	expected []byte // the first of them, if it is known
+	differs  bool
+	date     spec.Date // the latest in a snapshot's packets
+	today    spec.Date // the calendar's, when it was sent
 }
 
 type recovery struct {
@@ -98,7 +107,7 @@ func (s *stream) plan(now time.Duration) bool {
 	case c.purpose == none:
 	case now-c.heardAt >= s.limits.ReplyTimeout:
 		s.finish(now, Result{Err: fmt.Errorf("the recovery server was silent for %v", s.limits.ReplyTimeout)})
-	case c.purpose == fill && s.next.sequence >= c.end() && now >= s.gapDue():
+	case c.purpose == fill && s.next.sequence >= c.end() && now >= s.gapDue() && s.doubtAt == never:
 		s.abandon() // the lines did its work, and a new gap need not wait for it
 	default:
 		return false
@@ -112,7 +121,7 @@ func (s *stream) plan(now time.Duration) bool {
 	switch {
 	case !s.synced:
 		s.ask(now, snapshot, Range{}, caughtUp)
-	case now >= s.verifyAt:
+	case now >= s.verifyDue():
 		s.askToVerify(now, caughtUp)
 	case s.next.epoch < s.newestEpoch:
 		s.ask(now, tail, s.rest(), caughtUp)
@@ -120,7 +129,7 @@ func (s *stream) plan(now time.Duration) bool {
 		s.askToCatchUp(now)
 	case now >= s.gapDue() && s.held.first().epoch > s.next.epoch:
 		s.ask(now, probe, Range{s.held.first().epoch, 1, 1}, caughtUp)
-	case now >= s.gapDue():
+	case now >= s.fillDue():
 		s.ask(now, fill, s.gaps(), caughtUp)
 	case (s.newEpoch || s.delivered != 0) && s.held.len() == 0:
 		s.ask(now, tail, s.rest(), caughtUp)
@@ -134,14 +143,24 @@ func (s *stream) ask(now time.Duration, why purpose, packets Range, step catchUp
 	s.stats.Requests++
 	s.call = call{
 		Request: Request{ID: s.stats.Requests, Group: s.stats.Group, Snapshot: why == snapshot, Range: packets},
-		purpose: why, step: step, sentAt: now, heardAt: now,
+		purpose: why, step: step, sentAt: now, heardAt: now, today: s.calendar.today, largest: packets.Count == s.rest().Count,
 	}
+	if why == snapshot || why == probe {
+		return
+	}
+	c := &s.call
+	if c.Date = s.day; s.anchor.sequence != 0 {
+		c.overlap, c.expected = s.next.sequence-s.anchor.sequence, bytes.Clone(s.anchor.packet)
+	} else if why == verify {
+		c.overlap = min(s.next.sequence-1, 1)
+	}
+	c.First -= c.overlap
+	c.Count = min(max(c.Count+c.overlap, 1), maxRequestPackets)
 }
 
 func (s *stream) askToVerify(now time.Duration, step catchUpStep) {
-	s.ask(now, verify, Range{s.next.epoch, max(s.next.sequence-1, 1), 1}, step)
-	s.call.differs = s.next.sequence > 1 // until the packet comes
-	s.call.expected, s.verifyAt, s.verifiedAt = bytes.Clone(s.last), never, now
+	s.ask(now, verify, Range{s.next.epoch, s.next.sequence, 0}, step)
+	s.verifyAt, s.verifiedAt = never, now
 }
 
 func (s *stream) askToCatchUp(now time.Duration) {
@@ -170,7 +189,9 @@ func (s *stream) gaps() Range {
 		if held.epoch != packets.Epoch || held.sequence > limit || expected-end > maxRefetch {
 			break
 		}
-		if held.sequence > expected {
+		if held.position == s.next || s.waryOf(held.time(), held.position) {
+			end = min(held.sequence+1, limit)
+		} else if held.sequence > expected {
 			end = held.sequence
 		}
 		expected = held.sequence + 1
@@ -193,6 +214,8 @@ func (s *stream) reply(now time.Duration, packet []byte) {
 	if c.purpose == snapshot {
 		if err := s.format.stage(packet); err != nil {
 			s.finish(now, Result{Err: fmt.Errorf("the snapshot is unsound: %w", err)})
+		} else {
+			c.date = max(c.date, s.format.inspect(packet).date)
 		}
 		return
 	}
@@ -205,12 +228,21 @@ func (s *stream) reply(now time.Duration, packet []byte) {
 		return
 	}
 	c.received++
-	switch {
-	case c.purpose == verify:
-		c.differs = len(c.expected) > 0 && !bytes.Equal(packet, c.expected)
-	case c.purpose != probe && at == s.next:
-		s.stats.Recovered++
-		s.apply(now, arrivalAt(now), packet)
+	if c.purpose == probe {
+		return
+	}
+	switch found := s.format.inspect(packet); {
+	case s.contradicts(c, packet, found):
+		c.differs = true
+		s.finish(now, Result{})
+	case c.purpose != verify && at == s.next:
+		came := arrivalAt(now)
+		if s.holdsNext() {
+			came = s.held.pop().arrival
+		} else {
+			s.stats.Recovered++
+		}
+		s.apply(now, came, packet, found)
 		s.applyHeld(now)
 	}
 }
@@ -223,40 +255,40 @@ func (s *stream) finish(now time.Duration, result Result) {
 	if result.Err == nil && c.purpose == snapshot && result.Next == 0 {
 		result.Err = errors.New("the snapshot names no next packet")
 	}
-	if result.Err != nil && !denied {
+	otherDay := c.Date != 0 && result.Date != 0 && result.Date != c.Date
+	if result.Err != nil && !denied && !otherDay {
 		s.fail(now, &c, result.Err)
 		return
 	}
 	s.failure, s.failures, s.cutShort, s.followAt = nil, 0, 0, 0
-	switch c.purpose {
-	case snapshot:
+	if c.step == mustVerify {
+		s.catchUp = mustProbe
+	}
+	// The end of an epoch that is over may have been lost in a power cut.
+	missing := c.received < c.overlap && result.Next < s.next.sequence && !denied && s.next.epoch >= s.newestEpoch
+	unproven := c.purpose == verify && (denied || s.outdated() && result.Date == 0 && !s.anchor.proves())
+	switch {
+	case c.purpose == snapshot:
 		if s.catchUp != caughtUp && s.catchUpPackets > uint64(s.limits.MaxGap) {
 			s.catchUpPackets, s.outrun = 0, true
 		}
-		s.adoptSnapshot(now, position{result.Epoch, result.Next})
-	case verify:
-		if denied || c.differs {
-			s.beginAgain(now)
-		}
-		if s.suspect = (position{}); c.step == mustVerify {
-			s.catchUp = mustProbe
-		}
-	case probe:
+		s.settleDoubt(&c)
+		s.adoptSnapshot(now, position{result.Epoch, result.Next}, cmp.Or(result.Date, c.date))
+	case c.purpose == probe:
 		s.probed(now, &c, denied)
+	case otherDay || c.differs || missing || unproven:
+		s.beginAgain(now, result.Date)
+	case result.Next > s.next.sequence:
+		s.learnDay(result.Date)
+		s.beginRun(now, position{s.next.epoch, result.Next})
 	default:
-		s.fetched(now, &c, denied)
+		s.learnDay(result.Date)
+		s.settleDoubt(&c)
+		if c.purpose != verify && result.Next == 0 {
+			s.fetched(now, &c, denied)
+		}
+		s.applyHeld(now)
 	}
-}
-
-// beginAgain follows an exchange that has started afresh under numbers that were already used.
-func (s *stream) beginAgain(now time.Duration) {
-	s.held.remove(func(heldPacket) bool { return true })
-	if s.newestEpoch = 0; s.suspect.sequence > 0 && s.suspect.sequence <= earlyPackets {
-		s.beginEpoch(now, s.suspect.epoch)
-		return
-	}
-	s.stats.Resets++
-	s.loseSync(now, Reset, nil)
 }
 
 func (s *stream) probed(now time.Duration, c *call, denied bool) {
@@ -272,11 +304,11 @@ func (s *stream) probed(now time.Duration, c *call, denied bool) {
 
 func (s *stream) fetched(now time.Duration, c *call, denied bool) {
 	if c.step == mustFetch {
-		s.catchUpPackets += c.received
+		s.catchUpPackets += c.received - min(c.received, c.overlap)
 	}
 	switch {
 	case c.received == c.Count:
-		s.farBehind, s.denials = c.Count == s.rest().Count, 0
+		s.farBehind, s.denials = c.largest, 0
 		if c.step == mustFetch && s.outrun {
 			s.catchUp = caughtUp
 		}
@@ -332,19 +364,32 @@ func (s *stream) fail(now time.Duration, c *call, err error) {
 	s.failure = err
 	s.failures++
 	s.retryAt = now + backoff(s.failures)
+	if c.purpose == verify && s.day == 0 && s.stats.Group < feed.FirstMBOGroup {
+		s.verifyAt = now + verifyPause // only the server knows Standard's date
+	}
 
 	switch epoch := max(s.held.attestedEpoch(), s.newestEpoch); {
 	case !s.synced:
 	case epoch > s.next.epoch:
-		if s.followAt = cmp.Or(s.followAt, now+epochPatience); now >= s.followAt {
+		if s.outOfPatience(now) {
 			s.leaveEpoch(now, epoch)
 		}
 	case s.cutShort >= cutShortAttempts:
 		s.cutShort = 0
 		s.loseSync(now, TooFarBehind, err)
-	case s.format.ended() && s.held.len() == 0:
+	case s.unexplained.len() > 0 || s.holdsNext():
+		if s.outOfPatience(now) {
+			s.followLines(now)
+		}
+	case s.format.ended() && s.held.len() == 0 && !s.outdated():
 		s.catchUp = caughtUp // the server closes with the day
 	}
+}
+
+// outOfPatience reports whether the server has failed for so long that the lines are followed without it.
+func (s *stream) outOfPatience(now time.Duration) bool {
+	s.followAt = cmp.Or(s.followAt, now+epochPatience)
+	return now >= s.followAt
 }
 
 // leaveEpoch gives up the end of the current epoch: the lines suffice for the new books.

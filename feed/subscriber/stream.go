@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/spec"
 )
 
 const (
@@ -19,7 +20,8 @@ const (
 )
 
 // stream puts one group's packets in order, whatever their format. This file
-// has what the lines bring; recovery.go has what is asked of the server.
+// has what the lines bring; recovery.go has what is asked of the server, and
+// days.go what keeps one day apart from another.
 //
 // A datagram is believed only if it is the next. What any other implies (a
 // gap, a new epoch, numbering begun again) is put to the server first.
@@ -29,20 +31,21 @@ type stream struct {
 	format  format
 	stats   GroupStats
 
-	synced   bool  // the books are those before packet next
-	unsynced State // if not, why
-	mismatch error // and what did not fit
-	next     position
-	last     []byte        // the packet before next, unless a snapshot stood in for it
-	movedAt  time.Duration // when the books were last known to be current
-	held     heldPackets
-	newEpoch bool  // the books were emptied for an epoch of which nothing is known yet
-	skipped  Range // not yet reported
+	synced    bool  // the books are those before packet next
+	unsynced  State // if not, why
+	mismatch  error // and what did not fit
+	next      position
+	movedAt   time.Duration // when the books were last known to be current
+	held      heldPackets
+	untouched bool  // no packet has been applied since joining, or since the day began
+	newEpoch  bool  // the books were emptied for an epoch of which nothing is known yet
+	skipped   Range // not yet reported
 	// delivered is set while the books are brought forward from a snapshot that
 	// is older than what was delivered: packets before it are not delivered twice.
 	delivered uint64
 
 	recovery
+	days
 
 	lines        [2]lineWatch
 	firstApplied uint64 // recent holds nothing before this
@@ -52,38 +55,51 @@ type stream struct {
 func (s *stream) datagram(now time.Duration, line feed.Line, packet []byte) {
 	s.stats.Lines[line].Datagrams++
 	at, err := s.format.locate(packet)
+	if err == nil && at.sequence == 0 {
+		if err = s.format.unnumbered(now, line, packet); err == nil {
+			return
+		}
+	}
 	if err != nil {
 		s.stats.Lines[line].Malformed++
 		return
 	}
+	s.watchPace(now, packet)
 	s.lines[line] = lineWatch{heardAt: now}
 	if at.sequence <= earlyPackets && s.canBeginWith(at) {
 		s.beginEpoch(now, at.epoch)
 		s.verifyAt = now
 	}
-	switch order := at.compare(s.next); {
-	case !s.synced || order > 0:
-		s.hold(now, line, at, packet)
-	case order == 0:
-		s.apply(now, s.firstCopy(now, line), packet)
-		s.applyHeld(now)
-	default:
-		s.passed(now, line, at)
-		if now-s.movedAt > lateCopy && s.verifyAt == never {
-			s.verifyAt, s.suspect = max(now, s.verifiedAt+verifyPause), at
+	order := at.compare(s.next)
+	if s.synced && order < 0 {
+		s.oldNumber(now, line, at, packet)
+		return
+	}
+	if s.synced && s.format.ended() {
+		s.doubtAt = min(s.doubtAt, now)
+	}
+	if s.synced && order == 0 && !s.holdsNext() {
+		if c := s.format.inspect(packet); s.believes(now, at, c) {
+			s.apply(now, s.firstCopy(now, line), packet, c)
+			s.applyHeld(now)
+			return
 		}
 	}
+	s.hold(now, line, at, packet)
 }
 
 // canBeginWith reports whether an early packet lets the stream do without a
 // snapshot, and so deliver every transaction of the epoch.
 func (s *stream) canBeginWith(at position) bool {
 	if !s.synced {
-		return s.unsynced == Joining || at.epoch > s.next.epoch
+		return s.untouched || at.epoch > s.next.epoch
 	}
 	// Packets are stored before they are sent, so the first snapshot can overtake them.
-	return s.stats.Packets == 0 && at.epoch == s.next.epoch && at.sequence < s.next.sequence
+	return s.untouched && s.firstApplied > 1 && at.epoch == s.next.epoch && at.sequence < s.next.sequence
 }
+
+// holdsNext reports whether the next packet has come, but waits for the server's word.
+func (s *stream) holdsNext() bool { return s.held.len() > 0 && s.held.first().position == s.next }
 
 func (s *stream) hold(now time.Duration, line feed.Line, at position, packet []byte) {
 	index, found := s.held.find(at)
@@ -100,16 +116,18 @@ func (s *stream) hold(now time.Duration, line feed.Line, at position, packet []b
 }
 
 // apply takes packet next.
-func (s *stream) apply(now time.Duration, came arrival, packet []byte) {
+func (s *stream) apply(now time.Duration, came arrival, packet []byte, c clues) {
 	s.countApplied(came)
+	s.learnDay(c.date)
 	replaced, err := s.format.apply(packet, s.delivered != 0)
 	if err != nil {
 		s.stats.Mismatches++
 		s.loseSync(now, Inconsistent, err)
 		return
 	}
+	s.anchor.follow(s.next.sequence, packet, c)
 	s.next.sequence++
-	s.last, s.movedAt, s.newEpoch = append(s.last[:0], packet...), now, false
+	s.movedAt, s.newEpoch, s.untouched = now, false, false
 	if s.delivered != 0 {
 		if s.next.sequence == s.delivered {
 			s.resumeDelivery()
@@ -130,19 +148,32 @@ func (s *stream) resumeDelivery() {
 // applyHeld applies the held packets whose turn has come, and drops those whose turn has passed.
 func (s *stream) applyHeld(now time.Duration) {
 	for s.synced && s.held.len() > 0 && s.held.first().compare(s.next) <= 0 {
-		if packet := s.held.pop(); packet.position == s.next {
-			s.apply(now, packet.arrival, packet.bytes)
+		if !s.holdsNext() {
+			s.held.pop()
+			continue
 		}
+		c := s.format.inspect(s.held.first().bytes)
+		if !s.believes(s.held.first().time(), s.next, c) {
+			return
+		}
+		packet := s.held.pop()
+		s.apply(now, packet.arrival, packet.bytes, c)
 	}
 }
 
 // beginEpoch empties the books and awaits the epoch's first packet.
 func (s *stream) beginEpoch(now time.Duration, epoch uint32) {
+	s.forgetDay()
+	s.beginRun(now, position{epoch, 1})
+}
+
+// beginRun empties the books and awaits a packet.
+func (s *stream) beginRun(now time.Duration, first position) {
 	hadBooks := s.synced || s.unsynced != Joining
 	s.abandon()
-	s.newEpoch, s.delivered = true, 0
+	s.newEpoch, s.delivered, s.doubtAt = true, 0, never
 	s.format.adopt()
-	s.moveTo(now, position{epoch, 1})
+	s.moveTo(now, first)
 	if hadBooks {
 		s.stats.Resets++
 		s.report(now)
@@ -151,7 +182,12 @@ func (s *stream) beginEpoch(now time.Duration, epoch uint32) {
 	s.applyHeld(now)
 }
 
-func (s *stream) adoptSnapshot(now time.Duration, next position) {
+func (s *stream) adoptSnapshot(now time.Duration, next position, date spec.Date) {
+	if s.day != 0 && date != s.day {
+		s.leaveDay(now)
+		s.unsynced = Reset
+	}
+	s.learnDay(date)
 	from := uint64(1)
 	if next.epoch == s.next.epoch && s.unsynced != Reset {
 		from = max(from, s.next.sequence, s.delivered)
@@ -174,7 +210,8 @@ func (s *stream) adoptSnapshot(now time.Duration, next position) {
 
 func (s *stream) moveTo(now time.Duration, next position) {
 	s.synced, s.mismatch, s.next, s.firstApplied = true, nil, next, next.sequence
-	s.last, s.movedAt, s.verifyAt, s.suspect = s.last[:0], now, never, position{}
+	s.anchor.sequence, s.movedAt, s.verifyAt, s.suspect = 0, now, never, position{}
+	s.unexplained.clear()
 	s.newestEpoch, s.farBehind = max(s.newestEpoch, next.epoch), false
 }
 
@@ -199,6 +236,14 @@ func (s *stream) gapDue() time.Duration {
 	return s.held.first().time() + s.limits.GapWait
 }
 
+// fillDue is gapDue, except that a packet which waits for the server's word does not wait for the other line.
+func (s *stream) fillDue() time.Duration {
+	if s.holdsNext() {
+		return min(s.gapDue(), s.call.sentAt+s.limits.GapWait)
+	}
+	return s.gapDue()
+}
+
 func (s *stream) staleDue() time.Duration {
 	if s.format.ended() {
 		return never
@@ -212,7 +257,7 @@ func (s *stream) state(now time.Duration) State {
 		return s.unsynced
 	case s.newEpoch && s.stats.State == Joining:
 		return Joining
-	case !s.whole() || s.next.epoch < s.newestEpoch:
+	case !s.whole() || s.next.epoch < s.newestEpoch || s.seemsOver():
 		return Reset
 	case now >= s.gapDue() && s.held.first().epoch > s.next.epoch:
 		return Reset
@@ -247,7 +292,7 @@ func (s *stream) nextTimer(now time.Duration) time.Duration {
 		timeout = s.call.heardAt + s.limits.ReplyTimeout
 	}
 	next := never
-	for _, due := range [...]time.Duration{timeout, s.retryAt, s.verifyAt, s.gapDue(), s.staleDue()} {
+	for _, due := range [...]time.Duration{timeout, s.retryAt, s.verifyDue(), s.fillDue(), s.gapDue(), s.staleDue()} {
 		if due > now {
 			next = min(next, due)
 		}

@@ -1,7 +1,7 @@
-// Package subscriber receives Kehai's MBO feed and keeps the exchange's books.
-// It takes each packet from whichever line brings it first, fetches over TCP
-// what both lose, joins late from a snapshot, follows resets, and says when a
-// book is not to be trusted.
+// Package subscriber receives Kehai's feeds and keeps the exchange's MBO books,
+// Standard boards and reference data. It takes each packet from whichever line
+// brings it first, fetches over TCP what both lose, joins late from a snapshot,
+// follows resets and changes of day, and says when a book is not to be trusted.
 //
 // A Subscriber does this on real sockets. Machine is the same logic without
 // I/O. docs/subscriber.md is the guide to both.
@@ -20,17 +20,20 @@ import (
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/multicast"
 	"github.com/kehai/kehai/spec"
-	"github.com/kehai/kehai/tcp/resend"
+	"github.com/kehai/kehai/spec/standard"
 )
 
 // Config says what to subscribe to. The zero Config takes every group of an
 // exchange that runs on this host with its defaults.
 type Config struct {
-	Plan       feed.Plan
-	Groups     []uint8   // none for all of Tokyo's
+	Plan feed.Plan
+	// Groups may be of both feeds. None means all of Tokyo's: Standard's if the
+	// Handler has Board, and MBO's if it has Transaction or neither.
+	// feed.ReferenceGroup is added if it has Reference.
+	Groups     []uint8
 	Interfaces [2]string // by feed.Line: a name or an IPv4 address; empty for loopback
 	// Server is the recovery server's host, or its host:port if the port is not
-	// the Plan's. Default 127.0.0.1.
+	// the Plan's. That port is MBO's, and Standard's is the next. Default 127.0.0.1.
 	Server string
 	Limits Limits
 
@@ -101,16 +104,17 @@ func Join(config Config, handler Handler) (*Subscriber, error) {
 	if s.receiver, err = multicast.Listen(sockets); err != nil {
 		return nil, err
 	}
-	client := resend.Client{Address: config.serverAddress(), SilenceTimeout: config.Limits.ReplyTimeout}
-	s.fetcher = newFetcher(client, s.receiver.Wake)
+	s.fetcher = newFetcher(&config, s.receiver.Wake)
 	return s, nil
 }
 
-func (c *Config) serverAddress() string {
-	if _, _, err := net.SplitHostPort(c.Server); err == nil {
-		return c.Server
+func (c *Config) serverAddresses() (mbo, standard string) {
+	host, service, err := net.SplitHostPort(c.Server)
+	if err != nil {
+		host, service = cmp.Or(c.Server, "127.0.0.1"), strconv.Itoa(int(c.Plan.Port(feed.MBORecoveryPort)))
 	}
-	return net.JoinHostPort(cmp.Or(c.Server, "127.0.0.1"), strconv.Itoa(int(c.Plan.Port(feed.MBORecoveryPort))))
+	port, _ := strconv.Atoi(service) // dialling says what is wrong with a bad one
+	return net.JoinHostPort(host, service), net.JoinHostPort(host, strconv.Itoa(port+feed.StandardRecoveryPort-feed.MBORecoveryPort))
 }
 
 // Run receives and recovers until ctx ends, and then returns nil. Nothing that
@@ -273,7 +277,21 @@ func (s *Subscriber) Book(code spec.IssueCode) (b *book.Book, trusted bool) {
 	return b, trusted
 }
 
-// Close leaves the groups and ends every request. Books and Stats still answer.
+// Boards returns copies of all Standard boards, sorted by code.
+func (s *Subscriber) Boards() []standard.Board {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.machine.Boards()
+}
+
+// Board returns a copy of an issue's board and whether it is trusted, or nil if no group has it.
+func (s *Subscriber) Board(code spec.IssueCode) (b *standard.Board, trusted bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.machine.Board(code)
+}
+
+// Close leaves the groups and ends every request. Books, Boards and Stats still answer.
 func (s *Subscriber) Close() error {
 	err := s.receiver.Close()
 	s.mu.Lock()

@@ -2,7 +2,9 @@ package subscriber_test
 
 import (
 	"context"
+	"math/rand/v2"
 	"net"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -46,7 +48,9 @@ func serve(t *testing.T, source resend.Source) (stop func()) {
 
 var testPlan = feed.Plan{PortOffset: -30_000} // below the ephemeral ports
 
-func send(t *testing.T, packets [][]byte) {
+func send(t *testing.T, packets [][]byte) { sendTo(t, group, packets...) }
+
+func sendTo(t *testing.T, group uint8, packets ...[]byte) {
 	for _, line := range []feed.Line{lineA, lineB} {
 		sender, err := multicast.Dial(multicast.SenderConfig{Address: testPlan.Address(group, line)})
 		require.NoError(t, err)
@@ -58,7 +62,9 @@ func send(t *testing.T, packets [][]byte) {
 }
 
 func join(t *testing.T, config subscriber.Config, handler subscriber.Handler) *subscriber.Subscriber {
-	config.Plan, config.Groups = testPlan, []uint8{group}
+	if config.Plan = testPlan; config.Groups == nil {
+		config.Groups = []uint8{group}
+	}
 	sub, err := subscriber.Join(config, handler)
 	require.NoError(t, err)
 	t.Cleanup(func() { assert.NoError(t, sub.Close()) })
@@ -159,4 +165,38 @@ func TestCloseEndsRun(t *testing.T) {
 func TestUnknownInterfaceFailsAtOnce(t *testing.T) {
 	_, err := subscriber.Join(subscriber.Config{Interfaces: [2]string{"", "nowhere0"}}, subscriber.Handler{})
 	require.ErrorContains(t, err, "nowhere0")
+}
+
+func TestBothFeedsAndReferenceDataOverThreeDays(t *testing.T) {
+	v := newVenue()
+	serve(t, ordersOf{v})
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: int(testPlan.Port(feed.StandardRecoveryPort))})
+	require.NoError(t, err)
+	background(t, func(ctx context.Context) error {
+		return resend.NewStandardServer(v, resend.Config{}).Serve(ctx, listener)
+	})
+
+	var reference atomic.Pointer[spec.Reference]
+	var day atomic.Int32
+	dice := rand.New(rand.NewPCG(1, 1))
+	sub := join(t, subscriber.Config{
+		Groups: bothFeeds, Drop: func(uint8, feed.Line, []byte) bool { return dice.IntN(3) == 0 },
+	}, subscriber.Handler{Reference: reference.Store, Day: func(date spec.Date) { day.Store(int32(date)) }})
+	background(t, sub.Run)
+	for i, codes := range [][]string{sameIssues, regrouped, sameIssues} {
+		v.begin(firstDay+spec.Date(i), codes...)
+		v.open()
+		v.morning()
+		v.trade(100)
+		v.reboot()
+		v.trade(50)
+		for _, d := range v.flush() {
+			sendTo(t, d.group, d.bytes)
+		}
+		require.NoError(t, sub.CatchUp(t.Context()))
+		assert.Equal(t, v.liveBoards(), sub.Boards())
+		assert.Equal(t, images(v.orders.liveBooks()), images(sub.Books()))
+		assert.Equal(t, v.today, reference.Load())
+		assert.EqualValues(t, v.date, day.Load())
+	}
 }
