@@ -7,14 +7,15 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/capture"
 	"github.com/kehai/kehai/feed/subscriber"
+	"github.com/kehai/kehai/internal/boardfile"
 	"github.com/kehai/kehai/internal/bookfile"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/records"
@@ -31,6 +32,7 @@ type listenFlags struct {
 	drop               float64
 	seed               uint64
 	capturePath, books string
+	referenceDir       string
 }
 
 func newListenCommand() *cobra.Command {
@@ -38,22 +40,24 @@ func newListenCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "listen",
 		Short: "Be a vendor: join both lines, recover what is lost and keep the books",
-		Long: "Listen joins both lines of the feed, fills gaps over TCP and keeps every book. It prints a\n" +
+		Long: "Listen joins both lines of the feed, fills gaps over TCP and keeps every book or board. It prints a\n" +
 			"summary at the end, or with --format every event as it comes. When it stops, also by Ctrl-C,\n" +
 			"it first fetches all that has been published. It exits with 1 if its books cannot be trusted.",
-		Example: "  kehai listen --format text\n  kehai listen --for 1m --drop 0.2 --books books.csv",
-		Args:    cobra.NoArgs,
-		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+		Example: "  kehai listen --format text\n  kehai listen --for 1m --drop 0.2 --books books.csv\n" +
+			"  kehai listen --feed standard --books boards.csv --reference today",
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&f.feed, "feed", "mbo", "the `FEED` to take: mbo")
-	f.groups = addGroupsFlag(cmd, "the groups to join, such as 51,53-55 (default all)")
+	flags.StringVar(&f.feed, "feed", "mbo", "the `FEED` to take: mbo or standard")
+	f.groups = addGroupsFlag(cmd, "the groups to join, such as 51,53-55, or 1,3-5 in Standard (default all)")
 	flags.DurationVar(&f.duration, "for", 0, "stop after this long, such as 30s (default until Ctrl-C)")
 	flags.DurationVar(&f.catchUp, "catch-up", 30*time.Second, "the longest that catching up on exit may take")
 	flags.Float64Var(&f.drop, "drop", 0, "lose this `SHARE` of each line's packets, from 0 to 1")
 	flags.Uint64Var(&f.seed, "seed", 1, "`N` chooses the packets that --drop loses")
 	flags.StringVar(&f.capturePath, "capture", "", "save what the lines bring to this pcap `FILE`")
-	flags.StringVar(&f.books, "books", "", "on exit write the books to this CSV `FILE`; with - they are all that is printed")
+	flags.StringVar(&f.books, "books", "", "on exit write the books or boards to this CSV `FILE`; with - they are all that is printed")
+	flags.StringVar(&f.referenceDir, "reference", "", "take reference data too, and on exit write its three files to this `DIR`")
 	f.format = addFormatFlag(cmd)
 	format := flags.Lookup("format")
 	format.Usage, format.DefValue = "print every event in this format, in place of the summary", ""
@@ -64,8 +68,12 @@ func newListenCommand() *cobra.Command {
 
 func (f *listenFlags) check(given func(flag string) bool) error {
 	switch {
-	case f.feed != "mbo":
-		return badInputf("--feed: there is no feed %q: write mbo", f.feed)
+	case f.feed != "mbo" && f.feed != "standard":
+		return badInputf("--feed: there is no feed %q: write mbo or standard", f.feed)
+	case slices.Contains(*f.groups, feed.ReferenceGroup):
+		return badInputf("--groups: group %d is the reference data: leave it out, and add --reference DIR", feed.ReferenceGroup)
+	case slices.ContainsFunc(*f.groups, func(group uint8) bool { return group < feed.FirstMBOGroup != f.standard() }):
+		return badInputf("--groups: %v are not all of the feed %s: --feed mbo has 51 to 68, and --feed standard 1 to 18", *f.groups, f.feed)
 	case !(f.drop >= 0 && f.drop <= 1):
 		return badInputf("--drop: %v is not a share: write a number from 0 to 1, such as 0.2", f.drop)
 	case given("for") && f.duration <= 0:
@@ -76,9 +84,13 @@ func (f *listenFlags) check(given func(flag string) bool) error {
 		return badInputf("--capture - and --format both need standard output: name a file for the capture")
 	case f.books != "" && absolute(f.books) == absolute(f.capturePath):
 		return badInputf("--books and --capture both name %s: give each a file of its own", f.books)
+	case given("reference"):
+		return checkReferenceFolder(f.referenceDir, *f.force)
 	}
 	return nil
 }
+
+func (f *listenFlags) standard() bool { return f.feed == "standard" }
 
 func absolute(path string) string {
 	whole, _ := filepath.Abs(path)
@@ -128,18 +140,29 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 	}
 
 	news := newFeedLog(logger(cmd), len(subscription.Groups))
-	handler := subscriber.Handler{Trust: news.trust, Line: news.line}
+	keeper := &referenceKeeper{log: logger(cmd), byDate: map[spec.Date]*spec.Reference{}}
+	handler := subscriber.Handler{Trust: news.trust, Line: news.line, Day: keeper.day}
+	if f.referenceDir != "" {
+		handler.Reference = keeper.reference
+	}
 	var events *eventPrinter
-	if given("format") && f.books != "-" {
-		events = newEventPrinter(cmd.OutOrStdout(), *f.format, abort)
-		handler.Transaction, handler.Replaced = events.transaction, events.replaced
+	switch {
+	case !given("format") || f.books == "-":
+	case f.standard():
+		events = newBoardPrinter(cmd.OutOrStdout(), *f.format, abort, &handler)
+	default:
+		events = newEventPrinter(cmd.OutOrStdout(), *f.format, abort, &handler)
 	}
 	sub, err := subscriber.Join(subscription, handler)
 	if err != nil {
 		return badInput(err)
 	}
 	defer func() { _ = sub.Close() }()
-	news.joined(sub, subscription.Server)
+	if f.standard() {
+		news.joined(sub, settings.Network.DialAddress(config.StandardRecovery))
+	} else {
+		news.joined(sub, subscription.Server)
+	}
 
 	doubt := f.follow(working, cmd.Context(), sub, news, events)
 	events.flush()
@@ -147,9 +170,11 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 	if context.Cause(working) != nil {
 		return failure
 	}
-	// Books in doubt are still written, but a listener that never had any leaves the file alone.
-	if held := sub.Books(); books != nil && (doubt == nil || len(held) > 0) {
-		failure = errors.Join(failure, f.writeBooks(books, held, given("format")))
+	if books != nil {
+		failure = errors.Join(failure, f.writeBooks(books, sub, given("format"), doubt != nil))
+	}
+	if f.referenceDir != "" {
+		failure = errors.Join(failure, keeper.write(f.referenceDir, subscription.Plan))
 	}
 	if news.totals(sub.Stats(), "stopped"); events == nil && f.books != "-" && f.capturePath != "-" {
 		failure = errors.Join(failure, printSummary(cmd.OutOrStdout(), sub.Stats()))
@@ -167,8 +192,13 @@ func (f *listenFlags) subscription(settings *config.Config) subscriber.Config {
 		Plan: network.Plan(), Groups: *f.groups, Interfaces: network.Interfaces(), Server: network.DialAddress(config.Recovery),
 		BufferBytes: network.ReceiveBufferBytes, BusyPoll: settings.BusyPoll,
 	}
-	if c.Groups == nil {
+	if c.Groups == nil && f.standard() {
+		c.Groups = feed.StandardGroups()
+	} else if c.Groups == nil {
 		c.Groups = feed.MBOGroups()
+	}
+	if f.referenceDir != "" {
+		c.Groups = append(c.Groups, feed.ReferenceGroup)
 	}
 	if f.drop > 0 {
 		// Each socket has dice of its own, so the order in which they are read changes nothing.
@@ -214,12 +244,22 @@ func (f *listenFlags) follow(working, stop context.Context, sub *subscriber.Subs
 	}
 }
 
-func (f *listenFlags) writeBooks(out *output, books []*book.Book, formatGiven bool) error {
+// writeBooks writes books in doubt too, but a listener that never had any leaves the file alone.
+func (f *listenFlags) writeBooks(out *output, sub *subscriber.Subscriber, formatGiven, inDoubt bool) (err error) {
+	books, boards := sub.Books(), sub.Boards()
+	if inDoubt && len(books)+len(boards) == 0 {
+		return nil
+	}
 	format := records.CSV
 	if f.books == "-" && formatGiven {
 		format = *f.format
 	}
-	if err := bookfile.Write(out, format, books); err != nil {
+	if f.standard() {
+		err = boardfile.Write(out, format, boards)
+	} else {
+		err = bookfile.Write(out, format, books)
+	}
+	if err != nil {
 		return fmt.Errorf("cannot write the books: %w", err)
 	}
 	return out.commit()

@@ -37,8 +37,10 @@ type eventPrinter struct {
 	image book.Transaction
 }
 
-func newEventPrinter(out io.Writer, format records.Format, abort func(error)) *eventPrinter {
-	return &eventPrinter{rows: records.NewWriter(out, format, listenColumns...), abort: abort}
+func newEventPrinter(out io.Writer, format records.Format, abort func(error), handler *subscriber.Handler) *eventPrinter {
+	p := &eventPrinter{rows: records.NewWriter(out, format, listenColumns...), abort: abort}
+	handler.Transaction, handler.Replaced = p.transaction, p.replaced
+	return p
 }
 
 func (p *eventPrinter) transaction(group uint8, tx *book.Transaction, _ *book.Book) {
