@@ -21,7 +21,7 @@ var (
 
 func eachFeed(t *testing.T, test func(t *testing.T, groups []uint8)) {
 	for _, groups := range [][]uint8{onlyBoards, {group}, everything} {
-		t.Run(fmt.Sprint(groups), func(t *testing.T) { test(t, groups) })
+		t.Run(fmt.Sprintf("groups %d", groups), func(t *testing.T) { test(t, groups) })
 	}
 }
 

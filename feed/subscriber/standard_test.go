@@ -151,3 +151,15 @@ func BenchmarkTwoBoardsOnBothLines(b *testing.B) {
 		play()
 	}
 }
+
+func TestMessageOutOfStepIsPutToTheServer(t *testing.T) {
+	v := openVendor(t, onlyBoards)
+	stray := v.boards[0]
+	stray.Update += 5
+	v.hear(lineA, datagram{boardGroup, stray.Append(nil, standard.Realtime, v.next, standard.Changes{Sent: standard.BidLevel})})
+	v.trade(3)
+	v.hearAll()
+	v.run(time.Second)
+	v.requireInSync()
+	assert.Equal(t, v.history, v.delivered)
+}
