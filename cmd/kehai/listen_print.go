@@ -128,6 +128,7 @@ type feedLog struct {
 	hadBooks [256]bool
 	settled  bool // it has said that every group is in sync, and of no trouble since
 	waiting  bool // it has said that the exchange does not answer
+	reset    bool // it has told of one group's reset, which stands for all
 	packets  uint64
 }
 
@@ -154,14 +155,18 @@ func (l *feedLog) trust(trust subscriber.Trust) {
 		l.log.Warn().Err(trust.Err).Msg("no snapshot yet: waiting for the exchange")
 	case trust.Skipped.Count > 0 && hadBooks:
 		l.log.Warn().Msg(trust.String())
-	case trust.Trusted(), trust.State == subscriber.Joining, trust.State == subscriber.Gap && trust.Err == nil:
+	case trust.Trusted(), trust.State == subscriber.Joining, trust.State == subscriber.Gap && trust.Err == nil,
+		trust.State == subscriber.Reset && trust.Err == nil && l.reset:
 		l.log.Debug().Msg(trust.String())
+	case trust.State == subscriber.Reset && trust.Err == nil:
+		l.settled, l.reset = false, true
+		l.log.Warn().Msg(trust.String())
 	default:
 		l.settled = false
 		l.log.Warn().Msg(trust.String())
 	}
 	if !l.settled && len(l.trusted) == l.groups {
-		l.settled = true
+		l.settled, l.reset = true, false
 		l.log.Info().Msg("every group is in sync")
 	}
 }

@@ -110,6 +110,9 @@ func (s *stream) waryOf(came time.Duration, at position) bool {
 func (s *stream) watchPace(now time.Duration, packet []byte) {
 	pause := now - max(s.lines[feed.LineA].heardAt, s.lines[feed.LineB].heardAt)
 	if pause > lateCopy {
+		if s.format.ended() {
+			s.excuseLines()
+		}
 		odd := pause > min(oddSilence*s.longestPause, s.limits.StaleAfter)
 		if c := s.format.inspect(packet); c.timed && c.date == s.day {
 			odd = c.backwards
@@ -193,6 +196,9 @@ func (s *stream) leaveDay(now time.Duration) {
 	s.waryUntil, s.waryFrom = now+waryTime, s.next.sequence-min(s.next.sequence, earlyPackets)
 	s.newestEpoch, s.longestPause, s.checkedFor, s.delivered, s.untouched = 0, 0, 0, 0, true
 	s.calendar.restarts++
+	for line := range s.stats.Lines {
+		s.stats.Lines[line].Lag, s.stats.Lines[line].MaxLag = 0, 0 // the new day's packets were taken for late copies
+	}
 }
 
 // beginAgain follows an exchange that is in another day, or has started afresh. Its date may be unknown.

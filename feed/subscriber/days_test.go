@@ -272,3 +272,29 @@ func TestNoDayIsMixedWithAnotherWhateverTheWeather(t *testing.T) {
 		})
 	}
 }
+
+func TestNightIsNeitherALinesLagNorItsSilence(t *testing.T) {
+	v := openVendor(t, onlyBoards)
+	v.health()
+	v.close()
+	v.hear(lineA, v.flush()...)
+	v.run(time.Hour)
+	v.begin(firstDay+1, sameIssues...)
+	v.open()
+	v.hear(lineA, v.flush()...)
+	v.run(gapWait)
+	v.trade(1)
+	v.hear(lineA, v.flush()...)
+	v.run(gapWait)
+	v.requireInSync()
+	assert.False(t, v.stats()[0].Lines[lineB].Silent)
+
+	v.close()
+	v.hearAll()
+	v.run(time.Hour)
+	v.begin(firstDay+2, sameIssues...)
+	v.open()
+	v.hearAll() // line B still owes a packet of this number
+	v.run(gapWait)
+	assert.Zero(t, v.stats()[0].Lines[lineB].MaxLag)
+}

@@ -72,6 +72,15 @@ func (s *stream) countApplied(came arrival) {
 	}
 }
 
+// excuseLines forgets the few packets that a line missed last evening, so that the night is not taken for its silence.
+func (s *stream) excuseLines() {
+	for line := range s.lines {
+		if !s.stats.Lines[line].Silent {
+			s.lines[line].missed = 0
+		}
+	}
+}
+
 // watchLines reports lines that fell silent or came back, and returns when to look again.
 func (s *stream) watchLines(now time.Duration) (again time.Duration) {
 	again = never
