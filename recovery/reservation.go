@@ -15,6 +15,8 @@ type Reservation struct {
 	// Reboots is the reboot count in use. The one after it is the spare, under
 	// which the feed is reset if the journal fails.
 	Reboots uint8 `json:"reboots"`
+	// Standard is the highest number of each of Standard's groups, its spare range included.
+	Standard [18]uint32 `json:"standard"`
 }
 
 // marker is the content of the reservation file.

@@ -94,6 +94,15 @@ func Open(options Options, replayer Replayer) (*Store, Report, error) {
 	return s, report, nil
 }
 
+// RemoveDay deletes whatever the data folder holds of another day.
+func (s *Store) RemoveDay(date spec.Date) error {
+	dir := filepath.Join(filepath.Dir(s.dayDir), date.String())
+	if dir == s.dayDir {
+		return fmt.Errorf("cannot remove %s while it is in use", dir)
+	}
+	return s.removeFolder(dir)
+}
+
 // removeFolder deletes a folder of files, if it is there. Going backwards takes
 // the reservation before the journal, so that what a crash leaves can be opened.
 func (s *Store) removeFolder(dir string) error {

@@ -54,6 +54,22 @@ func (d Date) At(sinceMidnight time.Duration) Time {
 // String gives YYYY-MM-DD.
 func (d Date) String() string { return d.At(0).Std().Format(time.DateOnly) }
 
+// MarshalText gives what String gives, or nothing for no date.
+func (d Date) MarshalText() ([]byte, error) {
+	if d == 0 {
+		return nil, nil
+	}
+	return []byte(d.String()), nil
+}
+
+// UnmarshalText reads a date as ParseDate does. Empty text gives no date.
+func (d *Date) UnmarshalText(text []byte) (err error) {
+	if *d = 0; len(text) > 0 {
+		*d, err = ParseDate(string(text))
+	}
+	return err
+}
+
 // ParseDate reads YYYY-MM-DD, from 1971 to 2105: the years that MBO's T tag can carry.
 func ParseDate(text string) (Date, error) {
 	t, err := time.ParseInLocation(time.DateOnly, text, jst)

@@ -135,6 +135,9 @@ func (m *Matcher) Phase() spec.Phase { return m.phase }
 // Resting returns the number of orders on all books.
 func (m *Matcher) Resting() int { return m.resting }
 
+// Status returns the latest status of the issue at this index of Config.Issues.
+func (m *Matcher) Status(issue int) spec.Status { return m.issues[issue].shown }
+
 // Snapshot fills tx with what a vendor should hold for the issue at this index
 // of Config.Issues: its status, if it has one yet, and an Added event for each
 // order. Sells come before buys; each side has market orders first, then the best

@@ -70,9 +70,17 @@ const (
 	CancelAll    Action = 20 // resting orders are invalidated
 )
 
+// The operator's actions on the feed, which the matcher does not take.
+const (
+	SendBackup    Action = 32 // Standard's backup messages
+	SendAllDay    Action = 33 // Standard's all-day messages
+	SendReference Action = 34 // issue basic information
+)
+
 var actionNames = map[Action]string{
 	New: "new", Amend: "amend", Cancel: "cancel", Tick: "tick",
 	Halt: "halt", HaltNews: "halt-news", RefuseOrders: "refuse-orders", Resume: "resume", CancelAll: "cancel-all",
+	SendBackup: "backup", SendAllDay: "all-day", SendReference: "send-reference",
 }
 
 // ParseAction reads the word of an order file.

@@ -115,7 +115,7 @@ func TestFetchReference(t *testing.T) {
 	e.requireCopy("tcp", 3)
 	e.fetch("reference --date 2025-05-03", exitHoliday, "", "is a holiday")
 	e.fetch("reference --date 2025-05-07", exitNotYet, "", "try again later")
-	e.fetch("reference --date 2025-05-01 --via tcp", exitFailed, "", "try --via http")
+	e.fetch("reference --date 2025-05-01 --via tcp", exitBadInput, "", "try --via http")
 	e.fetch("reference --via udp", exitBadInput, "", "write tcp or http")
 	require.NoError(t, os.WriteFile("tse.toml", []byte("[network]\nplan = 'tse'\n"), 0o600))
 	e.fetch("reference --via http --config tse.toml", exitGood, text, "other addresses")

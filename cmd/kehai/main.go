@@ -22,6 +22,7 @@ func commands() []*cobra.Command {
 		newDecodeCommand(),
 		newBookCommand(),
 		newFetchCommand(),
+		newCtlCommand(),
 		newBenchCommand(),
 		newVersionCommand(),
 	}

@@ -2,12 +2,21 @@ package main
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
 	"fmt"
+	"io"
+	"os"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/calendar"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/flow"
@@ -18,13 +27,15 @@ import (
 
 // marketFlags are what serve and simulate share: which day, issues and orders.
 type marketFlags struct {
-	cmd    *cobra.Command
-	issues []string
-	orders string
-	flow   *float64
-	seed   uint64
-	date   *spec.Date
-	until  *timeOfDay
+	cmd      *cobra.Command
+	issues   []string
+	orders   string
+	flow     *float64
+	seed     uint64
+	date     *spec.Date
+	until    *moment
+	feeds    []string
+	holidays string
 }
 
 func addMarketFlags(cmd *cobra.Command, untilUsage string) *marketFlags {
@@ -41,42 +52,137 @@ func addMarketFlags(cmd *cobra.Command, untilUsage string) *marketFlags {
 	})
 	flags.Uint64Var(&m.seed, "seed", 1, "the same `N` gives the same flow")
 	m.date = addDateFlag(cmd, "the trading day (default: a capture's own, or else today in Japan)")
-	m.until = addTimeFlag(cmd, "until", untilUsage)
+	m.until = addParsedFlag(cmd, "until", "HH:MM[:SS]", untilUsage, parseMoment)
+	flags.StringSliceVar(&m.feeds, "feeds", nil, "publish this `LIST` of feeds (default mbo,standard)")
+	flags.StringVar(&m.holidays, "holidays", "", "a `FILE` of holidays, such as the Cabinet Office's syukujitsu.csv (default: Japan's, built in)")
 	return m
 }
 
+// market is what the flags and the settings ask for.
+type market struct {
+	day      exchange.Day
+	script   exchange.ScriptConfig
+	calendar *calendar.Calendar
+}
+
 // load reads and checks the files, all of them, before anything starts. Its errors are bad input.
-func (m *marketFlags) load(settings *config.Config) (day exchange.Day, script exchange.ScriptConfig, err error) {
-	date := *m.date
-	if date == 0 && m.orders != "" {
-		if date, err = orderfile.CaptureDate(m.orders); err != nil {
-			return day, script, badInput(err)
-		}
+// With no date given the day is today; if live is set and the market is closed today, it is the next business day.
+func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, err error) {
+	if settings.Holidays = cmp.Or(m.holidays, settings.Holidays); m.cmd.Flags().Changed("feeds") {
+		settings.Feeds = m.feeds
 	}
-	day = exchange.NewDay(cmp.Or(date, spec.TimeOf(time.Now()).Date()), nil)
-	day.Test, day.MaxRestingOrders = settings.TestMode, settings.Limits.RestingOrders
+	if err := settings.Validate(); err != nil {
+		return loaded, badInputf("--%w", err)
+	}
+	if loaded.calendar, err = loadCalendar(settings); err != nil {
+		return loaded, badInput(err)
+	}
+	date, err := m.chooseDate(loaded.calendar, live)
+	if err != nil {
+		return loaded, badInput(err)
+	}
+	day := exchange.NewDay(date, nil)
+	day.NextDate, day.Test, day.MaxRestingOrders = loaded.calendar.Next(date), settings.TestMode, settings.Limits.RestingOrders
+	day.Feeds = exchange.Feeds{MBO: slices.Contains(settings.Feeds, "mbo"), Standard: slices.Contains(settings.Feeds, "standard")}
 	if len(m.issues) > 0 {
 		settings.Issues = m.issues
 	}
-	var warnings []string
 	if len(settings.Issues) == 0 {
 		day.Issues = issuefile.Builtin(min(issuefile.DefaultCount, settings.Limits.Issues))
-	} else if day.Issues, warnings, err = issuefile.Load(settings.Issues, issuefile.Options{
-		Market: day.Market, Date: day.Date, MaxIssues: settings.Limits.Issues,
-	}); err != nil {
-		return day, script, badInput(err)
+	} else if day.Issues, err = loadIssues(m.cmd, settings.Issues, settings.Limits, issuefile.Options{Market: day.Market, Date: date}); err != nil {
+		return loaded, err
+	}
+	if day.Origin, err = digestFiles(settings.Issues); err != nil {
+		return loaded, badInput(err)
 	}
 	if m.orders != "" {
-		summary, err := orderfile.Check(m.orders, day.Date)
+		summary, err := orderLimits(settings).Check(m.orders, date)
 		if err != nil {
-			return day, script, badInput(err)
+			return loaded, badInput(err)
 		}
-		warnings = append(warnings, summary.Warnings...)
+		warn(m.cmd, summary.Warnings)
 	}
+	loaded.day, loaded.script = day, exchange.ScriptConfig{OrderFile: m.orders, Limits: orderLimits(settings), FlowPerSecond: *m.flow, Seed: m.seed}
+	return loaded, nil
+}
+
+func (m *marketFlags) chooseDate(days *calendar.Calendar, live bool) (date spec.Date, err error) {
+	if date = *m.date; date == 0 && m.orders != "" {
+		date, err = orderfile.CaptureDate(m.orders)
+	}
+	switch today := spec.TimeOf(time.Now()).Date(); {
+	case date != 0 && !days.IsBusinessDay(date):
+		logger(m.cmd).Warn().Stringer("date", date).Msg("by the calendar the market is closed on this day, which is run as a business day all the same")
+	case date != 0:
+	case live && !days.IsBusinessDay(today):
+		date = days.Next(today)
+	default:
+		date = today
+	}
+	return date, err
+}
+
+func loadCalendar(settings *config.Config) (*calendar.Calendar, error) {
+	if settings.Holidays == "" {
+		return calendar.Default(), nil
+	}
+	return calendar.Load(settings.Holidays)
+}
+
+// loadIssues reads issue files within the limits, and logs their warnings. Its errors are bad input.
+func loadIssues(cmd *cobra.Command, paths []string, limits config.Limits, options issuefile.Options) ([]rules.Issue, error) {
+	options.MaxIssues, options.MaxRowBytes, options.MaxWorkbookBytes = limits.Issues, limits.RowBytes, int64(limits.WorkbookBytes)
+	issues, warnings, err := issuefile.Load(paths, options)
+	warn(cmd, warnings)
+	return issues, badInput(err)
+}
+
+func orderLimits(settings *config.Config) orderfile.Limits {
+	return orderfile.Limits{MaxRowBytes: settings.Limits.RowBytes, MaxWorkbookBytes: int64(settings.Limits.WorkbookBytes)}
+}
+
+func warn(cmd *cobra.Command, warnings []string) {
 	for _, warning := range warnings {
-		logger(m.cmd).Warn().Msg(warning)
+		logger(cmd).Warn().Msg(warning)
 	}
-	return day, exchange.ScriptConfig{OrderFile: m.orders, FlowPerSecond: *m.flow, Seed: m.seed}, nil
+}
+
+// digestFiles tells the same issue files from changed ones, wherever they lie.
+func digestFiles(paths []string) (string, error) {
+	digest := sha256.New()
+	for _, path := range paths {
+		file, err := os.Open(path)
+		if err != nil {
+			return "", err
+		}
+		_, err = io.Copy(digest, file)
+		if err := errors.Join(err, file.Close()); err != nil {
+			return "", err
+		}
+	}
+	return hex.EncodeToString(digest.Sum(nil)), nil
+}
+
+// moment is the value of --until: a time of day, perhaps with a date.
+type moment struct {
+	timeOfDay
+	date spec.Date
+}
+
+func parseMoment(text string) (m moment, err error) {
+	if len(text) > len(time.DateOnly) && strings.ContainsRune("T ", rune(text[len(time.DateOnly)])) {
+		if m.date, err = spec.ParseDate(text[:len(time.DateOnly)]); err != nil {
+			return m, err
+		}
+		text = text[len(time.DateOnly)+1:]
+	}
+	m.given = true
+	m.sinceMidnight, err = spec.ParseTimeOfDay(text)
+	return m, err
+}
+
+func (m *moment) on(date spec.Date, otherwise spec.Time) spec.Time {
+	return m.timeOfDay.on(cmp.Or(m.date, date), otherwise)
 }
 
 // on returns the flag's time on a date, or otherwise if it was not given.

@@ -60,7 +60,7 @@ func newSendCommand() *cobra.Command {
 			return badInput(err)
 		}
 		options.Address, options.Log = c.Network.DialAddress(config.Orders), *logger(cmd)
-		limits := orderfile.Limits{MaxRowBytes: c.Limits.RowBytes, MaxWorkbookBytes: int64(c.Limits.WorkbookBytes)}
+		limits := orderLimits(&c)
 		script, names, err := readScript(cmd, *path, limits)
 		if err != nil {
 			return badInput(err)

@@ -27,7 +27,7 @@ func newServeCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 	}
 	settingsFlags := addSettingsFlags(cmd, runsExchange)
-	market := addMarketFlags(cmd, "stop the clock after this time; the servers go on")
+	market := addMarketFlags(cmd, "stop the clock after this time, or after YYYY-MM-DDTHH:MM on a later day; the servers go on")
 	flags := cmd.Flags()
 	data := flags.String("data", "", "the data `DIR` (default kehai-data)")
 	durability := flags.String("durability", "", "where a batch is before it is published, as `LEVEL` sync (on disk; the default) or write")
@@ -47,17 +47,25 @@ func newServeCommand() *cobra.Command {
 		if err := cmp.Or(settings.Validate(), settings.CheckExposure(), checkInterfaces(&settings.Network)); err != nil {
 			return badInput(err)
 		}
-		day, script, err := market.load(&settings)
+		live := !start.given && cmp.Or(*speed, 1) == 1
+		loaded, err := market.load(&settings, live)
 		if err != nil {
 			return err
 		}
+		day, now := loaded.day, spec.TimeOf(time.Now())
 		options := server.Options{
-			Settings: settings, Day: day, Script: script, Speed: cmp.Or(*speed, 1), Log: *logger(cmd),
-			Start: start.on(day.Date, day.Date.At(spec.TimeOf(time.Now()).OfDay())), Until: market.until.on(day.Date, spec.Never),
-		}
-		if !start.given && options.Speed != 1 {
+			Settings: settings, Day: day, Script: loaded.script, Calendar: loaded.calendar, Speed: cmp.Or(*speed, 1), Log: *logger(cmd),
 			// A clock that is not the real one must not depend on the hour at which it is run.
-			options.Start = day.Date.At(day.Hours.Maintenance)
+			Start: start.on(day.Date, day.Date.At(day.Hours.Maintenance)), Until: market.until.on(day.Date, spec.Never),
+		}
+		if live {
+			options.Start = day.Date.At(now.OfDay())
+			if options.RealClock = day.Date == now.Date() || *market.date == 0 && day.Date > now.Date(); options.RealClock {
+				options.Start = now
+			}
+		}
+		if options.Until < day.Date.At(0) {
+			return badInputf("--until is before the trading day, %v: give a later time", day.Date)
 		}
 		if options.Until < options.Start && start.given {
 			return badInputf("--until is before --clock: give a later time")

@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -55,6 +56,8 @@ func (s *settingsFlags) load() (c config.Config, err error) {
 		if c, err = config.Load(s.path); err != nil {
 			return c, badInput(err)
 		}
+	} else if _, err := os.Stat("kehai.toml"); err == nil {
+		logger(s.cmd).Warn().Msg("kehai.toml is not in use: add --config kehai.toml to read it")
 	}
 	n := &c.Network
 	if given("interface") {

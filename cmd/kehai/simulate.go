@@ -39,12 +39,16 @@ func newSimulateCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		day, script, err := market.load(&settings)
+		loaded, err := market.load(&settings, false)
 		if err != nil {
 			return err
 		}
+		day := loaded.day
+		if market.until.date != 0 && market.until.date != day.Date {
+			return badInputf("--until is not on %v: simulate runs one day, and a later --date into the same --out follows from it", day.Date)
+		}
 		return runSimulation(cmd, *force, simulate.Options{
-			Day: day, Script: script, Until: market.until.on(day.Date, day.End()), Dir: *dir, Plan: settings.Network.Plan(),
+			Day: day, Script: loaded.script, Until: market.until.on(day.Date, day.End()), Dir: *dir, Plan: settings.Network.Plan(),
 		})
 	}
 	return cmd
@@ -86,7 +90,10 @@ func runSimulation(cmd *cobra.Command, force bool, options simulate.Options) err
 	if err := errors.Join(capture.commit(), notices.commit()); err != nil {
 		return err
 	}
+	if result.Follows != 0 {
+		logger(cmd).Info().Stringer("day_before", result.Follows).Msg("issues and base prices followed from the day before")
+	}
 	_, err = fmt.Fprintf(cmd.OutOrStdout(), "%v until %v: %d issues, %d commands (%d rejected), %d fills, %d packets a line, %d orders resting\n",
-		options.Day.Date, options.Until, len(options.Day.Issues), result.Commands, result.Rejected, result.Fills, result.Packets, result.Resting)
+		options.Day.Date, options.Until, result.Issues, result.Commands, result.Rejected, result.Fills, result.Packets, result.Resting)
 	return err
 }

@@ -89,10 +89,13 @@ func (l *Lines) changed(senders *groupSenders, line feed.Line, err error) {
 	}
 }
 
-// Maintain sends every group's routing-maintenance datagram, which FLEX does once a minute.
-func (l *Lines) Maintain() {
-	for _, senders := range l.all {
-		for _, sender := range senders.maintenance {
+// Maintain sends the routing-maintenance datagram of some of the lines' groups, which FLEX does once a minute.
+func (l *Lines) Maintain(groups []uint8) {
+	for _, group := range groups {
+		if l.groups[group] == nil {
+			continue
+		}
+		for _, sender := range l.groups[group].maintenance {
 			_ = sender.Send([]byte(feed.MaintenancePayload), []uint16{uint16(len(feed.MaintenancePayload))}) // a dead line shows in Send
 		}
 	}

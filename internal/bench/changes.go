@@ -43,6 +43,7 @@ type rig struct {
 
 func measureChanges(ctx context.Context, options Options) (result changesResult, err error) {
 	day := exchange.NewDay(spec.TimeOf(time.Now()).Date(), issuefile.Builtin(options.Issues))
+	day.Feeds.Standard = false
 	start := day.Date.At(day.Market.Schedule.MorningOpen)
 	r := &rig{commands: make([]order.Command, submitCommands)}
 	if r.generator, err = flow.New(flow.Config{
@@ -143,12 +144,10 @@ func (r *rig) play(ctx context.Context, more func() bool) error {
 	return r.vendor.CatchUp(ctx)
 }
 
-// backlog is how many packets have been sent that the subscriber has not applied.
-func (r *rig) backlog() int64 {
-	line := r.exchange.Lines().Stats(feed.LineA)
-	count := int64(line.Datagrams + line.Dropped)
+// backlog is how many packets have been stored that the subscriber has not applied.
+func (r *rig) backlog() (count int64) {
 	for _, group := range r.vendor.Stats() {
-		count -= int64(max(group.Next, 1) - 1)
+		count += int64(r.exchange.LastNumber(group.Group)) - int64(max(group.Next, 1)-1)
 	}
 	return count
 }

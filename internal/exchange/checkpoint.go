@@ -9,6 +9,8 @@ import (
 	"slices"
 
 	"github.com/kehai/kehai/book/match"
+	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/feed/publisher"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 )
@@ -26,31 +28,40 @@ const (
 const (
 	headPart = iota
 	mboPart
+	standardPart
 	ledgerPart
 	firstMatcherPart
 )
 
 // head is the Core's own state.
 type head struct {
-	Version     int            `json:"version"`
-	Day         *Day           `json:"day"`
-	Now         spec.Time      `json:"now"`
-	Accounts    []Account      `json:"accounts"`
-	Session     Session        `json:"session"`
-	NextNotices []uint64       `json:"next_notices"` // of each login
-	Files       []FileProgress `json:"files"`
-	LastFlowID  uint64         `json:"last_flow_id"`
+	Version          int            `json:"version"`
+	Day              *Day           `json:"day"`
+	Now              spec.Time      `json:"now"`
+	Accounts         []Account      `json:"accounts"`
+	Session          Session        `json:"session"`
+	NextNotices      []uint64       `json:"next_notices"` // of each login
+	Files            []FileProgress `json:"files"`
+	LastFlowID       uint64         `json:"last_flow_id"`
+	NextTrade        uint64         `json:"next_trade"` // in the record of trades
+	ReferenceSent    uint64         `json:"reference_sent"`
+	ReferenceEdition uint32         `json:"reference_edition"`
+	NextIssues       []rules.Issue  `json:"next_issues,omitempty"`
 }
 
 // draft is a checkpoint that is being gathered while matching goes on.
 type draft struct {
-	place *recovery.Checkpoint
-	head  head
-	parts [][]byte
+	place    *recovery.Checkpoint
+	head     head
+	standard *publisher.StandardCheckpoint
+	parts    [][]byte
 }
 
 func (d *draft) save() (err error) {
 	if d.parts[headPart], err = json.Marshal(d.head); err != nil {
+		return err
+	}
+	if d.parts[standardPart], err = d.standard.MarshalBinary(); err != nil {
 		return err
 	}
 	return d.place.Save(d.parts)
@@ -110,19 +121,21 @@ func (e *Engine) checkpointNow() error {
 func (e *Engine) beginCheckpoint() (*draft, error) {
 	d := &draft{parts: make([][]byte, firstMatcherPart), head: head{
 		Version: stateVersion, Day: e.day, Now: e.now, Accounts: e.roster.accounts[:len(e.outboxes)],
-		Session: e.session, Files: slices.Clone(e.files), LastFlowID: e.lastFlowID,
+		Session: e.session, Files: slices.Clone(e.files), LastFlowID: e.lastFlowID, NextTrade: e.trades.run.First,
+		ReferenceSent: e.feeds.reference.Sent(), ReferenceEdition: e.references.Edition, NextIssues: e.nextIssues,
 	}}
 	for _, login := range e.logins {
 		d.head.NextNotices = append(d.head.NextNotices, login.run.First)
 	}
 	var placeErr, mboErr, ledgerErr error
 	d.place, placeErr = e.store.BeginCheckpoint()
-	d.parts[mboPart], mboErr = e.mbo.MarshalBinary()
+	d.parts[mboPart], mboErr = e.feeds.mbo.MarshalBinary()
 	d.parts[ledgerPart], ledgerErr = e.ledger.MarshalBinary()
 	if err := errors.Join(placeErr, mboErr, ledgerErr); err != nil {
 		return nil, err
 	}
 	e.matcher.BeginCheckpoint()
+	d.standard = e.feeds.standard.Checkpoint()
 	return d, nil
 }
 
@@ -148,6 +161,9 @@ func restoreCore(parts [][]byte) (*Core, error) {
 		return nil, err
 	}
 	c.now, c.timetable, c.session, c.files, c.lastFlowID = h.Now, newTimetable(h.Day, h.Now), h.Session, h.Files, h.LastFlowID
+	c.trades.run.First, c.nextIssues = h.NextTrade, h.NextIssues
+	c.reviseReferences(h.ReferenceEdition)
+	c.feeds.reference = publisher.NewReference(publisher.ReferenceConfig{Test: h.Day.Test, Sent: h.ReferenceSent})
 	for _, account := range h.Accounts {
 		if err := c.roster.restore(account); err != nil {
 			return nil, err
@@ -159,9 +175,12 @@ func restoreCore(parts [][]byte) (*Core, error) {
 			login.run = recovery.Run{Stream: c.session.Stream(account.Number), First: h.NextNotices[len(c.logins)-1]}
 		}
 	}
-	if err := errors.Join(c.mbo.UnmarshalBinary(parts[mboPart]), c.ledger.UnmarshalBinary(parts[ledgerPart])); err != nil {
+	if err := errors.Join(c.feeds.mbo.UnmarshalBinary(parts[mboPart]), c.ledger.UnmarshalBinary(parts[ledgerPart])); err != nil {
 		return nil, err
 	}
-	c.matcher, err = match.Restore(c.matcherConfig(), (*sink)(c), bytes.Join(parts[firstMatcherPart:], nil))
+	if c.matcher, err = match.Restore(c.matcherConfig(), (*sink)(c), bytes.Join(parts[firstMatcherPart:], nil)); err != nil {
+		return nil, err
+	}
+	c.feeds.standard, err = publisher.RestoreStandard(h.Day.standardConfig(), parts[standardPart], c.matcher.Snapshot)
 	return c, err
 }

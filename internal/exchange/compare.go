@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/kehai/kehai/book"
+	"github.com/kehai/kehai/spec/standard"
 )
 
 // Books returns a copy of the matcher's own books, of every issue that has a status, sorted by code.
@@ -42,4 +43,15 @@ func CompareBooks(exchange, vendor []*book.Book) error {
 		return fmt.Errorf("the vendor has a book for issue %v, and the exchange has none", vendor[len(exchange)].Issue())
 	}
 	return nil
+}
+
+// Boards returns the Standard boards as they have been published, sorted by code.
+func (c *Core) Boards() (boards []standard.Board) {
+	for i := range c.day.standardConfig().Listings {
+		if board := c.feeds.standard.Board(i); board.Update != 0 {
+			boards = append(boards, board)
+		}
+	}
+	slices.SortFunc(boards, func(a, b standard.Board) int { return a.Issue.Compare(b.Issue) })
+	return boards
 }

@@ -7,17 +7,12 @@ import (
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/feed"
-	"github.com/kehai/kehai/feed/publisher"
+	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
-	"github.com/kehai/kehai/spec/mbo"
 	"github.com/kehai/kehai/tcp/gateway"
 )
-
-// Orders are refused while enough sequence numbers are left for every resting
-// order to be cancelled or filled, and for a day of health checks.
-const reservedNumbers = 200_000_000
 
 // Output is what one Input led to. It is valid until the next.
 type Output struct {
@@ -29,16 +24,21 @@ type Output struct {
 // Core is the exchange's state machine. The same inputs give the same bytes.
 type Core struct {
 	day       *Day
-	groups    []uint8
 	now       spec.Time
 	timetable timetable
 	matcher   *match.Matcher
-	mbo       *publisher.MBO
+	feeds     *feeds
 	ledger    *gateway.Ledger
 	roster    roster
 	session   Session
 	outboxes  []*outbox // by account; nil unless it is a login
 	logins    []*outbox
+	trades    outbox
+
+	references *References
+	nextIssues []rules.Issue // of the next business day, once this one has closed
+	// revision rises whenever the day's files may have to change. It is not stored.
+	revision int
 
 	files      []FileProgress // by slot
 	lastFlowID uint64
@@ -51,21 +51,20 @@ type Core struct {
 // sink is the Core as its matcher sees it.
 type sink Core
 
-func newCore(day *Day) (*Core, error) {
+func newCore(day *Day) (c *Core, err error) {
 	if day == nil || day.Market == nil {
 		return nil, errors.New("the day's rules are missing")
 	}
-	c := &Core{day: day, groups: feed.MBOGroups(), now: day.Date.At(0), ledger: gateway.NewLedger(), session: Session{First: 1}}
-	c.timetable = newTimetable(day, c.now-1)
-	config := publisher.MBOConfig{Groups: c.groups, Test: day.Test}
-	for _, issue := range day.Issues {
-		config.Listings = append(config.Listings, publisher.Listing{Issue: issue.Code, Group: issue.Group})
+	c = &Core{
+		day: day, now: day.Date.At(0), ledger: gateway.NewLedger(), session: Session{First: 1},
+		trades: outbox{recovery.Run{Stream: trades.Stream, First: 1}},
 	}
-	var err error
-	if c.mbo, err = publisher.NewMBO(config); err != nil {
+	c.timetable = newTimetable(day, c.now-1)
+	if c.matcher, err = match.New(c.matcherConfig(), (*sink)(c)); err != nil {
 		return nil, err
 	}
-	c.matcher, err = match.New(c.matcherConfig(), (*sink)(c))
+	c.reviseReferences(1)
+	c.feeds, err = newFeeds(day)
 	return c, err
 }
 
@@ -85,14 +84,14 @@ func (c *Core) NextTimer() spec.Time { return min(c.timetable.next(), c.matcher.
 // Phase returns the part of the trading day.
 func (c *Core) Phase() spec.Phase { return c.matcher.Phase() }
 
+// IssueStatus returns the status of the issue at this index of the day's.
+func (c *Core) IssueStatus(issue int) spec.Status { return c.matcher.Status(issue) }
+
 // Resting returns how many orders rest on the books.
 func (c *Core) Resting() int { return c.matcher.Resting() }
 
 // Reboots returns the MBO feed's reboot count.
-func (c *Core) Reboots() uint8 { return c.mbo.Reboots() }
-
-// NumbersLeft returns how many more packets the busiest group can send before orders are refused.
-func (c *Core) NumbersLeft() int64 { return int64(c.mbo.NumbersLeft()) - reservedNumbers }
+func (c *Core) Reboots() uint8 { return c.feeds.mbo.Reboots() }
 
 // Session returns the gateway's session.
 func (c *Core) Session() Session { return c.session }
@@ -132,12 +131,12 @@ func (c *Core) apply(in *Input) (*Output, error) {
 	c.matcher.Advance(c.now)
 	if c.Communicating() && numbersLeft {
 		for _, group := range in.HealthChecks {
-			c.mbo.Signal(group, mbo.HealthCheck)
+			c.feeds.checkHealth(group, c.now)
 		}
 	}
 
 	c.out.Time = c.now
-	c.out.Runs = c.mbo.Flush(c.out.Runs)
+	c.out.Runs = c.trades.flush(c.feeds.flush(c.out.Runs))
 	for _, login := range c.logins {
 		c.out.Runs = login.flush(c.out.Runs)
 	}
@@ -146,17 +145,20 @@ func (c *Core) apply(in *Input) (*Output, error) {
 
 func (c *Core) applyCommand(command *order.Command) {
 	c.advance(command.Time)
-	if command.Action.IsOrder() {
-		switch c.roster.accounts[command.Account].Source {
-		case Login:
-			if !c.ledger.Admit(command) {
-				return
-			}
-			c.matcher.Advance(c.now) // so that no timer's notice passes for this command's answer
-		case Flow:
-			c.lastFlowID = max(c.lastFlowID, command.ID, command.NewID)
-		case OrderFile:
+	if !command.Action.IsOrder() {
+		c.matcher.Advance(c.now)
+		c.operateFromFile(command)
+		return
+	}
+	switch c.roster.accounts[command.Account].Source {
+	case Login:
+		if !c.ledger.Admit(command) {
+			return
 		}
+		c.matcher.Advance(c.now) // so that no timer's notice passes for this command's answer
+	case Flow:
+		c.lastFlowID = max(c.lastFlowID, command.ID, command.NewID)
+	case OrderFile:
 	}
 	c.cause = command
 	c.matcher.Apply(command)
@@ -173,65 +175,30 @@ func (c *Core) advance(to spec.Time) {
 	c.now = max(c.now, to)
 }
 
-func (c *Core) perform(d duty) {
-	switch d {
-	case maintainRoutes:
-		c.out.Maintain = true
-	case startCommunication:
-		c.signalAll(mbo.CommunicationStart)
-	case checkHealth:
-		c.signalAll(mbo.HealthCheck)
-	case endCommunication:
-		c.signalAll(mbo.CommunicationEnd)
-		for _, login := range c.logins {
-			login.put(c.ledger.AppendEndOfDay(login.run.Data, c.now))
-		}
-	}
-}
-
-func (c *Core) signalAll(signal mbo.Signal) {
-	for _, group := range c.groups {
-		c.mbo.Signal(group, signal)
-	}
-}
-
 func (c *Core) applyNotes(n *notes) error {
 	if r := n.Restart; r != nil {
 		if r.TailInDoubt {
 			c.matcher.SkipIDs()
-			c.session = Session{Epoch: r.Reboots, First: 1}
-			for _, login := range c.logins {
-				c.openSession(login, order.Account(login.run.Stream.Index))
-			}
+			c.openSessions(Session{Epoch: r.Reboots, First: 1})
 		}
-		c.mbo.Reset(r.Reboots, c.matcher.Snapshot)
-	}
-	for _, account := range n.Accounts {
-		if err := c.roster.restore(account); err != nil {
+		if err := c.feeds.reset(r.Numbers, c.now, c.matcher.Snapshot); err != nil {
 			return err
 		}
-		if int(account.Number) != len(c.outboxes) {
-			return fmt.Errorf("account %q is declared twice", account.Name)
+	}
+	for _, account := range n.Accounts {
+		if err := c.declare(account); err != nil {
+			return err
 		}
-		if login := c.addOutbox(account); login != nil {
-			c.openSession(login, account.Number)
+	}
+	if n.NextIssues != nil {
+		if err := c.setNextIssues(n.NextIssues); err != nil {
+			return err
 		}
+	}
+	if n.Operation != nil {
+		return c.operate(n.Operation)
 	}
 	return nil
-}
-
-func (c *Core) addOutbox(account Account) (login *outbox) {
-	if account.Source == Login {
-		login = &outbox{}
-		c.logins = append(c.logins, login)
-	}
-	c.outboxes = append(c.outboxes, login)
-	return login
-}
-
-func (c *Core) openSession(login *outbox, account order.Account) {
-	login.run = recovery.Run{Stream: c.session.Stream(account), First: c.session.First}
-	login.put(c.ledger.AppendStartOfDay(nil, c.now))
 }
 
 func (c *Core) noteProgress(p FileProgress) error {
@@ -248,16 +215,4 @@ func (c *Core) noteProgress(p FileProgress) error {
 }
 
 // Transaction implements match.Sink.
-func (s *sink) Transaction(issue int, tx *book.Transaction) { s.mbo.Publish(issue, tx) }
-
-// Notice implements match.Sink.
-func (s *sink) Notice(n *order.Notice) {
-	if n.Event == order.Rejected && !s.cause.Action.IsOrder() {
-		n.Account = operatorAccount
-	} else if login := s.outboxes[n.Account]; login != nil {
-		login.put(s.ledger.AppendNotice(login.run.Data, n, s.cause))
-	}
-	if s.onNotice != nil {
-		s.onNotice(n)
-	}
-}
+func (s *sink) Transaction(issue int, tx *book.Transaction) { s.feeds.publish(issue, tx) }

@@ -5,38 +5,124 @@
 package exchange
 
 import (
+	"slices"
 	"time"
 
 	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/calendar"
 	"github.com/kehai/kehai/spec"
 )
 
 // Day is everything that decides what a day's commands lead to. It is the first
 // thing in the day's journal, and a restart goes by that, not by the settings.
+// Once an Engine has it, it is replaced rather than changed.
 type Day struct {
 	Date             spec.Date     `json:"date"`
+	NextDate         spec.Date     `json:"next_date"` // the next business day
 	Market           *rules.Market `json:"market"`
 	Issues           []rules.Issue `json:"issues"`
+	Feeds            Feeds         `json:"feeds"`
 	Hours            FeedHours     `json:"hours"`
 	Test             bool          `json:"test"`
 	MaxRestingOrders int           `json:"max_resting_orders"`
+
+	// Origin identifies the issue files that this day, or an earlier one that it follows from, was begun with.
+	Origin string   `json:"origin,omitempty"`
+	Staged []Staged `json:"staged,omitempty"` // in order of date
 }
+
+// Staged is a later day's issues. Those with no base price take it from the close before.
+type Staged struct {
+	Date   spec.Date     `json:"date"`
+	Issues []rules.Issue `json:"issues"`
+}
+
+// Feeds says which feeds are published. Reference data goes with either.
+type Feeds struct {
+	MBO      bool `json:"mbo"`
+	Standard bool `json:"standard"`
+}
+
+// MBOGroups returns the groups of MBO, or none if it is off.
+func (f Feeds) MBOGroups() []uint8 {
+	if !f.MBO {
+		return nil
+	}
+	return feed.MBOGroups()
+}
+
+// StandardGroups returns the groups of Standard, or none if it is off.
+func (f Feeds) StandardGroups() []uint8 {
+	if !f.Standard {
+		return nil
+	}
+	return feed.StandardGroups()
+}
+
+// NumberedGroups returns the groups of both feeds.
+func (f Feeds) NumberedGroups() []uint8 { return slices.Concat(f.StandardGroups(), f.MBOGroups()) }
+
+// Groups returns every group that is multicast.
+func (f Feeds) Groups() []uint8 { return append(f.NumberedGroups(), feed.ReferenceGroup) }
 
 // FeedHours holds the times of the feed's own day, since midnight.
 type FeedHours struct {
-	Maintenance time.Duration `json:"maintenance"` // routing maintenance begins
-	Start       time.Duration `json:"start"`
-	End         time.Duration `json:"end"`
+	Maintenance    time.Duration `json:"maintenance"` // routing maintenance begins
+	Start          time.Duration `json:"start"`
+	Issues         time.Duration `json:"issues"`
+	BasePrices     time.Duration `json:"base_prices"` // and groups
+	AllDay         time.Duration `json:"all_day"`
+	Backup         time.Duration `json:"backup"`
+	NextIssues     time.Duration `json:"next_issues"`
+	NextBasePrices time.Duration `json:"next_base_prices"`
+	End            time.Duration `json:"end"`
 }
 
-// NewDay returns a day under TSE's rules and FLEX's hours, flagged as a test.
+// NewDay returns a day under TSE's rules and calendar and FLEX's hours, with both feeds, flagged as a test.
 func NewDay(date spec.Date, issues []rules.Issue) Day {
-	return Day{Date: date, Market: rules.TSE(), Issues: issues, Hours: tseHours(), Test: true}
+	return Day{
+		Date: date, NextDate: calendar.Default().Next(date), Market: rules.TSE(), Issues: issues,
+		Feeds: Feeds{MBO: true, Standard: true}, Hours: tseHours(), Test: true,
+	}
 }
 
 func tseHours() FeedHours {
-	return FeedHours{Maintenance: 7 * time.Hour, Start: 7*time.Hour + 10*time.Minute, End: 18 * time.Hour}
+	at := func(hour, minute time.Duration) time.Duration { return hour*time.Hour + minute*time.Minute }
+	return FeedHours{
+		Maintenance: at(7, 0), Start: at(7, 10), Issues: at(7, 38), BasePrices: at(7, 40),
+		AllDay: at(15, 40), Backup: at(15, 45), NextIssues: at(17, 35), NextBasePrices: at(17, 37), End: at(18, 0),
+	}
 }
 
 // End returns the time of the day's last packet.
 func (d *Day) End() spec.Time { return d.Date.At(d.Hours.End) }
+
+// listing is an issue as reference data describes it.
+func (d *Day) listing(issue *rules.Issue) spec.Listing {
+	l := spec.Listing{
+		Code: issue.Code, Name: issue.Name, Unit: issue.Unit, Profile: issue.Profile, BasePrice: issue.BasePrice, TickTable: issue.TickTable,
+	}
+	l.LowerLimit, l.UpperLimit = d.Market.Limits(*issue)
+	if d.Feeds.MBO {
+		l.MBOGroup = issue.Group
+	}
+	if d.Feeds.Standard {
+		l.StandardGroup = issue.Group - feed.FirstMBOGroup + feed.FirstStandardGroup
+	}
+	return l
+}
+
+func (d *Day) listings(issues []rules.Issue) []spec.Listing {
+	listings := make([]spec.Listing, len(issues))
+	for i := range issues {
+		listings[i] = d.listing(&issues[i])
+	}
+	return listings
+}
+
+func (d *Day) reference(date spec.Date, issues []rules.Issue) *spec.Reference {
+	listings := d.listings(issues)
+	slices.SortFunc(listings, func(a, b spec.Listing) int { return a.Code.Compare(b.Code) })
+	return &spec.Reference{Date: date, Listings: listings}
+}

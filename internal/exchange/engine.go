@@ -8,7 +8,10 @@ import (
 	"slices"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/dayfiles"
 	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -17,11 +20,15 @@ type Options struct {
 	Store recovery.Options
 	// Day is used if the folder does not hold that date yet.
 	Day Day
+	// Plan gives the addresses in groups.csv.
+	Plan feed.Plan
 	// OnNotice, if set, sees every notice as it is made, before it is stored.
 	OnNotice func(*order.Notice)
 	// CheckpointBytes is how much is journalled between checkpoints. Zero takes the default.
 	CheckpointBytes int64
 }
+
+func (o *Options) fs() disk.FS { return cmp.Or(o.Store.FS, disk.OS()) }
 
 // Engine is a Core whose every batch is stored before it is handed out. One goroutine uses it.
 type Engine struct {
@@ -32,6 +39,12 @@ type Engine struct {
 	failure error // once set, the Core is ahead of the store
 	batch   recovery.Batch
 	saver   checkpointer
+
+	fs     disk.FS
+	dir    string
+	plan   feed.Plan
+	folder *dayfiles.Folder
+	filed  filed
 }
 
 // Open brings back the day from its data folder, or begins it. It sends and
@@ -44,11 +57,15 @@ func Open(options Options) (*Engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := &Engine{Core: state.core, store: store, report: report}
+	e := &Engine{Core: state.core, store: store, report: report, fs: options.fs(), dir: options.Store.Dir, plan: options.Plan}
+	e.folder = dayfiles.In(e.fs, e.dir)
 	e.saver.everyBytes = cmp.Or(options.CheckpointBytes, defaultCheckpointBytes)
 	if e.Core == nil {
 		e.pending.Day = &options.Day
 		e.Core, err = newCore(&options.Day)
+	}
+	if err == nil && options.Store.Afresh {
+		err = e.folder.Remove(options.Day.Date)
 	}
 	if err == nil && report.Crashed {
 		err = e.planRestart()
@@ -62,19 +79,22 @@ func Open(options Options) (*Engine, error) {
 
 // planRestart has the first batch reset the feed, under the count after the spare.
 func (e *Engine) planRestart() error {
-	reserved := e.store.Reserved().Reboots
-	if e.Reboots() > reserved {
+	reserved := e.store.Reserved()
+	if e.Reboots() > reserved.Reboots {
 		return nil // the last start stored its reset, and failed before it could send it
 	}
-	if reserved > math.MaxUint8-3 {
+	if reserved.Reboots > math.MaxUint8-3 {
 		return fmt.Errorf("all reboot counts of %v are used up: the feed cannot restart until the next day", e.day.Date)
 	}
-	e.pending.Restart = &restart{Reboots: reserved + 2, TailInDoubt: e.report.TailInDoubt}
+	e.pending.Restart = &restart{numbersAfter(reserved, reserved.Reboots+2), e.report.TailInDoubt}
 	return nil
 }
 
 // Report says what was found in the data folder.
 func (e *Engine) Report() recovery.Report { return e.report }
+
+// Failure returns the error that ended the Engine's use, if one has.
+func (e *Engine) Failure() error { return e.failure }
 
 // Archive returns the day's published messages, which any goroutine may read.
 func (e *Engine) Archive() *recovery.Archive { return e.store.Archive() }
@@ -90,6 +110,16 @@ func (e *Engine) Account(source Source, name, participant string) (Account, erro
 		e.pending.Accounts = append(e.pending.Accounts, account)
 	}
 	return account, err
+}
+
+// Operate has the next batch begin with an operation, or returns a *RefusedError.
+// Nothing may be Pending, so that it is checked against the state that it will meet.
+func (e *Engine) Operate(op *Operation) error {
+	_, err := e.check(op)
+	if err == nil {
+		e.pending.Operation = op
+	}
+	return err
 }
 
 // Step applies a batch and stores it with its output. Only if that succeeds may
@@ -113,7 +143,7 @@ func (e *Engine) step(in *Input) (*Output, error) {
 	if e.batch.Input, err = in.append(e.batch.Input[:0]); err != nil {
 		return nil, err
 	}
-	if err := e.store.Commit(&e.batch, recovery.Reservation{Reboots: e.Reboots()}); err != nil {
+	if err := e.store.Commit(&e.batch, e.feeds.reservation()); err != nil {
 		return nil, fmt.Errorf("the journal has failed: %w", err)
 	}
 	return out, nil

@@ -20,6 +20,7 @@ import (
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/standard"
 )
 
 var update = flag.Bool("update", false, "write fixtures that do not exist yet")
@@ -44,11 +45,12 @@ type rig struct {
 	input   Input
 	deaf    bool
 	heard   map[uint8]*rebuild.MBO
+	boards  map[uint8]*rebuild.Standard
 	sent    []byte
 }
 
 func newRig(tb testing.TB, config ScriptConfig) *rig {
-	return &rig{TB: tb, config: config, heard: map[uint8]*rebuild.MBO{}, options: Options{
+	return &rig{TB: tb, config: config, heard: map[uint8]*rebuild.MBO{}, boards: map[uint8]*rebuild.Standard{}, options: Options{
 		Store: recovery.Options{Dir: tb.TempDir(), Durability: recovery.Write}, Day: NewDay(testDate, issuefile.Builtin(30)),
 	}}
 }
@@ -80,16 +82,21 @@ func (r *rig) crash() {
 func (r *rig) playUntil(until spec.Time) {
 	for in := &r.input; ; {
 		in.Clear()
-		require.NoError(r, r.script.Take(in, until, 200))
-		last := r.script.NextTime() > until
-		if last {
-			in.Until = until
+		horizon := r.engine.Reach(until)
+		require.NoError(r, r.script.Take(in, horizon, 200))
+		if r.script.NextTime() > horizon {
+			in.Until = horizon
 		}
-		r.step(in)
-		if last {
+		if r.step(in); in.Until == until && !r.engine.Pending() {
 			return
 		}
 	}
+}
+
+func (r *rig) operate(op Operation) {
+	r.Helper()
+	require.NoError(r, r.engine.Operate(&op))
+	r.playUntil(r.engine.Now())
 }
 
 func (r *rig) step(in *Input) {
@@ -97,19 +104,29 @@ func (r *rig) step(in *Input) {
 	require.NoError(r, err)
 	_, err = r.engine.Tidy()
 	require.NoError(r, err)
+	require.NoError(r, r.engine.File())
 	for _, run := range out.Runs {
-		group, isMulticast := run.Stream.Group()
-		if r.deaf || !isMulticast {
-			continue
+		if group, isMulticast := run.Stream.Group(); isMulticast && !r.deaf {
+			r.sent = append(r.sent, run.Data...)
+			r.hear(group, &run)
 		}
-		if r.heard[group] == nil {
-			r.heard[group] = rebuild.NewMBO()
+	}
+}
+
+func (r *rig) hear(group uint8, run *recovery.Run) {
+	if r.heard[group] == nil {
+		r.heard[group], r.boards[group] = rebuild.NewMBO(), rebuild.NewStandard()
+	}
+	for packet := range run.Messages() {
+		var err error
+		switch run.Stream.Kind {
+		case recovery.MBO:
+			_, _, err = r.heard[group].Apply(packet)
+		case recovery.Standard:
+			_, _, err = r.boards[group].Apply(packet)
+		default:
 		}
-		r.sent = append(r.sent, run.Data...)
-		for packet := range run.Messages() {
-			_, _, err := r.heard[group].Apply(packet)
-			require.NoError(r, err)
-		}
+		require.NoError(r, err)
 	}
 }
 
@@ -127,6 +144,14 @@ func (r *rig) requireVendorAgrees() {
 	}
 	slices.SortFunc(heard, func(a, b *book.Book) int { return a.Issue().Compare(b.Issue()) })
 	require.NoError(r, CompareBooks(r.books(), heard))
+	var boards []standard.Board
+	for _, group := range r.boards {
+		for _, board := range group.Boards() {
+			boards = append(boards, *board)
+		}
+	}
+	slices.SortFunc(boards, func(a, b standard.Board) int { return a.Issue.Compare(b.Issue) })
+	require.Equal(r, r.engine.Boards(), boards)
 }
 
 func TestWholeDayReachesTheVendorAndRepeats(t *testing.T) {
@@ -222,7 +247,7 @@ func TestReplayChecksWhatWasPublished(t *testing.T) {
 	r := newRig(t, ScriptConfig{})
 	r.open()
 	r.playUntil(at("08:00"))
-	r.engine.mbo.Signal(51, mbo.HealthCheck) // as if another release had made one packet more
+	r.engine.feeds.mbo.Signal(51, mbo.HealthCheck) // as if another release had made one packet more
 	r.playUntil(at("08:00:30"))
 	r.crash()
 	_, err := Open(r.options)

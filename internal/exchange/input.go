@@ -8,6 +8,7 @@ import (
 	"fmt"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -26,17 +27,21 @@ type Input struct {
 
 // notes are the rare inputs. They apply before the commands, in this order.
 type notes struct {
-	Day      *Day      `json:"day,omitempty"`
-	Restart  *restart  `json:"restart,omitempty"`
-	Accounts []Account `json:"accounts,omitempty"`
+	Day        *Day          `json:"day,omitempty"`
+	Restart    *restart      `json:"restart,omitempty"`
+	Accounts   []Account     `json:"accounts,omitempty"`
+	NextIssues []rules.Issue `json:"next_issues,omitempty"`
+	Operation  *Operation    `json:"operation,omitempty"`
 }
 
-func (n *notes) empty() bool { return n.Day == nil && n.Restart == nil && len(n.Accounts) == 0 }
+func (n *notes) empty() bool {
+	return n.Day == nil && n.Restart == nil && len(n.Accounts) == 0 && n.NextIssues == nil && n.Operation == nil
+}
 
 // restart follows a crash.
 type restart struct {
-	Reboots     uint8 `json:"reboots"`
-	TailInDoubt bool  `json:"tail_in_doubt"`
+	Numbers
+	TailInDoubt bool `json:"tail_in_doubt"`
 }
 
 // FileProgress identifies the rows of an order file that have been stored.

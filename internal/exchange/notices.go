@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 )
@@ -24,6 +25,62 @@ func (s Session) Name(date spec.Date) string {
 // Stream names an account's notices in the session.
 func (s Session) Stream(account order.Account) recovery.Stream {
 	return recovery.Stream{Kind: recovery.Notices, Index: uint16(account), Epoch: uint32(s.Epoch)}
+}
+
+// declare takes an account that is new in this batch.
+func (c *Core) declare(account Account) error {
+	if err := c.roster.restore(account); err != nil {
+		return err
+	}
+	if int(account.Number) != len(c.outboxes) {
+		return fmt.Errorf("account %q is declared twice", account.Name)
+	}
+	if login := c.addOutbox(account); login != nil {
+		c.openSession(login, account.Number)
+	}
+	return nil
+}
+
+func (c *Core) addOutbox(account Account) (login *outbox) {
+	if account.Source == Login {
+		login = &outbox{}
+		c.logins = append(c.logins, login)
+	}
+	c.outboxes = append(c.outboxes, login)
+	return login
+}
+
+func (c *Core) openSessions(session Session) {
+	c.session = session
+	for _, login := range c.logins {
+		c.openSession(login, order.Account(login.run.Stream.Index))
+	}
+}
+
+func (c *Core) openSession(login *outbox, account order.Account) {
+	login.run = recovery.Run{Stream: c.session.Stream(account), First: c.session.First}
+	login.put(c.ledger.AppendStartOfDay(nil, c.now))
+}
+
+// tellLogins sends every login the market message for an operator's action.
+func (c *Core) tellLogins(action order.Action, issue spec.IssueCode) {
+	for _, login := range c.logins {
+		login.put(c.ledger.AppendMarket(login.run.Data, c.now, action, issue))
+	}
+}
+
+// Notice implements match.Sink.
+func (s *sink) Notice(n *order.Notice) {
+	if login := s.outboxes[n.Account]; login != nil {
+		login.put(s.ledger.AppendNotice(login.run.Data, n, s.cause))
+	}
+	if n.Event == order.Executed {
+		fill := trades.Fill{Notice: *n, Afternoon: s.matcher.Phase() >= spec.AfternoonAcceptance}
+		s.trades.put(fill.Append(s.trades.run.Data))
+	}
+	if s.onNotice != nil {
+		s.onNotice(n)
+	}
 }
 
 // outbox collects one stream's messages for the batch.

@@ -12,7 +12,8 @@ import (
 
 // ScriptConfig names the orders that the exchange plays by itself.
 type ScriptConfig struct {
-	OrderFile     string  // none if empty
+	OrderFile     string // none if empty
+	Limits        orderfile.Limits
 	FlowPerSecond float64 // no flow if zero
 	Seed          uint64
 	FlowStart     spec.Time
@@ -67,18 +68,18 @@ func (e *Engine) NewScript(config ScriptConfig) (*Script, error) {
 		}
 	}
 	if config.OrderFile != "" {
-		if err := s.openFile(config.OrderFile); err != nil {
+		if err := s.openFile(config.OrderFile, config.Limits); err != nil {
 			return nil, errors.Join(err, s.Close())
 		}
 	}
 	return s, nil
 }
 
-func (s *Script) openFile(path string) (err error) {
-	if s.progress, err = storedRows(path, s.engine.day.Date, s.engine.files); err != nil {
+func (s *Script) openFile(path string, limits orderfile.Limits) (err error) {
+	if s.progress, err = storedRows(path, limits, s.engine.day.Date, s.engine.files); err != nil {
 		return err
 	}
-	if s.reader, err = orderfile.Open(path, s.engine.day.Date); err != nil {
+	if s.reader, err = limits.Open(path, s.engine.day.Date); err != nil {
 		return err
 	}
 	s.file = track{source: OrderFile, read: s.reader.Next, name: s.reader.Participant}
@@ -93,13 +94,13 @@ func (s *Script) openFile(path string) (err error) {
 
 // storedRows finds the longest start of a file that has been played before. A
 // file is known by its rows, not its name, so it may have been moved or added to.
-func storedRows(path string, date spec.Date, played []FileProgress) (FileProgress, error) {
+func storedRows(path string, limits orderfile.Limits, date spec.Date, played []FileProgress) (FileProgress, error) {
 	best := FileProgress{Slot: uint64(len(played))}
 	var most uint64
 	for _, p := range played {
 		most = max(most, p.Rows)
 	}
-	reader, err := orderfile.Open(path, date)
+	reader, err := limits.Open(path, date)
 	if err != nil {
 		return best, err
 	}

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/standard"
 )
 
 // duty is something that the feed does at a fixed time. Those at one time run in this order.
@@ -15,6 +17,12 @@ const (
 	maintainRoutes duty = iota
 	startCommunication
 	checkHealth
+	sendIssues
+	sendBasePrices
+	sendAllDay
+	sendBackup
+	sendNextIssues
+	sendNextBasePrices
 	endCommunication
 )
 
@@ -42,6 +50,12 @@ func newTimetable(day *Day, after spec.Time) timetable {
 	for at := hours.Start + time.Minute; at < hours.End; at += time.Minute {
 		add(at, checkHealth)
 	}
+	add(hours.Issues, sendIssues)
+	add(hours.BasePrices, sendBasePrices)
+	add(hours.AllDay, sendAllDay)
+	add(hours.Backup, sendBackup)
+	add(hours.NextIssues, sendNextIssues)
+	add(hours.NextBasePrices, sendNextBasePrices)
 	add(hours.End, endCommunication)
 	slices.SortFunc(t, func(a, b appointment) int { return cmp.Or(cmp.Compare(a.at, b.at), cmp.Compare(a.duty, b.duty)) })
 	return t
@@ -52,4 +66,32 @@ func (t timetable) next() spec.Time {
 		return spec.Never
 	}
 	return t[0].at
+}
+
+func (c *Core) perform(d duty) {
+	switch d {
+	case maintainRoutes:
+		c.out.Maintain = true
+	case startCommunication:
+		c.feeds.signalAll(mbo.CommunicationStart, standard.CommunicationStart, c.now)
+	case checkHealth:
+		c.feeds.signalAll(mbo.HealthCheck, standard.HealthCheck, c.now)
+	case sendIssues:
+		c.feeds.sendReference(c.references.Today, standard.Issues, c.now)
+	case sendBasePrices:
+		c.feeds.sendReference(c.references.Today, standard.BasePrices|standard.Groups, c.now)
+	case sendAllDay:
+		c.feeds.standard.AllDay(c.now)
+	case sendBackup:
+		c.feeds.standard.Backup(c.now)
+	case sendNextIssues:
+		c.feeds.sendReference(c.references.Next, standard.Issues, c.now)
+	case sendNextBasePrices:
+		c.feeds.sendReference(c.references.Next, standard.BasePrices, c.now)
+	case endCommunication:
+		c.feeds.signalAll(mbo.CommunicationEnd, standard.CommunicationEnd, c.now)
+		for _, login := range c.logins {
+			login.put(c.ledger.AppendEndOfDay(login.run.Data, c.now))
+		}
+	}
 }

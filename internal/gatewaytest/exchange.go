@@ -130,7 +130,7 @@ func (e *Exchange) Resting() int {
 }
 
 // Submit applies the commands at once.
-func (e *Exchange) Submit(_ context.Context, commands []order.Command) error {
+func (e *Exchange) Submit(_ context.Context, _ string, commands []order.Command) error {
 	e.update(func() {
 		for _, command := range commands {
 			command.Time, e.cause = e.matcher.Now(), &command

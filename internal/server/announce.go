@@ -6,11 +6,8 @@ import (
 	"github.com/kehai/kehai/spec"
 )
 
-// The operator hears of numbers running out while this many are left.
-const (
-	fewSequenceNumbers = 500_000_000
-	manyReboots        = 200
-)
+// The operator hears of reboot counts running out from this one on.
+const manyReboots = 200
 
 // announce logs what the last batch changed that an operator would want to know.
 func (s *Server) announce() {
@@ -18,9 +15,9 @@ func (s *Server) announce() {
 		s.phase = phase
 		s.log.Info().Stringer("phase", phase).Stringer("clock", s.engine.Now()).Int("resting_orders", s.engine.Resting()).Msg("market phase")
 	}
-	if left := s.engine.NumbersLeft(); left < fewSequenceNumbers && !s.warnedOfNumbers {
+	if !s.warnedOfNumbers && s.engine.NumbersRunningOut() {
 		s.warnedOfNumbers = true
-		s.log.Warn().Int64("packets_left", left).Msg("a group is running out of sequence numbers: orders will be refused when they are gone")
+		s.log.Warn().Int64("packets_left", s.engine.NumbersLeft()).Msg("a group is running out of sequence numbers: orders will be refused when they are gone")
 	}
 }
 
@@ -50,7 +47,7 @@ func (s *Server) announceAddresses() {
 	s.log.Info().Stringer("date", day.Date).Stringer("clock", s.clock.start).Int("issues", len(day.Issues)).Str("data", settings.Data).
 		Stringer("group_51_a", plan.Address(feed.FirstMBOGroup, feed.LineA)).Stringer("group_51_b", plan.Address(feed.FirstMBOGroup, feed.LineB)).
 		Stringer("recovery", s.listeners[config.Recovery].Addr()).Stringer("orders", s.listeners[config.Orders].Addr()).
-		Bool("offload", s.lines.Stats(feed.LineA).Offload).Msg("serving")
+		Stringer("http", s.listeners[config.HTTP].Addr()).Bool("offload", s.lines.Stats(feed.LineA).Offload).Msg("serving")
 }
 
 // announceHours tells someone who starts outside market hours why nothing happens.
@@ -58,13 +55,13 @@ func (s *Server) announceHours() {
 	day := s.engine.Day()
 	schedule, now := day.Market.Schedule, s.clock.start
 	var when string
-	switch schedule.PhaseAt(now.OfDay()) {
+	switch s.engine.Phase() {
 	case 0:
-		when = "it takes orders from " + clockTime(day.Date.At(schedule.MorningAcceptance)) + " and opens at " + clockTime(day.Date.At(schedule.MorningOpen))
+		when = "it takes orders from " + clockTime(day.Date.At(schedule.MorningAcceptance)) + " and opens at " + clockTime(day.Date.At(schedule.MorningOpen)) + " on " + day.Date.String()
 	case spec.MorningEnded:
 		when = "it takes orders again from " + clockTime(day.Date.At(schedule.AfternoonAcceptance)) + " and opens at " + clockTime(day.Date.At(schedule.AfternoonOpen))
 	case spec.AfternoonEnded:
-		when = "it opens at " + clockTime(day.Date.At(schedule.MorningOpen)) + " on the next trading day"
+		when = "it opens at " + clockTime(day.Date.At(schedule.MorningOpen)) + " on " + day.NextDate.String()
 	default:
 		return
 	}
@@ -82,7 +79,7 @@ func (s *Server) clockStopped(at spec.Time) {
 		s.stopped = true
 		s.log.Info().Stringer("clock", at).Int("resting_orders", s.engine.Resting()).Msg("the clock has stopped, and the servers go on")
 		s.outlet.drain()
-		close(s.stoppedSignal)
+		s.onStop()
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 type inbox struct {
 	mu       sync.Mutex
 	commands []order.Command
+	session  *session      // the one whose commands are taken
 	waiting  atomic.Int64  // len(commands), for a look without the lock
 	stalls   atomic.Uint64 // times that a sender found it full
 	filled   chan struct{} // signalled when it stops being empty
@@ -31,10 +32,22 @@ func signal(c chan struct{}) {
 	}
 }
 
-// put queues commands in order, and waits while there is no room.
-func (b *inbox) put(ctx context.Context, commands []order.Command) error {
+// follow drops what waits from the session before.
+func (b *inbox) follow(next *session) {
+	b.mu.Lock()
+	b.session, b.commands = next, b.commands[:0]
+	b.waiting.Store(0)
+	b.mu.Unlock()
+	signal(b.room)
+}
+
+// put queues a session's commands in order, and waits while there is no room.
+func (b *inbox) put(ctx context.Context, of *session, commands []order.Command) error {
 	for waited := false; ; waited = true {
 		b.mu.Lock()
+		if of != b.session {
+			commands = nil
+		}
 		count := min(len(commands), b.capacity-len(b.commands))
 		b.commands = append(b.commands, commands[:count]...)
 		b.waiting.Store(int64(len(b.commands)))

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/tcp/gateway"
 )
@@ -18,38 +19,49 @@ type session struct {
 	name    string
 	first   uint64
 	archive *recovery.Archive
-	logins  map[order.Account]*login // fixed once the session is in use
-	ended   chan struct{}
+	// The gateway knows a login by its place in the settings, and each day numbers its accounts anew.
+	logins   []*login
+	byStream map[recovery.Stream]*login
+	ended    chan struct{}
 }
 
 type login struct {
-	stream recovery.Stream
-	next   atomic.Uint64
-	more   chan struct{}
+	account exchange.Account
+	stream  recovery.Stream
+	next    atomic.Uint64
+	more    chan struct{}
 }
 
-func (s *session) add(account order.Account, stream recovery.Stream) {
-	l := &login{stream: stream, more: make(chan struct{}, 1)}
-	_, next := s.archive.Range(stream)
-	l.next.Store(max(next, s.first))
-	s.logins[account] = l
+func newSession(d *tradingDay, of exchange.Session) *session {
+	s := &session{
+		name: of.Name(d.date), first: of.First, archive: d.archive, byStream: map[recovery.Stream]*login{}, ended: make(chan struct{}),
+	}
+	for _, account := range d.logins {
+		l := &login{account: account, stream: of.Stream(account.Number), more: make(chan struct{}, 1)}
+		_, next := s.archive.Range(l.stream)
+		l.next.Store(max(next, s.first))
+		s.logins, s.byStream[l.stream] = append(s.logins, l), l
+	}
+	return s
 }
 
 func (s *session) release(runs []recovery.Run) {
+	if s == nil {
+		return // the first batch comes before the first session
+	}
 	for i := range runs {
 		run := &runs[i]
 		if run.Stream.Kind != recovery.Notices {
 			continue
 		}
-		if l := s.logins[order.Account(run.Stream.Index)]; l != nil && l.stream == run.Stream {
+		if l := s.byStream[run.Stream]; l != nil {
 			l.next.Store(run.Next())
 			signal(l.more)
 		}
 	}
 }
 
-func (s *session) read(ctx context.Context, account order.Account, from uint64, emit func([]byte) error) error {
-	l := s.logins[account]
+func (s *session) read(ctx context.Context, l *login, from uint64, emit func([]byte) error) error {
 	for ended := false; ; {
 		if err := ctx.Err(); err != nil {
 			signal(l.more) // in case it was meant for the connection that replaces this one
@@ -70,12 +82,60 @@ func (s *session) read(ctx context.Context, account order.Account, from uint64, 
 	}
 }
 
+// declareLogins returns the day's account of each login in the settings.
+func (s *Server) declareLogins() (accounts []exchange.Account, err error) {
+	for _, login := range s.options.Settings.Accounts {
+		account, err := s.engine.Account(exchange.Login, login.User, login.Participant)
+		if err != nil {
+			return nil, err
+		}
+		accounts = append(accounts, account)
+	}
+	return accounts, nil
+}
+
+func (s *Server) openGateway() (err error) {
+	limits := s.options.Settings.Limits
+	orders := gateway.Config{MaxConnections: limits.Connections, MaxPerAddress: limits.ConnectionsPerAddress, Logger: s.log}
+	for i, login := range s.options.Settings.Accounts {
+		orders.Accounts = append(orders.Accounts, gateway.Account{
+			User: login.User, Password: login.Password, Account: order.Account(i), OrdersPerSecond: limits.OrdersPerSecond,
+		})
+	}
+	s.gateway, err = gateway.NewServer((*gatewayView)(s), orders)
+	return err
+}
+
+// followSession has the gateway serve a session, and ends the one before.
+func (s *Server) followSession(of exchange.Session) {
+	d, old := s.day.Load(), s.session.Load()
+	if old != nil && old.archive == d.archive && of == s.sessionOf {
+		return
+	}
+	s.outlet.drain() // the new one begins with all that is stored, which must have been multicast
+	next := newSession(d, of)
+	s.sessionOf = of
+	s.inbox.follow(next)
+	s.session.Store(next)
+	if old != nil {
+		close(old.ended)
+	}
+}
+
 // gatewayView is the Server as its gateway sees it.
 type gatewayView Server
 
 // Submit implements gateway.Exchange.
-func (g *gatewayView) Submit(ctx context.Context, commands []order.Command) error {
-	return g.inbox.put(ctx, commands)
+func (g *gatewayView) Submit(ctx context.Context, name string, commands []order.Command) error {
+	s := g.session.Load()
+	if s.name != name {
+		return nil
+	}
+	for i := range commands {
+		account := &s.logins[commands[i].Account].account
+		commands[i].Account, commands[i].Participant = account.Number, account.Participant
+	}
+	return g.inbox.put(ctx, s, commands)
 }
 
 // Session implements gateway.Exchange.
@@ -90,5 +150,5 @@ func (g *gatewayView) Notices(ctx context.Context, account order.Account, name s
 	if s.name != name {
 		return gateway.ErrSessionEnded
 	}
-	return s.read(ctx, account, from, emit)
+	return s.read(ctx, s.logins[account], from, emit)
 }

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"runtime"
 	"time"
@@ -15,13 +16,13 @@ const (
 	maxWaitingCommands = 65536
 )
 
-// step makes one batch of whatever is due, and reports whether there was
-// anything. It never waits to fill one. Store, then publish, then notify.
-func (s *Server) step(wall time.Time, horizon spec.Time, always bool) (worked bool, err error) {
-	in := &s.input
+// step makes one batch of whatever is due by the target time, if anything is or
+// always is set. It never waits to fill one.
+func (s *Server) step(wall time.Time, target spec.Time, always bool) error {
+	in, horizon := &s.input, s.engine.Reach(target)
 	in.Clear()
 	if err := s.script.Take(in, horizon, maxScriptCommands); err != nil {
-		return false, err
+		return err
 	}
 	in.Until = max(horizon, s.engine.Now())
 	if s.script.NextTime() <= horizon { // the script is behind the clock, and sets the pace
@@ -32,35 +33,69 @@ func (s *Server) step(wall time.Time, horizon spec.Time, always bool) (worked bo
 	for i := scripted; i < len(in.Commands); i++ {
 		in.Commands[i].Time = in.Until
 	}
-	elapsed := wall.Sub(s.startedAt)
 	if s.pulsing() {
-		in.HealthChecks = s.pulse.take(in.HealthChecks, elapsed)
+		in.HealthChecks = s.pulse.take(in.HealthChecks, wall.Sub(s.startedAt))
 	}
 	if !always && len(in.Commands) == 0 && len(in.HealthChecks) == 0 && s.engine.NextTimer() > horizon {
-		return false, nil
+		return nil
 	}
+	return s.commit(wall)
+}
 
-	out, err := s.engine.Step(in)
+// settle makes batches of what the Engine has of its own, and lets no time pass.
+func (s *Server) settle(wall time.Time) error {
+	for s.engine.Pending() {
+		s.input.Clear()
+		if err := s.commit(wall); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// commit runs the input as a batch: store, then publish, then notify.
+func (s *Server) commit(wall time.Time) error {
+	out, err := s.engine.Step(&s.input)
 	if err != nil {
-		return false, err
+		return err
 	}
+	s.batches++
+	s.day.Load().show(s.engine)
 	if out.Maintain {
-		s.lines.Maintain()
+		s.lines.Maintain(s.engine.Day().Feeds.Groups())
 	}
-	s.followSession()
 	s.outlet.send(out.Runs, s.session.Load())
-	s.pulse.sent(out.Runs, elapsed)
+	s.followSession(s.engine.Session())
+	s.pulse.sent(out.Runs, wall.Sub(s.startedAt))
 	s.announce()
-	return true, nil
+	s.file(wall)
+	return nil
 }
 
 func (s *Server) pulsing() bool { return !s.options.Settings.Strict && s.engine.Communicating() }
 
+// nextDue returns the time of the next thing that the exchange does by itself.
+func (s *Server) nextDue() spec.Time {
+	return min(s.script.NextTime(), s.engine.NextTimer(), s.rollAt())
+}
+
+// advance does one piece of the work that is due by the target time.
+func (s *Server) advance(wall time.Time, target spec.Time, always bool) error {
+	if s.rollAt() <= target && s.nextDue() == s.rollAt() {
+		if err := s.roll(wall); err != nil {
+			return err
+		}
+	} else if err := s.step(wall, target, always); err != nil {
+		return err
+	}
+	return s.settle(wall)
+}
+
 // catchUp does at once all that lies before the clock's start. Its first batch
 // holds the day's setting, or the reset after a crash.
 func (s *Server) catchUp(ctx context.Context) error {
-	for first := true; ctx.Err() == nil && (first || s.script.NextTime() <= s.clock.start); first = false {
-		if _, err := s.step(time.Now(), s.clock.start, true); err != nil {
+	for first := true; ctx.Err() == nil && (first || s.nextDue() <= s.clock.start); first = false {
+		if err := s.advance(time.Now(), s.clock.start, true); err != nil {
 			return err
 		}
 		s.tidy()
@@ -73,15 +108,18 @@ func (s *Server) loop(ctx context.Context) error {
 	timer := time.NewTimer(longestSleep)
 	defer timer.Stop()
 	for ctx.Err() == nil {
-		wall := time.Now()
-		horizon := s.clock.now(wall)
-		worked, err := s.step(wall, horizon, false)
-		if err != nil {
+		wall, batches := time.Now(), s.batches
+		target := s.clock.now(wall)
+		if err := cmp.Or(s.engine.Failure(), s.advance(wall, target, false)); err != nil {
 			return err
 		}
-		if horizon >= s.clock.until && s.script.NextTime() > horizon {
-			s.clockStopped(horizon)
+		if target >= s.clock.until && s.nextDue() > target {
+			s.clockStopped(target)
 		}
+		if !s.fileRetryAt.IsZero() {
+			s.file(wall)
+		}
+		worked := s.batches != batches
 		if busy := s.tidy(); busy || worked || s.options.Settings.BusyPoll {
 			select {
 			case job := <-s.jobs:
@@ -106,13 +144,16 @@ func (s *Server) loop(ctx context.Context) error {
 }
 
 func (s *Server) idleFor(wall time.Time) time.Duration {
-	next := min(s.script.NextTime(), s.engine.NextTimer())
+	next := s.nextDue()
 	if !s.stopped {
 		next = min(next, s.clock.until)
 	}
 	wait := s.clock.wait(wall, next)
 	if s.pulsing() {
 		wait = min(wait, s.pulse.wait(wall.Sub(s.startedAt)))
+	}
+	if !s.fileRetryAt.IsZero() {
+		wait = min(wait, s.fileRetryAt.Sub(wall))
 	}
 	return wait
 }
@@ -134,6 +175,26 @@ func (s *Server) Drain(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// RunUntil lets the clock go on to a later stop, and returns once all before it has been sent.
+func (s *Server) RunUntil(ctx context.Context, until spec.Time) error {
+	stopped := make(chan struct{})
+	if err := s.Do(ctx, func(*exchange.Engine) {
+		wall := time.Now()
+		s.clock = clock{start: s.clock.now(wall), startAt: wall, speed: s.clock.speed, until: until}
+		s.stopped, s.onStop = false, func() { close(stopped) }
+	}); err != nil {
+		return err
+	}
+	select {
+	case <-stopped:
+		return nil
+	case <-s.finished:
+		return errStopped
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
 // Do runs job between two batches, on the goroutine that owns the books.

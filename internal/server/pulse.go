@@ -5,6 +5,7 @@ import (
 
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/standard"
 )
 
 const (
@@ -54,14 +55,22 @@ func (p *pulse) sent(runs []recovery.Run, now time.Duration) {
 }
 
 func onlyHealthChecks(run *recovery.Run) bool {
-	for packet := range run.Messages() {
-		for tag := range mbo.Packet(packet).Tags() {
-			if tag.Type() != mbo.TypeControl || tag.Control().Signal != mbo.HealthCheck {
-				return false
-			}
+	for message := range run.Messages() {
+		if !isHealthCheck(run.Stream.Kind, message) {
+			return false
 		}
 	}
 	return true
+}
+
+func isHealthCheck(kind recovery.Kind, message []byte) bool {
+	if kind != recovery.MBO {
+		return standard.Message(message).Type() == standard.HealthControl
+	}
+	for tag := range mbo.Packet(message).Tags() {
+		return tag.Type() == mbo.TypeControl && tag.Control().Signal == mbo.HealthCheck
+	}
+	return false
 }
 
 func (p *pulse) wait(now time.Duration) time.Duration {

@@ -2,6 +2,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,11 +14,12 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/publisher"
+	"github.com/kehai/kehai/internal/calendar"
 	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/control"
 	"github.com/kehai/kehai/internal/exchange"
-	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/tcp/gateway"
 	"github.com/kehai/kehai/tcp/resend"
@@ -31,7 +33,11 @@ type Options struct {
 	Start    spec.Time // of the clock, or the last stored time if that is later
 	Speed    float64   // market seconds in a real one, or MaxSpeed
 	Until    spec.Time // where the clock stops, or spec.Never
-	Log      zerolog.Logger
+	// RealClock says that Start is the present. Any other clock skips the days on which the market is closed.
+	RealClock bool
+	Calendar  *calendar.Calendar // the built-in one if nil
+	FS        disk.FS            // the operating system's if nil
+	Log       zerolog.Logger
 }
 
 // Server is a live exchange.
@@ -40,12 +46,15 @@ type Server struct {
 	log       zerolog.Logger
 	lines     *publisher.Lines
 	outlet    *outlet
-	listeners [2]net.Listener // by config.Service
+	listeners [config.ServiceCount]net.Listener
+	control   net.Listener
 	gateway   *gateway.Server
-	resend    *resend.Server
-	logins    []order.Account
+	mbo       *resend.Server
+	standard  *resend.Server
 	inbox     *inbox
+	day       atomic.Pointer[tradingDay]
 	session   atomic.Pointer[session]
+	status    atomic.Pointer[control.Status]
 	jobs      chan func()
 
 	stoppedSignal chan struct{}
@@ -58,9 +67,12 @@ type Server struct {
 	clock           clock
 	pulse           *pulse
 	startedAt       time.Time
+	batches         uint64
+	fileRetryAt     time.Time // zero unless the files are behind
 	sessionOf       exchange.Session
 	phase           spec.Phase
 	stopped         bool
+	onStop          func()
 	warnedOfNumbers bool
 }
 
@@ -71,12 +83,13 @@ func Open(options Options) (*Server, error) {
 	if err := options.Settings.CheckExposure(); err != nil {
 		return nil, err
 	}
+	options.Calendar, options.FS = cmp.Or(options.Calendar, calendar.Default()), cmp.Or(options.FS, disk.OS())
 	s := &Server{
-		options: options, log: options.Log, pulse: newPulse(feed.MBOGroups()),
-		jobs: make(chan func()), stoppedSignal: make(chan struct{}), finished: make(chan struct{}),
+		options: options, log: options.Log, jobs: make(chan func()), stoppedSignal: make(chan struct{}), finished: make(chan struct{}),
 	}
+	s.onStop = func() { close(s.stoppedSignal) }
 	s.inbox = newInbox(maxWaitingCommands, s.finished)
-	for _, open := range []func() error{s.openSockets, s.openDay, s.openServices} {
+	for _, open := range []func() error{s.openSockets, s.openFirstDay, s.openGateway, s.openServices} {
 		if err := open(); err != nil {
 			return nil, errors.Join(err, s.close())
 		}
@@ -92,8 +105,10 @@ func (s *Server) openSockets() (err error) {
 			return fmt.Errorf("%w: if another exchange runs on this host, give this one a --port-offset", err)
 		}
 	}
+	// A stored day may have feeds that the settings have since turned off.
+	groups := exchange.Feeds{MBO: true, Standard: true}.Groups()
 	s.lines, err = publisher.DialLines(publisher.LinesConfig{
-		Plan: network.Plan(), Groups: feed.MBOGroups(), Interfaces: network.Interfaces(),
+		Plan: network.Plan(), Groups: groups, Interfaces: network.Interfaces(),
 		TTL: network.MulticastTTL(), NoOffload: !network.Offload, OnChange: s.lineChanged,
 	})
 	if err == nil {
@@ -102,63 +117,15 @@ func (s *Server) openSockets() (err error) {
 	return err
 }
 
-func (s *Server) openDay() (err error) {
-	settings := &s.options.Settings
-	s.engine, err = exchange.Open(exchange.Options{
-		Store: recovery.Options{Dir: settings.Data, Durability: recovery.Durability(settings.Durability)}, Day: s.options.Day,
-	})
-	if err != nil {
-		return err
-	}
-	s.clock = clock{start: max(min(s.options.Start, s.options.Until), s.engine.Now()), speed: s.options.Speed, until: s.options.Until}
-	if s.clock.speed == MaxSpeed {
-		s.clock.until = min(s.clock.until, s.engine.Day().End())
-	}
-	script := s.options.Script
-	script.FlowStart = s.clock.start
-	s.script, err = s.engine.NewScript(script)
-	return err
-}
-
 func (s *Server) openServices() (err error) {
 	settings := &s.options.Settings
 	limits := settings.Limits
-	orders := gateway.Config{MaxConnections: limits.Connections, MaxPerAddress: limits.ConnectionsPerAddress, Logger: s.log}
-	for _, login := range settings.Accounts {
-		account, err := s.engine.Account(exchange.Login, login.User, login.Participant)
-		if err != nil {
-			return err
-		}
-		s.logins = append(s.logins, account.Number)
-		orders.Accounts = append(orders.Accounts, gateway.Account{
-			User: login.User, Password: login.Password, Account: account.Number, Participant: account.Participant,
-			OrdersPerSecond: limits.OrdersPerSecond,
-		})
+	recoveries := resend.Config{MaxConnections: limits.Connections, MaxPerAddress: limits.ConnectionsPerAddress, Log: s.log}
+	s.mbo, s.standard = resend.NewServer((*mboView)(s), recoveries), resend.NewStandardServer((*standardView)(s), recoveries)
+	if s.control, err = control.Listen(settings.Data); err != nil {
+		return fmt.Errorf("cannot open the operator's socket: %w", err)
 	}
-	s.resend = resend.NewServer(publisher.NewMBORecovery(s.engine.Archive(), feed.MBOGroups()),
-		resend.Config{MaxConnections: limits.Connections, MaxPerAddress: limits.ConnectionsPerAddress, Log: s.log})
-	s.gateway, err = gateway.NewServer((*gatewayView)(s), orders)
-	return err
-}
-
-// followSession has the gateway serve the Core's session, and ends the one before.
-func (s *Server) followSession() {
-	current, old := s.engine.Session(), s.session.Load()
-	if old != nil && current == s.sessionOf {
-		return
-	}
-	next := &session{
-		name: current.Name(s.engine.Day().Date), first: current.First, archive: s.engine.Archive(),
-		logins: map[order.Account]*login{}, ended: make(chan struct{}),
-	}
-	for _, account := range s.logins {
-		next.add(account, current.Stream(account))
-	}
-	s.sessionOf = current
-	s.session.Store(next)
-	if old != nil {
-		close(old.ended)
-	}
+	return nil
 }
 
 // Run runs the exchange until ctx ends, and then stops it cleanly. It calls
@@ -173,7 +140,12 @@ func (s *Server) Run(ctx context.Context, ready func()) (err error) {
 		if err := s.catchUp(ctx); err != nil || ctx.Err() != nil {
 			return err
 		}
-		services.Go(func() error { return s.resend.Serve(ctx, s.listeners[config.Recovery]) })
+		s.prune()
+		s.takeStatus()
+		services.Go(func() error { return s.mbo.Serve(ctx, s.listeners[config.Recovery]) })
+		services.Go(func() error { return s.standard.Serve(ctx, s.listeners[config.StandardRecovery]) })
+		services.Go(func() error { return s.serveHTTP(ctx, s.listeners[config.HTTP], s.routes()) })
+		services.Go(func() error { return s.serveHTTP(ctx, s.control, control.Handler(s)) })
 		services.Go(func() error { return s.gateway.Serve(ctx, s.listeners[config.Orders]) })
 		s.announceAddresses()
 		s.announceHours()
@@ -186,7 +158,7 @@ func (s *Server) Run(ctx context.Context, ready func()) (err error) {
 
 // Submit queues commands as the gateway does, and waits while the queue is full.
 func (s *Server) Submit(ctx context.Context, commands []order.Command) error {
-	return s.inbox.put(ctx, commands)
+	return s.inbox.put(ctx, s.session.Load(), commands)
 }
 
 // ClockStopped is closed once the clock has reached Until and all before it has been sent.
@@ -196,20 +168,20 @@ func (s *Server) ClockStopped() <-chan struct{} { return s.stoppedSignal }
 func (s *Server) Lines() *publisher.Lines { return s.lines }
 
 func (s *Server) close() (err error) {
-	for _, listener := range s.listeners {
+	for _, listener := range append(s.listeners[:], s.control) {
 		if listener != nil {
 			_ = listener.Close() // Serve has closed it, unless the start failed
 		}
 	}
+	if s.lines != nil {
+		s.outlet.close()
+		err = s.lines.Close()
+	}
 	if s.script != nil {
-		err = s.script.Close()
+		err = errors.Join(err, s.script.Close())
 	}
 	if s.engine != nil {
 		err = errors.Join(err, s.engine.Close())
-	}
-	if s.lines != nil {
-		s.outlet.close()
-		err = errors.Join(err, s.lines.Close())
 	}
 	return err
 }

@@ -53,7 +53,7 @@ func TestFullInboxHoldsSendersBackAndKeepsTheirOrder(t *testing.T) {
 		for i := range commands {
 			commands[i] = order.Command{Account: sender, ID: uint64(i)}
 		}
-		go func() { _ = b.put(context.Background(), commands) }() // a failure would leave the count short
+		go func() { _ = b.put(context.Background(), nil, commands) }() // a failure would leave the count short
 	}
 	var next [senders]uint64
 	for next != [senders]uint64{each, each, each} {

@@ -39,6 +39,8 @@ type Result struct {
 	Fills    uint64 // one for each side
 	Packets  uint64 // on each line
 	Resting  int
+	Issues   int
+	Follows  spec.Date // the day in the folder whose close gave the base prices, if any
 }
 
 type simulation struct {
@@ -54,10 +56,13 @@ type simulation struct {
 // Run simulates the day up to options.Until, or until ctx ends.
 func Run(ctx context.Context, options Options) (result Result, err error) {
 	s := &simulation{Options: options, capture: capture.NewWriter(options.Capture), notices: noticefile.NewWriter(options.Notices, records.CSV)}
-	s.engine, err = exchange.Open(exchange.Options{
-		Store: recovery.Options{Dir: options.Dir, Durability: recovery.Write, Afresh: true}, Day: options.Day, OnNotice: s.notice,
-	})
-	if err != nil {
+	day := exchange.Options{
+		Store: recovery.Options{Dir: options.Dir, Durability: recovery.Write, Afresh: true}, Day: options.Day, Plan: options.Plan, OnNotice: s.notice,
+	}
+	if s.result.Follows, err = exchange.Inherit(&day); err != nil {
+		return Result{}, err
+	}
+	if s.engine, err = exchange.Open(day); err != nil {
 		return Result{}, err
 	}
 	defer func() { err = errors.Join(err, s.engine.Close()) }()
@@ -65,7 +70,7 @@ func Run(ctx context.Context, options Options) (result Result, err error) {
 		return Result{}, err
 	}
 	err = errors.Join(s.play(ctx), s.script.Close(), s.capture.Flush(), s.notices.Flush())
-	s.result.Resting = s.engine.Resting()
+	s.result.Resting, s.result.Issues = s.engine.Resting(), len(s.engine.Day().Issues)
 	return s.result, err
 }
 
@@ -75,6 +80,9 @@ func (s *simulation) play(ctx context.Context) error {
 	for batches := 0; ; batches++ {
 		in.Clear()
 		in.Until = min(s.script.NextTime(), s.engine.NextTimer(), s.Until)
+		if batches > 0 && s.engine.Pending() {
+			in.Until = s.engine.Now()
+		}
 		if err := s.script.Take(&in, in.Until, maxBatchCommands); err != nil {
 			return err
 		}
@@ -86,10 +94,10 @@ func (s *simulation) play(ctx context.Context) error {
 		if _, err := s.engine.Tidy(); err != nil {
 			return err
 		}
-		if err := errors.Join(s.record(out), s.failure); err != nil {
+		if err := errors.Join(s.record(out), s.failure, s.engine.File()); err != nil {
 			return err
 		}
-		if in.Until == s.Until && s.script.NextTime() > s.Until {
+		if in.Until == s.Until && s.script.NextTime() > s.Until && !s.engine.Pending() {
 			return nil
 		}
 		if batches%batchesPerLook == 0 {
@@ -119,7 +127,7 @@ func (s *simulation) notice(n *order.Notice) {
 
 func (s *simulation) record(out *exchange.Output) error {
 	if out.Maintain {
-		for _, group := range feed.MBOGroups() {
+		for _, group := range s.engine.Day().Feeds.Groups() {
 			for line := range feed.LineB + 1 {
 				if err := s.capture.Write(out.Time, s.Plan.MaintenanceAddress(group, line), []byte(feed.MaintenancePayload)); err != nil {
 					return err

@@ -111,7 +111,7 @@ type accepting struct {
 
 func (*accepting) Session(order.Account) (string, uint64, uint64) { return "bench", 1, 1 }
 
-func (a *accepting) Submit(ctx context.Context, commands []order.Command) error {
+func (a *accepting) Submit(ctx context.Context, session string, commands []order.Command) error {
 	select {
 	case <-ctx.Done():
 		return ctx.Err()

@@ -87,7 +87,7 @@ func (c *connection) run(ctx context.Context, helpers *sync.WaitGroup) error {
 	helpers.Go(func() {
 		c.end(timedOut(c.writer.beat(ctx, soup.TypeServerHeartbeat, c.server.config.Heartbeat), errStalled))
 	})
-	return c.readRequests(ctx)
+	return c.readRequests(ctx, session)
 }
 
 // logIn returns the session and the number of the first message to send.
@@ -161,13 +161,13 @@ func (c *connection) nextPacket() (soup.Packet, error) {
 }
 
 // readRequests submits all the whole messages of each read as one batch.
-func (c *connection) readRequests(ctx context.Context) error {
+func (c *connection) readRequests(ctx context.Context, session string) error {
 	var batch []order.Command // bounded by what fits the reader's buffer
 	for {
 		var fault error
 		if batch, fault = c.appendRequests(batch[:0]); len(batch) > 0 {
 			c.server.throttled.Add(c.account.throttle(batch, time.Now()))
-			if err := c.server.exchange.Submit(ctx, batch); err != nil {
+			if err := c.server.exchange.Submit(ctx, session, batch); err != nil {
 				return exchangeError{err}
 			}
 			c.server.requests.Add(uint64(len(batch)))

@@ -19,9 +19,10 @@ import (
 // Exchange is what a Server needs. Its methods are called from many goroutines,
 // and those that block must return once ctx is done.
 type Exchange interface {
-	// Submit copies the commands, sets their Time and queues them in order. It
-	// blocks while the queue is full.
-	Submit(ctx context.Context, commands []order.Command) error
+	// Submit queues the commands of one account in order, and blocks while the
+	// queue is full. It may change them, and keeps a copy. Those of a session that
+	// has ended are dropped: their order numbers mean nothing in the next.
+	Submit(ctx context.Context, session string, commands []order.Command) error
 	// Session returns the name of the current session, of 1 to 10 ASCII
 	// characters, the number of the account's first message in it, and the number
 	// of its next. An empty name has logins refused.

@@ -107,7 +107,7 @@ func TestPlainOrdersThatEndUnasked(t *testing.T) {
 	numbered.Book = ouch.Book{0, 0, 0x65, 0x4f} // 25935, as OUCH 1.11 has it
 	p.send(numbered)
 	p.expectAccepted(numbered)
-	require.NoError(t, v.Submit(t.Context(), []order.Command{{Action: order.CancelAll}}))
+	require.NoError(t, v.Submit(t.Context(), "", []order.Command{{Action: order.CancelAll}}))
 	p.expect(canceled(2, 200, ouch.ReasonSupervisor))
 
 	lettered := enter(3, ouch.Buy, 300, 990)
@@ -133,7 +133,7 @@ func TestEachOrderKeepsItsForm(t *testing.T) {
 	}
 	p.send(enter(1, ouch.Buy, 100, 990), extended(2), enter(3, ouch.Buy, 100, 990), extended(4))
 	assert.Equal(t, "AnAn", types())
-	require.NoError(t, v.Submit(t.Context(), []order.Command{{Action: order.CancelAll}}))
+	require.NoError(t, v.Submit(t.Context(), "", []order.Command{{Action: order.CancelAll}}))
 	assert.Equal(t, "CnCn", types())
 }
 

@@ -1,0 +1,101 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kehai/kehai/internal/control"
+	"github.com/kehai/kehai/internal/records"
+	"github.com/kehai/kehai/spec"
+)
+
+func newStatusCommand(target *ctlTarget) *cobra.Command {
+	cmd := &cobra.Command{Use: "status", Short: "Show how the exchange stands, or one issue", Args: cobra.NoArgs}
+	format := addFormatFlag(cmd)
+	code := addIssueFlag(cmd, "show this issue")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		client, err := target.client()
+		if err != nil {
+			return err
+		}
+		status, err := client.Status(cmd.Context())
+		if err != nil {
+			return err
+		}
+		rows := exchangeRows(status)
+		if !code.IsZero() {
+			at := slices.IndexFunc(status.Issues, func(issue control.Issue) bool { return issue.Code == *code })
+			if at < 0 {
+				return badInputf("issue %v is not listed on %v", *code, status.Date)
+			}
+			rows = issueRows(&status.Issues[at])
+		}
+		out := records.NewWriter(cmd.OutOrStdout(), *format, records.Column{Name: "name", Width: 16}, records.Column{Name: "value"})
+		for _, row := range rows {
+			out.Text(row.name)
+			out.Text(row.value)
+			if err := out.EndRow(); err != nil {
+				return err
+			}
+		}
+		return out.Flush()
+	}
+	return cmd
+}
+
+type statusRow struct{ name, value string }
+
+func exchangeRows(s *control.Status) []statusRow {
+	var staged []string
+	for _, date := range s.Staged {
+		staged = append(staged, date.String())
+	}
+	rows := []statusRow{
+		{"date", s.Date.String()},
+		{"clock", s.Clock},
+		{"phase", s.Phase},
+		{"issues", strconv.Itoa(len(s.Issues))},
+		{"halted", flagged(s.Issues, spec.Halted)},
+		{"refusing_orders", flagged(s.Issues, spec.OrdersRefused)},
+		{"resting_orders", strconv.Itoa(s.RestingOrders)},
+		{"reboots", strconv.Itoa(int(s.Reboots))},
+		{"session", s.Session},
+		{"logged_in", strconv.Itoa(s.LoggedIn)},
+		{"journal_bytes", strconv.FormatInt(s.JournalBytes, 10)},
+		{"next_date", s.NextDate.String()},
+		{"staged", strings.Join(staged, " ")},
+	}
+	for _, group := range s.Groups {
+		rows = append(rows, statusRow{fmt.Sprintf("group_%d", group.Number), strconv.FormatUint(group.Last, 10)})
+	}
+	return rows
+}
+
+// flagged counts the issues that have a flag, and names them if they are few.
+func flagged(issues []control.Issue, flag spec.Flag) string {
+	const mostNamed = 10
+	var codes []string
+	for _, issue := range issues {
+		if issue.Status.Flag == flag {
+			codes = append(codes, issue.Code.String())
+		}
+	}
+	if len(codes) == 0 || len(codes) > mostNamed {
+		return strconv.Itoa(len(codes))
+	}
+	return fmt.Sprintf("%d (%s)", len(codes), strings.Join(codes, " "))
+}
+
+func issueRows(issue *control.Issue) []statusRow {
+	return []statusRow{
+		{"issue", issue.Code.String()},
+		{"phase", issue.Status.Phase.String()},
+		{"flag", issue.Status.Flag.String()},
+		{"method", issue.Status.Method.String()},
+		{"short_restricted", strconv.FormatBool(issue.Status.ShortRestricted)},
+	}
+}

@@ -1,0 +1,33 @@
+package control
+
+import (
+	"github.com/kehai/kehai/spec"
+)
+
+// Status is how the exchange stands.
+type Status struct {
+	Date          spec.Date   `json:"date"`
+	Clock         string      `json:"clock"`
+	Phase         string      `json:"phase"`
+	RestingOrders int         `json:"resting_orders"`
+	Reboots       uint8       `json:"reboots"`
+	Session       string      `json:"session"` // the gateway's
+	LoggedIn      int         `json:"logged_in"`
+	JournalBytes  int64       `json:"journal_bytes"`
+	NextDate      spec.Date   `json:"next_date"`
+	Staged        []spec.Date `json:"staged"` // days whose issues have been loaded
+	Issues        []Issue     `json:"issues"`
+	Groups        []Group     `json:"groups"`
+}
+
+// Issue is how one issue stands.
+type Issue struct {
+	Code   spec.IssueCode `json:"code"`
+	Status spec.Status    `json:"status"`
+}
+
+// Group is how far a multicast group has got.
+type Group struct {
+	Number uint8  `json:"number"`
+	Last   uint64 `json:"last"` // sequence number; zero before the first
+}

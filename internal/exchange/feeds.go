@@ -1,0 +1,97 @@
+package exchange
+
+import (
+	"github.com/kehai/kehai/book"
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/feed/publisher"
+	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/standard"
+)
+
+// feeds is the day's publishers. One that is turned off has no groups and no issues.
+type feeds struct {
+	on        Feeds
+	mbo       *publisher.MBO
+	standard  *publisher.Standard
+	reference *publisher.Reference
+}
+
+func newFeeds(day *Day) (f *feeds, err error) {
+	f = &feeds{on: day.Feeds, reference: publisher.NewReference(publisher.ReferenceConfig{Test: day.Test})}
+	if f.mbo, err = publisher.NewMBO(day.mboConfig()); err != nil {
+		return nil, err
+	}
+	f.standard, err = publisher.NewStandard(day.standardConfig())
+	return f, err
+}
+
+func (d *Day) mboConfig() publisher.MBOConfig {
+	config := publisher.MBOConfig{Groups: d.Feeds.MBOGroups(), Test: d.Test}
+	if d.Feeds.MBO {
+		for _, issue := range d.Issues {
+			config.Listings = append(config.Listings, publisher.Listing{Issue: issue.Code, Group: issue.Group})
+		}
+	}
+	return config
+}
+
+func (d *Day) standardConfig() publisher.StandardConfig {
+	config := publisher.StandardConfig{Groups: d.Feeds.StandardGroups(), Test: d.Test}
+	if d.Feeds.Standard {
+		config.Listings = d.listings(d.Issues)
+	}
+	return config
+}
+
+func (f *feeds) publish(issue int, tx *book.Transaction) {
+	if f.on.MBO {
+		f.mbo.Publish(issue, tx)
+	}
+	if f.on.Standard {
+		f.standard.Publish(issue, tx)
+	}
+}
+
+func (f *feeds) relist(issue int, listing *spec.Listing) {
+	if f.on.Standard {
+		f.standard.Relist(issue, *listing)
+	}
+}
+
+func (f *feeds) checkHealth(group uint8, at spec.Time) {
+	if feed.IsMBOGroup(group) {
+		f.mbo.Signal(group, mbo.HealthCheck)
+	} else {
+		f.standard.Signal(group, standard.HealthCheck, at)
+	}
+}
+
+// signalAll sends every group the same signal, in its own format.
+func (f *feeds) signalAll(asMBO mbo.Signal, asStandard standard.Signal, at spec.Time) {
+	for _, group := range f.on.MBOGroups() {
+		f.mbo.Signal(group, asMBO)
+	}
+	for _, group := range f.on.StandardGroups() {
+		f.standard.Signal(group, asStandard, at)
+	}
+	f.reference.Signal(asStandard, at)
+}
+
+// sendReference does nothing if the data is not known yet.
+func (f *feeds) sendReference(reference *spec.Reference, subjects standard.Subject, at spec.Time) {
+	if reference != nil {
+		f.reference.Send(reference, subjects, at)
+	}
+}
+
+// reset begins both feeds again from new numbers, with the books that snapshot gives.
+func (f *feeds) reset(from Numbers, at spec.Time, snapshot func(issue int, tx *book.Transaction)) error {
+	f.mbo.Reset(from.Reboots, snapshot)
+	return f.standard.RollForward(from.Reboots, from.byGroup(f.on), at)
+}
+
+func (f *feeds) flush(runs []recovery.Run) []recovery.Run {
+	return f.reference.Flush(f.standard.Flush(f.mbo.Flush(runs)))
+}

@@ -1,0 +1,78 @@
+package exchange
+
+import (
+	"math"
+
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/recovery"
+)
+
+const (
+	// Standard's numbers are reserved, and roll forward, in blocks of this many.
+	standardBlock = 100_000
+
+	// Orders are refused while enough numbers are left for every resting order to
+	// be cancelled or filled, for a day of health checks and for some restarts.
+	keptMBONumbers      = 200_000_000
+	keptStandardNumbers = 3_000_000 // beyond one for each resting order
+
+	// The operator is warned this many packets earlier.
+	fewMBONumbers      = 500_000_000
+	fewStandardNumbers = 20_000_000
+)
+
+// Numbers is where the feeds begin again after a reset.
+type Numbers struct {
+	Reboots  uint8                   `json:"reboots"`
+	Standard [feed.GroupCount]uint32 `json:"standard"` // each group's first
+}
+
+// reservedStandard covers the rest of the block that a group's last number lies in, and one spare block.
+func reservedStandard(last uint32) uint32 { return (last/standardBlock+2)*standardBlock - 1 }
+
+// numbersAfter returns the first numbers beyond a reservation, under a reboot count.
+func numbersAfter(reserved recovery.Reservation, reboots uint8) Numbers {
+	n := Numbers{Reboots: reboots}
+	for i, highest := range reserved.Standard {
+		n.Standard[i] = (highest/standardBlock+1)*standardBlock + 1
+	}
+	return n
+}
+
+func (n *Numbers) byGroup(on Feeds) map[uint8]uint32 {
+	first := map[uint8]uint32{}
+	for i, group := range on.StandardGroups() {
+		first[group] = n.Standard[i]
+	}
+	return first
+}
+
+// reservation covers every number that has been used.
+func (f *feeds) reservation() recovery.Reservation {
+	r := recovery.Reservation{Reboots: f.mbo.Reboots()}
+	for i := range r.Standard {
+		r.Standard[i] = reservedStandard(max(f.standard.Next(uint8(feed.FirstStandardGroup+i)), 1) - 1)
+	}
+	return r
+}
+
+// numbersLeft returns how many more packets each feed's busiest group can send before orders are refused.
+func (c *Core) numbersLeft() (mbo, standard int64) {
+	mbo, standard = int64(c.feeds.mbo.NumbersLeft())-keptMBONumbers, math.MaxInt64
+	if c.day.Feeds.Standard {
+		standard = int64(c.feeds.standard.NumbersLeft()) - keptStandardNumbers - int64(c.matcher.Resting())
+	}
+	return mbo, standard
+}
+
+// NumbersLeft returns how many more packets the busiest group can send before orders are refused.
+func (c *Core) NumbersLeft() int64 {
+	mbo, standard := c.numbersLeft()
+	return min(mbo, standard)
+}
+
+// NumbersRunningOut reports whether that is few enough for a warning.
+func (c *Core) NumbersRunningOut() bool {
+	mbo, standard := c.numbersLeft()
+	return mbo < fewMBONumbers || standard < fewStandardNumbers
+}

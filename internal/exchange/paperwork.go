@@ -1,0 +1,111 @@
+package exchange
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/trades"
+	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/spec"
+)
+
+// filed is what an Engine's public files were last made from. At a start it is
+// nothing, so whatever a crash left undone is done then.
+type filed struct {
+	references *References
+	closed     bool
+	revision   int
+}
+
+// Reach returns how far towards t the next batch may go. It stops at the close,
+// because the evening's reference data comes from the files that are made then.
+func (e *Engine) Reach(t spec.Time) spec.Time {
+	if closeAt := e.day.Date.At(e.day.Market.Schedule.AfternoonClose); e.now < closeAt {
+		return min(t, closeAt)
+	}
+	return min(t, (e.day.Date + 1).At(-time.Microsecond))
+}
+
+// Pending reports whether the Engine has something of its own for the next batch.
+func (e *Engine) Pending() bool { return !e.pending.empty() }
+
+// File brings the public files up to date. Call it after each Step. After an
+// error nothing is lost, and it may be called again.
+func (e *Engine) File() error {
+	if e.Phase() == spec.AfternoonEnded && (!e.filed.closed || e.filed.revision != e.revision) {
+		if err := e.fileClose(); err != nil {
+			return err
+		}
+		e.filed.closed, e.filed.revision = true, e.revision
+	}
+	if e.filed.references == e.references {
+		return nil
+	}
+	err := e.folder.PublishReference(e.references.Today, e.plan)
+	if next := e.references.Next; next != nil {
+		err = errors.Join(err, e.fileNext(next))
+	}
+	if err == nil {
+		e.filed.references = e.references
+	}
+	return err
+}
+
+// fileNext leaves alone a day that has begun, and knows its own issues best.
+func (e *Engine) fileNext(next *spec.Reference) error {
+	dates, err := recovery.Dates(e.fs, e.dir)
+	if err != nil || slices.Contains(dates, next.Date) {
+		return err
+	}
+	return e.folder.PublishReference(next, e.plan)
+}
+
+func (e *Engine) fileClose() error {
+	figures, err := e.figures()
+	if err != nil {
+		return err
+	}
+	next, err := e.day.issuesOn(e.day.NextDate, figures)
+	if err != nil {
+		return err
+	}
+	if !slices.Equal(next, e.nextIssues) {
+		e.pending.NextIssues = next
+	}
+	_, err = e.folder.PublishClose(e.day.Date, figures, "")
+	return err
+}
+
+// figures computes the day so far from its stored trades.
+func (e *Engine) figures() (*eod.Day, error) {
+	codes := make([]spec.IssueCode, len(e.day.Issues))
+	for i := range codes {
+		codes[i] = e.day.Issues[i].Code
+	}
+	return eod.Compute(trades.FromArchive(e.Archive()), codes)
+}
+
+// Prune deletes the journal and the files of earlier days, but for the newest
+// keep of all days up to this one. It returns the days deleted.
+func (e *Engine) Prune(keep int) (deleted []spec.Date, err error) {
+	journalled, err := recovery.Dates(e.fs, e.dir)
+	if err != nil {
+		return nil, err
+	}
+	published, err := e.folder.Dates()
+	if err != nil {
+		return nil, err
+	}
+	earlier := slices.DeleteFunc(append(journalled, published...), func(date spec.Date) bool { return date >= e.day.Date })
+	slices.Sort(earlier)
+	earlier = slices.Compact(earlier)
+	for _, date := range earlier[:max(0, len(earlier)-(keep-1))] {
+		if err := errors.Join(e.store.RemoveDay(date), e.folder.Remove(date)); err != nil {
+			return deleted, err
+		}
+		deleted = append(deleted, date)
+	}
+	return deleted, nil
+}

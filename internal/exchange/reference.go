@@ -1,0 +1,147 @@
+package exchange
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/standard"
+)
+
+// maxStagedDays bounds the later days whose issues are held.
+const maxStagedDays = 10
+
+// References is the reference data that is out. It never changes, so any goroutine may read it.
+type References struct {
+	Today   *spec.Reference
+	Next    *spec.Reference // of the next business day; nil until the close
+	Edition uint32          // rises with every change to either
+}
+
+// References returns the reference data as it stands.
+func (c *Core) References() *References { return c.references }
+
+func (c *Core) reviseReferences(edition uint32) {
+	c.references = &References{Today: c.day.reference(c.day.Date, c.day.Issues), Edition: edition}
+	if c.nextIssues != nil {
+		c.references.Next = c.day.reference(c.day.NextDate, c.nextIssues)
+	}
+}
+
+func (c *Core) setNextIssues(issues []rules.Issue) error {
+	if err := c.day.checkIssues(issues); err != nil {
+		return err
+	}
+	c.nextIssues = issues
+	c.reviseReferences(c.references.Edition + 1)
+	c.sendIfDue(c.references.Next, c.day.Hours.NextIssues, c.day.Hours.NextBasePrices, standard.BasePrices)
+	return nil
+}
+
+// sendIfDue sends those parts of a day's reference data whose time has passed.
+func (c *Core) sendIfDue(reference *spec.Reference, issuesAt, pricesAt time.Duration, withPrices standard.Subject) {
+	var due standard.Subject
+	if c.day.Date.At(issuesAt) <= c.now {
+		due |= standard.Issues
+	}
+	if c.day.Date.At(pricesAt) <= c.now {
+		due |= withPrices
+	}
+	if due != 0 && c.Communicating() {
+		c.feeds.sendReference(reference, due, c.now)
+	}
+}
+
+func (c *Core) sendReferences(*Operation) {
+	c.feeds.sendReference(c.references.Today, standard.AllSubjects, c.now)
+	c.sendIfDue(c.references.Next, c.day.Hours.NextIssues, c.day.Hours.NextBasePrices, standard.BasePrices)
+}
+
+func (d *Day) checkIssues(issues []rules.Issue) error {
+	if len(issues) == 0 {
+		return errors.New("the list has no issues")
+	}
+	listed := make(map[spec.IssueCode]bool, len(issues))
+	for _, issue := range issues {
+		if listed[issue.Code] {
+			return fmt.Errorf("issue %v is listed twice", issue.Code)
+		}
+		listed[issue.Code] = true
+		if !slices.Contains(feed.MBOGroups(), issue.Group) {
+			return fmt.Errorf("issue %v is in group %d, which is not one of the feed's", issue.Code, issue.Group)
+		}
+		if err := d.Market.CheckIssue(issue); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *Day) indexOf(code spec.IssueCode) int {
+	return slices.IndexFunc(d.Issues, func(issue rules.Issue) bool { return issue.Code == code })
+}
+
+func (c *Core) checkChange(op *Operation) error {
+	if err := c.day.checkIssues(op.Issues); err != nil {
+		return err
+	}
+	for _, issue := range op.Issues {
+		index := c.day.indexOf(issue.Code)
+		if index < 0 {
+			return fmt.Errorf("issue %v is not listed today: add it to a later day with load-issues", issue.Code)
+		}
+		if err := c.matcher.CheckRelist(index, issue); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// changeIssues changes issues of the day, with a special dissemination for each.
+func (c *Core) changeIssues(op *Operation) {
+	day := *c.day
+	day.Issues = slices.Clone(day.Issues)
+	c.day = &day
+	for _, issue := range op.Issues {
+		index := day.indexOf(issue.Code)
+		day.Issues[index] = issue
+		listing := day.listing(&issue)
+		c.feeds.relist(index, &listing)
+		_ = c.matcher.Relist(index, issue) // it has been checked
+		if c.Communicating() {
+			c.feeds.reference.Special(day.Date, &listing, standard.Issues|standard.BasePrices)
+		}
+	}
+	c.reviseReferences(c.references.Edition + 1)
+	c.revision++
+}
+
+func (c *Core) checkStaging(op *Operation) error {
+	if op.Date < c.day.NextDate {
+		return fmt.Errorf("the next business day is %v: give that --date or a later one, or use change-issues for today", c.day.NextDate)
+	}
+	if len(c.day.withStaged(op.Date, nil).Staged) > maxStagedDays {
+		return fmt.Errorf("issues are staged for %d days already: load these once one of them has come", maxStagedDays)
+	}
+	_, err := c.day.withBasePrices(op.Issues, &eod.Day{})
+	return err
+}
+
+func (c *Core) stageIssues(op *Operation) {
+	c.day = c.day.withStaged(op.Date, op.Issues)
+	c.revision++
+}
+
+func (d *Day) withStaged(date spec.Date, issues []rules.Issue) *Day {
+	day := *d
+	day.Staged = slices.DeleteFunc(slices.Clone(d.Staged), func(s Staged) bool { return s.Date == date })
+	day.Staged = append(day.Staged, Staged{date, issues})
+	slices.SortFunc(day.Staged, func(a, b Staged) int { return cmp.Compare(a.Date, b.Date) })
+	return &day
+}

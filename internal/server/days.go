@@ -1,0 +1,170 @@
+package server
+
+import (
+	"errors"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/kehai/kehai/feed/publisher"
+	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/recovery/disk"
+	"github.com/kehai/kehai/spec"
+)
+
+// After the files could not be written, they are tried again this much later.
+const fileRetryAfter = 5 * time.Second
+
+// tradingDay is the current day as the services see it, from any goroutine.
+type tradingDay struct {
+	date     spec.Date
+	archive  *recovery.Archive
+	logins   []exchange.Account // in the order of the settings
+	mbo      *publisher.MBORecovery
+	standard *publisher.StandardRecovery
+
+	listed     atomic.Pointer[exchange.Day]
+	references atomic.Pointer[exchange.References]
+}
+
+// show has the services see the reference data as the Engine has stored it.
+func (d *tradingDay) show(e *exchange.Engine) {
+	if d.listed.Load() != e.Day() || d.references.Load() != e.References() {
+		d.listed.Store(e.Day())
+		d.references.Store(e.References())
+	}
+}
+
+func (s *Server) engineOptions(day exchange.Day) exchange.Options {
+	settings := &s.options.Settings
+	return exchange.Options{
+		Store: recovery.Options{Dir: settings.Data, Durability: recovery.Durability(settings.Durability), FS: s.options.FS},
+		Day:   day, Plan: settings.Network.Plan(),
+	}
+}
+
+// openFirstDay opens the day that was asked for or, if an earlier run has rolled on from it, the one that it got to.
+func (s *Server) openFirstDay() (err error) {
+	options := s.engineOptions(s.options.Day)
+	options.Day.NextDate = s.options.Calendar.Next(options.Day.Date)
+	if from, err := exchange.Inherit(&options); errors.Is(err, disk.ErrLocked) {
+		return err
+	} else if err != nil {
+		s.log.Warn().Err(err).Msg("the day before cannot be read: base prices are those of the issue files")
+	} else if from != 0 {
+		s.log.Info().Stringer("day_before", from).Msg("issues and base prices follow from the day before")
+	}
+	if s.engine, err = exchange.Open(options); err != nil {
+		return err
+	}
+	stored, err := recovery.Dates(s.options.FS, s.options.Settings.Data)
+	for err == nil && s.hasRolledOn(stored) {
+		err = s.openNextDay()
+	}
+	if err != nil {
+		return err
+	}
+	s.clock = newClock(&s.options, s.engine.Day().End())
+	return s.beginDay(time.Time{})
+}
+
+func (s *Server) hasRolledOn(stored []spec.Date) bool {
+	day := s.engine.Day()
+	return s.engine.Now() >= day.End() && slices.Contains(stored, day.NextDate) && s.options.Until >= day.NextDate.At(0)
+}
+
+func (s *Server) openNextDay() (err error) {
+	day := s.options.Day
+	day.Date = s.engine.Day().NextDate
+	day.NextDate, day.Origin = s.options.Calendar.Next(day.Date), s.engine.Day().Origin
+	if err := s.engine.Bequeath(&day); err != nil {
+		return err
+	}
+	ended := s.engine
+	s.engine = nil
+	if err := ended.Close(); err != nil {
+		return err
+	}
+	s.engine, err = exchange.Open(s.engineOptions(day))
+	return err
+}
+
+// beginDay makes the Engine's day the current one. wall is zero if the clock has not started.
+func (s *Server) beginDay(wall time.Time) (err error) {
+	day := s.engine.Day()
+	if !s.options.RealClock || s.engine.Now() > day.Date.At(0) {
+		s.clock.skipTo(wall, s.engine.Now())
+	}
+	d := &tradingDay{date: day.Date, archive: s.engine.Archive()}
+	d.mbo = publisher.NewMBORecovery(d.archive, day.Feeds.MBOGroups())
+	d.standard = publisher.NewStandardRecovery(d.archive, day.Feeds.StandardGroups(), day.Date, d)
+	d.show(s.engine)
+	if d.logins, err = s.declareLogins(); err != nil {
+		return err
+	}
+
+	script := s.options.Script
+	script.FlowStart = s.clock.start
+	if days := day.Date - s.options.Day.Date; days != 0 {
+		script.OrderFile, script.Seed = "", script.Seed+uint64(days)
+	}
+	if s.script != nil {
+		err = s.script.Close()
+	}
+	if s.script = nil; err == nil {
+		s.script, err = s.engine.NewScript(script)
+	}
+	s.pulse, s.warnedOfNumbers = newPulse(day.Feeds.NumberedGroups()), false
+	s.day.Store(d)
+	return err
+}
+
+// rollAt returns when the next business day takes over. Only the real clock waits through closed days.
+func (s *Server) rollAt() spec.Time {
+	if s.options.RealClock {
+		return s.engine.Day().NextDate.At(0)
+	}
+	return (s.engine.Day().Date + 1).At(0)
+}
+
+func (s *Server) roll(wall time.Time) error {
+	s.outlet.drain()
+	s.fileRetryAt = time.Time{}
+	s.file(wall)
+	if err := s.openNextDay(); err != nil {
+		return err
+	}
+	if err := s.beginDay(wall); err != nil {
+		return err
+	}
+	s.log.Info().Stringer("date", s.engine.Day().Date).Int("issues", len(s.engine.Day().Issues)).Msg("a new business day")
+	s.announceRestart()
+	s.prune()
+	return nil
+}
+
+// file brings the public files up to date. If it cannot, trading goes on.
+func (s *Server) file(wall time.Time) {
+	if wall.Before(s.fileRetryAt) {
+		return
+	}
+	s.fileRetryAt = time.Time{}
+	if err := s.engine.File(); err != nil {
+		s.fileRetryAt = wall.Add(fileRetryAfter)
+		s.log.Error().Err(err).Msg("the day's files cannot be made, and will be tried again")
+	}
+}
+
+func (s *Server) prune() {
+	if s.options.Settings.KeepDays == 0 {
+		return
+	}
+	deleted, err := s.engine.Prune(s.options.Settings.KeepDays)
+	for _, date := range deleted {
+		s.log.Info().Stringer("date", date).Msg("deleted a day that is older than keep_days")
+	}
+	if err != nil {
+		s.log.Error().Err(err).Msg("cannot delete a day that is older than keep_days")
+	}
+}

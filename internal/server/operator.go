@@ -1,0 +1,95 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"path/filepath"
+	"time"
+
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/control"
+	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/recovery"
+)
+
+// If the books cannot be reached for this long, the status is the last that was taken.
+const statusPatience = time.Second
+
+// Operate implements control.Exchange.
+func (s *Server) Operate(ctx context.Context, op *exchange.Operation) (outcome control.Outcome, err error) {
+	if op.Action == exchange.LoadIssues && op.Date != 0 && !s.options.Calendar.IsBusinessDay(op.Date) {
+		return outcome, &exchange.RefusedError{Cause: fmt.Sprintf("the market is closed on %v: the next business day is %v", op.Date, s.options.Calendar.Next(op.Date))}
+	}
+	stopped := s.Do(ctx, func(*exchange.Engine) { outcome, err = s.operate(op) })
+	return outcome, cmp.Or(stopped, err)
+}
+
+func (s *Server) operate(op *exchange.Operation) (control.Outcome, error) {
+	wall := time.Now()
+	err := s.step(wall, s.clock.now(wall), true)
+	if err == nil {
+		err = s.settle(wall)
+	}
+	if err == nil {
+		err = s.engine.Operate(op)
+	}
+	if err == nil {
+		err = s.settle(wall)
+	}
+	if err != nil {
+		return control.Outcome{}, err
+	}
+	s.outlet.drain()
+	s.log.Info().Str("action", op.Action).Stringer("issue", op.Issue).Stringer("clock", s.engine.Now()).Msg("the operator has acted")
+	return control.Outcome{Message: fmt.Sprintf("%v: done at %v", op, s.engine.Now())}, nil
+}
+
+// Listed implements control.Exchange.
+func (s *Server) Listed() *control.Listed {
+	listed := &control.Listed{Day: s.day.Load().listed.Load(), Limits: s.options.Settings.Limits}
+	for _, path := range s.options.Settings.Issues {
+		absolute, _ := filepath.Abs(path) // it fails only if the working folder is gone
+		listed.IssueFiles = append(listed.IssueFiles, cmp.Or(absolute, path))
+	}
+	return listed
+}
+
+// Status implements control.Exchange.
+func (s *Server) Status(ctx context.Context) *control.Status {
+	ctx, cancel := context.WithTimeout(ctx, statusPatience)
+	defer cancel()
+	_ = s.Do(ctx, func(*exchange.Engine) { s.takeStatus() }) // otherwise the last one stands
+	status := *s.status.Load()
+	status.Session, status.LoggedIn = s.session.Load().name, s.gateway.Stats().LoggedIn
+	for _, group := range s.day.Load().listed.Load().Feeds.NumberedGroups() {
+		status.Groups = append(status.Groups, control.Group{Number: group, Last: s.LastNumber(group)})
+	}
+	return &status
+}
+
+// LastNumber returns the latest sequence number that a group has stored, or zero.
+func (s *Server) LastNumber(group uint8) uint64 {
+	kind := recovery.Standard
+	if feed.IsMBOGroup(group) {
+		kind = recovery.MBO
+	}
+	_, next := s.day.Load().archive.Latest(kind, uint16(group))
+	return max(next, 1) - 1
+}
+
+func (s *Server) takeStatus() {
+	e, day := s.engine, s.engine.Day()
+	status := &control.Status{
+		Date: day.Date, Clock: max(e.Now(), e.Reach(s.clock.now(time.Now()))).String(), Phase: e.Phase().String(),
+		RestingOrders: e.Resting(), Reboots: e.Reboots(), JournalBytes: e.JournalBytes(), NextDate: day.NextDate,
+		Issues: make([]control.Issue, len(day.Issues)),
+	}
+	for _, staged := range day.Staged {
+		status.Staged = append(status.Staged, staged.Date)
+	}
+	for i := range day.Issues {
+		status.Issues[i] = control.Issue{Code: day.Issues[i].Code, Status: e.IssueStatus(i)}
+	}
+	s.status.Store(status)
+}
