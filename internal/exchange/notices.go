@@ -7,6 +7,7 @@ import (
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/tcp/gateway"
 )
 
 // Session is a SoupBinTCP session, which every login has at the same time.
@@ -64,8 +65,18 @@ func (c *Core) openSession(login *outbox, account order.Account) {
 
 // tellLogins sends every login the market message for an operator's action.
 func (c *Core) tellLogins(action order.Action, issue spec.IssueCode) {
+	c.tell(gateway.MarketMessage{Time: c.now, Action: action, Issue: issue})
+}
+
+// tellSchedule is tellLogins for an action that sets when orders are accepted and
+// when trading restarts. spec.Never stands for not today.
+func (c *Core) tellSchedule(action order.Action, ordersFrom, tradingFrom spec.Time) {
+	c.tell(gateway.MarketMessage{Time: c.now, Action: action, OrdersFrom: ordersFrom, TradingFrom: tradingFrom})
+}
+
+func (c *Core) tell(m gateway.MarketMessage) {
 	for _, login := range c.logins {
-		login.put(c.ledger.AppendMarket(login.run.Data, c.now, action, issue))
+		login.put(c.ledger.AppendMarket(login.run.Data, m))
 	}
 }
 

@@ -140,6 +140,9 @@ func (g *gatewayView) Submit(ctx context.Context, name string, commands []order.
 
 // Session implements gateway.Exchange.
 func (g *gatewayView) Session(account order.Account) (name string, first, next uint64) {
+	if g.disconnected.Load() {
+		return "", 0, 0
+	}
 	s := g.session.Load()
 	return s.name, s.first, s.logins[account].next.Load()
 }

@@ -57,6 +57,8 @@ type Server struct {
 	status    atomic.Pointer[control.Status]
 	jobs      chan func()
 
+	disconnected atomic.Bool // the gateway refuses logins
+
 	stoppedSignal chan struct{}
 	finished      chan struct{}
 

@@ -35,7 +35,7 @@ const (
 	ExtSyncBytes   = 9
 	ExtNoticeBytes = 94
 	ExtSyncedBytes = 17
-	ExtMarketBytes = 22
+	ExtMarketBytes = 38
 )
 
 // ExtEnter enters an order.
@@ -258,6 +258,8 @@ type ExtMarket struct {
 	Time   spec.Time
 	Action uint8          // a value of package book/order
 	Issue  spec.IssueCode // zero for all issues
+	// When orders are accepted and trading restarts: zero if the action sets no time, or spec.Never.
+	OrdersFrom, TradingFrom spec.Time
 }
 
 // Append appends the message.
@@ -266,6 +268,8 @@ func (m *ExtMarket) Append(dst []byte) []byte {
 	be.PutUint64(b[1:], uint64(m.Time))
 	b[9] = m.Action
 	copy(b[10:], m.Issue[:])
+	be.PutUint64(b[22:], uint64(m.OrdersFrom))
+	be.PutUint64(b[30:], uint64(m.TradingFrom))
 	return dst
 }
 
@@ -277,5 +281,7 @@ func (m *ExtMarket) Decode(b []byte) error {
 	m.Time = spec.Time(be.Uint64(b[1:]))
 	m.Action = b[9]
 	m.Issue = spec.IssueCode(b[10:])
+	m.OrdersFrom = spec.Time(be.Uint64(b[22:]))
+	m.TradingFrom = spec.Time(be.Uint64(b[30:]))
 	return nil
 }

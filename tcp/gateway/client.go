@@ -66,6 +66,9 @@ type MarketMessage struct {
 	Time   spec.Time
 	Action order.Action   // later versions may add actions
 	Issue  spec.IssueCode // zero for all issues
+	// After a reboot or a change of schedule, when orders are accepted and when
+	// trading restarts, or spec.Never if not today. Otherwise zero.
+	OrdersFrom, TradingFrom spec.Time
 }
 
 // Message is one message of an account's stream.
@@ -282,7 +285,7 @@ func (m *Message) decode() (err error) {
 	case ouch.TypeExtMarket:
 		var market ouch.ExtMarket
 		err = market.Decode(m.Bytes)
-		m.Kind, m.Market = KindMarket, MarketMessage{market.Time, order.Action(market.Action), market.Issue}
+		m.Kind, m.Market = KindMarket, MarketMessage{market.Time, order.Action(market.Action), market.Issue, market.OrdersFrom, market.TradingFrom}
 	case ouch.TypeSystemEvent:
 		var event ouch.SystemEvent
 		err = event.Decode(m.Bytes)

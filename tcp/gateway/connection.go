@@ -27,6 +27,8 @@ var (
 	errSilent  = errors.New("timed out: the client sent nothing, not even a heartbeat")
 	errNoLogin = errors.New("timed out waiting for a login")
 	errStalled = errors.New("timed out: the client is not reading")
+
+	errDisconnected = errors.New("the operator has disconnected the gateway")
 )
 
 // malformedError is a packet or a message that cannot be read.
@@ -54,6 +56,7 @@ func (s *Server) serve(ctx context.Context, conn net.Conn) {
 		server: s, reader: newPacketReader(conn), writer: packetWriter{conn: conn, timeout: s.config.WriteTimeout},
 		end: end, finished: make(chan struct{}),
 	}
+	defer s.track(c)()
 	woken := make(chan struct{})
 	context.AfterFunc(ctx, func() {
 		_ = conn.SetReadDeadline(time.Now())
@@ -166,6 +169,9 @@ func (c *connection) readRequests(ctx context.Context, session string) error {
 	for {
 		var fault error
 		if batch, fault = c.appendRequests(batch[:0]); len(batch) > 0 {
+			if ctx.Err() != nil {
+				return context.Cause(ctx)
+			}
 			c.server.throttled.Add(c.account.throttle(batch, time.Now()))
 			if err := c.server.exchange.Submit(ctx, session, batch); err != nil {
 				return exchangeError{err}
@@ -256,6 +262,8 @@ func (c *connection) report(cause error) (farewell []byte) {
 	case errors.Is(cause, errSilent), errors.Is(cause, errNoLogin):
 		s.timeouts.Add(1)
 		farewell = debug(cause.Error())
+	case errors.Is(cause, errDisconnected):
+		log, farewell = s.config.Logger.Info, debug(cause.Error())
 	case errors.Is(cause, errStalled):
 		s.stalls.Add(1)
 	case errors.Is(cause, ErrSessionEnded):

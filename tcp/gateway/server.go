@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -71,6 +72,9 @@ type Server struct {
 	acceptor listen.Acceptor
 	warnings zerolog.Logger // sampled, since any client can cause them
 
+	mu   sync.Mutex
+	open map[*connection]struct{}
+
 	loggedIn                                              atomic.Int64
 	logins, rejectedLogins, requests, throttled, messages atomic.Uint64
 	replaced, malformed, timeouts, stalls, failures       atomic.Uint64
@@ -93,7 +97,7 @@ func NewServer(exchange Exchange, config Config) (*Server, error) {
 	config.LoginTimeout = cmp.Or(config.LoginTimeout, defaultLoginTimeout)
 	config.IdleTimeout = cmp.Or(config.IdleTimeout, defaultIdleTimeout)
 	config.WriteTimeout = cmp.Or(config.WriteTimeout, defaultIdleTimeout)
-	s := &Server{exchange: exchange, config: config}
+	s := &Server{exchange: exchange, config: config, open: map[*connection]struct{}{}}
 	s.warnings = config.Logger.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
 	s.acceptor = listen.Acceptor{
 		MaxConnections: cmp.Or(config.MaxConnections, 1024), MaxPerAddress: cmp.Or(config.MaxPerAddress, 256),
@@ -132,6 +136,28 @@ func (s *Server) add(a Account) error {
 // connection and returns nil.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	return s.acceptor.Serve(ctx, listener)
+}
+
+// Disconnect ends every connection, and returns at once. To keep clients out, have
+// the Exchange refuse logins first. It may be called from any goroutine.
+func (s *Server) Disconnect() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for c := range s.open {
+		c.end(errDisconnected)
+	}
+}
+
+// track has Disconnect reach a connection until forget is called.
+func (s *Server) track(c *connection) (forget func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.open[c] = struct{}{}
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.open, c)
+	}
 }
 
 // Stats may be called from any goroutine.
