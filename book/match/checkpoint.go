@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -30,6 +31,7 @@ var le = binary.LittleEndian
 type headerRecord struct {
 	Fingerprint uint64
 	Now         spec.Time
+	Schedule    rules.Schedule
 	Phase       spec.Phase
 	Orders      uint32
 }
@@ -37,10 +39,10 @@ type headerRecord struct {
 type issueRecord struct {
 	Index, LastOrderID, LastMatchID, Simultaneous uint32
 	Reference, LastPrice, Anchor                  spec.Price
-	AnchorUntil, ShownAt, Due                     spec.Time
+	AnchorUntil, ShownAt, Due, NewsEnds           spec.Time
 	Halt                                          halt
 	Quote                                         spec.Method
-	Gathering, Opened, News, Refused              bool
+	Gathering, Opened, News, Refused, ByHand      bool
 }
 
 // rationRecord is followed by the participants in turn.
@@ -70,7 +72,7 @@ func (m *Matcher) BeginCheckpoint() {
 	}
 	c.mark, c.active, c.nextIssue, c.slotsLeft = !c.mark, true, 0, m.orders.last
 	c.out = le.AppendUint16([]byte(checkpointMagic), checkpointVersion)
-	c.out = appendRecord(c.out, &headerRecord{c.fingerprint, m.now, m.phase, uint32(m.resting)})
+	c.out = appendRecord(c.out, &headerRecord{c.fingerprint, m.now, m.schedule, m.phase, uint32(m.resting)})
 }
 
 // ContinueCheckpoint saves about budget more orders, and returns them with
@@ -145,7 +147,7 @@ func (m *Matcher) appendIssue(is *issue) {
 		Index: is.index, LastOrderID: is.lastOrderID, LastMatchID: is.lastMatchID, Simultaneous: is.simultaneous,
 		Reference: is.reference, LastPrice: is.lastPrice, Anchor: is.anchor,
 		AnchorUntil: is.anchorUntil, ShownAt: is.shownAt, Due: is.due, Halt: is.halt, Quote: is.quote,
-		Gathering: is.gathering, Opened: is.opened, News: is.news, Refused: is.refused,
+		Gathering: is.gathering, Opened: is.opened, News: is.news, Refused: is.refused, ByHand: is.byHand, NewsEnds: is.newsEnds,
 	})
 	for _, r := range [...]*ration{is.buys.ration, is.sells.ration} {
 		var saved rationRecord

@@ -103,7 +103,7 @@ func TestRestoreRefuses(t *testing.T) {
 	day.cfg.Date++
 	_, err = match.Restore(day.cfg, out, state)
 	require.EqualError(t, err,
-		"matcher checkpoint, offset 27: it was made for another date, other issues or other ticks: restore it with those")
+		"matcher checkpoint, offset 83: it was made for another date, other issues or other ticks: restore it with those")
 }
 
 // runFrom checks that whatever Restore accepts can trade to the end of the day, and be saved again.

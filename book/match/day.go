@@ -27,10 +27,14 @@ func (m *Matcher) Advance(t spec.Time) {
 func (m *Matcher) ring(is *issue) {
 	m.preserveIssue(is)
 	m.setTimer(is, spec.Never)
-	if is.halt == reopening {
+	switch {
+	case is.halt >= halted:
+		m.reviewHalt(is)
+		m.retest(is)
+	case is.halt == reopening:
 		is.halt, is.refused = lifted, false
 		m.retest(is)
-	} else {
+	default:
 		m.seekPrice(is, is.oneInterval, 0)
 	}
 	m.publish(is)
@@ -38,14 +42,14 @@ func (m *Matcher) ring(is *issue) {
 
 func (m *Matcher) setPhase(phase spec.Phase) {
 	m.phase, m.nextPhase = phase, spec.Never
-	if next, start := m.market.Schedule.Next(phase); next != 0 {
+	if next, start := m.schedule.Next(phase); next != 0 {
 		m.nextPhase = m.date.At(start)
 	}
 	m.findNextTimer()
 }
 
 func (m *Matcher) startNextPhase() {
-	next, _ := m.market.Schedule.Next(m.phase)
+	next, _ := m.schedule.Next(m.phase)
 	m.setPhase(next)
 	if next == spec.PreClosing && m.nextPhase == m.now {
 		m.setPhase(spec.AfternoonEnded)
@@ -103,6 +107,10 @@ func (m *Matcher) closeSession(is *issue) {
 	is.opened = false
 	if is.halt == lifted {
 		is.halt = running
+	}
+	if dayOver && is.halt >= halted {
+		is.newsEnds = spec.Never
+		m.setTimer(is, spec.Never)
 	}
 }
 

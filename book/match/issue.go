@@ -25,6 +25,7 @@ type issue struct {
 	gathering bool        // the next price is made by auction, and until then all orders are simultaneous
 	opened    bool        // this session has had its opening price
 	news      bool        // the halt is for corporate news
+	byHand    bool        // the halt lasts until the operator resumes
 	refused   bool        // orders were refused at some time in the halt
 	mark      bool        // see checkpoint.mark
 
@@ -51,8 +52,9 @@ type issue struct {
 	anchorUntil spec.Time
 	anchorSpan  span
 
+	newsEnds spec.Time // spec.Never until the news is disclosed
 	shownAt  spec.Time
-	due      spec.Time // when the quote moves on, or the wait for the auction ends
+	due      spec.Time // when the quote moves on, or a halt or the wait for its auction ends
 	timerPos int
 }
 
@@ -83,7 +85,7 @@ func (m *Matcher) list(is *issue, index int, listed rules.Issue) error {
 	}
 	*is = issue{
 		code: listed.Code, index: uint32(index), unit: uint32(listed.Unit), maxQuantity: m.maxQuantity(listed),
-		gathering: true, lastPrice: listed.BasePrice, due: spec.Never, timerPos: index,
+		gathering: true, lastPrice: listed.BasePrice, newsEnds: spec.Never, due: spec.Never, timerPos: index,
 	}
 	m.setGrid(is, g, listed.BasePrice)
 	return nil

@@ -49,6 +49,7 @@ type Matcher struct {
 	byCode map[spec.IssueCode]*issue
 
 	now       spec.Time
+	schedule  rules.Schedule
 	phase     spec.Phase
 	nextPhase spec.Time
 	timers    timers
@@ -91,6 +92,7 @@ func New(cfg Config, sink Sink) (*Matcher, error) {
 		byCode:     make(map[spec.IssueCode]*issue, len(cfg.Issues)),
 		timers:     make(timers, len(cfg.Issues)),
 		now:        cfg.Date.At(0),
+		schedule:   cfg.Market.Schedule,
 	}
 	m.ids.init(0)
 	for i, listed := range cfg.Issues {
@@ -119,7 +121,7 @@ func (m *Matcher) Apply(cmd *order.Command) {
 	case order.Amend, order.Cancel:
 		m.change(cmd)
 	case order.Tick:
-	case order.Halt, order.HaltNews, order.RefuseOrders, order.Resume, order.CancelAll:
+	case order.Halt, order.HaltNews, order.RefuseOrders, order.Resume, order.CancelAll, order.Disclose:
 		m.operate(cmd)
 	default:
 		m.reject(cmd, cmp.Or(cmd.Refusal, order.BadField))

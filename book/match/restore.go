@@ -100,13 +100,16 @@ func (r *restorer) readHeader() (orders uint32, err error) {
 	if header.Fingerprint != m.checkpoint.fingerprint {
 		return 0, errors.New("it was made for another date, other issues or other ticks: restore it with those")
 	}
-	// Before its first command, a matcher has not started even a phase that begins at midnight.
-	untouched := header.Now == m.now && header.Phase == 0
-	if header.Now < m.now || !untouched && header.Phase != m.market.Schedule.PhaseAt(header.Now.Sub(m.now)) {
+	if err := header.Schedule.Check(); err != nil {
+		return 0, err
+	}
+	// Before its first command, and amid a reboot, a matcher has yet to start the phases that begin at that moment.
+	unstarted := header.Phase == 0 && header.Now == m.date.At(header.Schedule.MorningAcceptance)
+	if header.Now < m.now || !unstarted && header.Phase != header.Schedule.PhaseAt(header.Now.Sub(m.now)) {
 		return 0, fmt.Errorf("phase %s at %s does not fit the schedule", header.Phase, header.Now)
 	}
 	m.ids.init(len(r.rest) / orderRecordSize)
-	m.now = header.Now
+	m.now, m.schedule = header.Now, header.Schedule
 	m.setPhase(header.Phase)
 	return header.Orders, nil
 }
@@ -144,12 +147,14 @@ func (m *Matcher) restoreIssue(is *issue, saved *issueRecord) error {
 	is.lastOrderID, is.lastMatchID, is.simultaneous = saved.LastOrderID, saved.LastMatchID, saved.Simultaneous
 	is.halt, is.quote = saved.Halt, saved.Quote
 	is.gathering, is.opened, is.news, is.refused = saved.Gathering, saved.Opened, saved.News, saved.Refused
+	is.byHand, is.newsEnds = saved.ByHand, saved.NewsEnds
 	timed := saved.Due != spec.Never
 	switch {
 	case is.halt > refusing, is.halt.stopsMatching() && !is.gathering, is.simultaneous > is.lastOrderID,
 		is.quote != 0 && (quoteSide(is.quote) == 0 || !m.canTrade(is)),
 		!is.gathering && (!is.opened || !m.canTrade(is) && m.phase != spec.PreClosing),
-		timed && (saved.Due <= m.now || is.quote == 0 && is.halt != reopening), !timed && is.halt == reopening:
+		timed && (saved.Due <= m.now || is.quote == 0 && !is.halt.stopsMatching()), !timed && is.halt == reopening,
+		(is.halt >= halted) != (is.news || is.byHand), is.halt >= halted && saved.Due != is.newsEnds, !is.news && is.newsEnds != spec.Never:
 		return fmt.Errorf("issue %s is in a state that cannot arise", is.code)
 	}
 	m.setReference(is, saved.Reference)

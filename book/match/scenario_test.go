@@ -27,6 +27,7 @@ var update = flag.Bool("update", false, "rewrite the expected output in testdata
 //	at TIME
 //	buy|sell ID QUANTITY PRICE [CONDITION]   an ID such as B2 belongs to participant B
 //	amend ID quantity|total|price|condition VALUE
+//	reboot|reschedule [ACCEPT [OPEN]]        "-" leaves a time to the matcher
 //	cancel ID, book, skip-ids, restore FILE, or an operator's action
 //
 // A command that starts with "~" only sets the scene, and its output is left out.
@@ -42,6 +43,7 @@ func TestScenarios(t *testing.T) {
 					s.text.WriteString(line)
 					line, s.quiet = strings.CutPrefix(line, "~")
 					s.run(strings.Fields(line))
+					s.restart()
 				}
 			}
 			if *update {
@@ -76,9 +78,13 @@ func (s *scenario) run(words []string) {
 		}}}
 		s.m = newMatcher(s.t, s.cfg, s)
 	case "at":
-		sinceMidnight, err := spec.ParseTimeOfDay(words[1])
-		require.NoError(s.t, err)
-		s.m.Advance(date.At(sinceMidnight))
+		s.m.Advance(s.time(words[1]))
+	case "reboot":
+		s.reboot(s.time(words[1]), s.time(words[2]))
+	case "reschedule":
+		if s.allowed(s.m.Reschedule(s.time(words[1]), s.time(words[2]))) {
+			s.print(2, "schedule %v", s.m.Schedule())
+		}
 	case "book":
 		var tx book.Transaction
 		s.m.Snapshot(0, &tx)
@@ -90,6 +96,44 @@ func (s *scenario) run(words []string) {
 	default:
 		s.m.Apply(s.command(words))
 	}
+}
+
+// restart goes on from a checkpoint, which shows at every step that it holds all the state.
+func (s *scenario) restart() {
+	if s.m != nil {
+		var err error
+		s.m, err = match.Restore(s.cfg, s, checkpointOf(s.m))
+		require.NoError(s.t, err)
+	}
+}
+
+func (s *scenario) allowed(err error) bool {
+	if err != nil {
+		s.print(2, "error: %v", err)
+	}
+	return err == nil
+}
+
+func (s *scenario) reboot(acceptAt, openAt spec.Time) {
+	plan, err := s.m.PlanReboot(acceptAt, openAt)
+	if !s.allowed(err) {
+		return
+	}
+	s.print(2, "orders from %.8s, trading from %.8s, too late: %t", plan.AcceptAt, plan.OpenAt, plan.TooLate)
+	s.m.Reboot(plan, func() {
+		s.print(2, "(the feeds are reset)")
+		_, err = match.Restore(s.cfg, s, checkpointOf(s.m))
+		require.NoError(s.t, err)
+	})
+}
+
+func (s *scenario) time(word string) spec.Time {
+	if word == "" || word == "-" {
+		return 0
+	}
+	sinceMidnight, err := spec.ParseTimeOfDay(word)
+	require.NoError(s.t, err)
+	return date.At(sinceMidnight)
 }
 
 // restore never rewrites a fixture: a stored format must stay readable.

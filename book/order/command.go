@@ -68,6 +68,7 @@ const (
 	RefuseOrders Action = 18 // matching stops and orders are refused
 	Resume       Action = 19 // orders are accepted, and trading restarts by auction
 	CancelAll    Action = 20 // resting orders are invalidated
+	Disclose     Action = 21 // the news is out, so its halt ends 15 minutes later
 )
 
 // The operator's actions on the feed, which the matcher does not take.
@@ -80,6 +81,7 @@ const (
 var actionNames = map[Action]string{
 	New: "new", Amend: "amend", Cancel: "cancel", Tick: "tick",
 	Halt: "halt", HaltNews: "halt-news", RefuseOrders: "refuse-orders", Resume: "resume", CancelAll: "cancel-all",
+	Disclose:   "disclose",
 	SendBackup: "backup", SendAllDay: "all-day", SendReference: "send-reference",
 }
 

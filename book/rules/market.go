@@ -44,6 +44,8 @@ type Market struct {
 	SequentialQuote time.Duration
 	// ResumeDelay is how long orders are collected after they were refused, before the auction.
 	ResumeDelay time.Duration
+	// NewsHalt is how long a halt for news goes on after the disclosure.
+	NewsHalt time.Duration
 	// MaxOrderPercent is the largest share of an issue's listed shares that an order may have.
 	MaxOrderPercent int64
 }
@@ -116,12 +118,12 @@ func (m *Market) Check() error {
 			return fmt.Errorf("price bands: row %d needs a limit and an interval above 0 and up to %s", i+1, MaxPrice)
 		}
 	}
-	if min(m.QuoteRenewal, m.SequentialQuote, m.ResumeDelay) < time.Second ||
-		max(m.QuoteRenewal, m.SequentialQuote, m.ResumeDelay) > 24*time.Hour {
-		return errors.New("QuoteRenewal, SequentialQuote and ResumeDelay must each be from a second to a day")
+	if min(m.QuoteRenewal, m.SequentialQuote, m.ResumeDelay, m.NewsHalt) < time.Second ||
+		max(m.QuoteRenewal, m.SequentialQuote, m.ResumeDelay, m.NewsHalt) > 24*time.Hour {
+		return errors.New("QuoteRenewal, SequentialQuote, ResumeDelay and NewsHalt must each be from a second to a day")
 	}
 	if m.MaxOrderPercent < 1 || m.MaxOrderPercent > 100 {
 		return fmt.Errorf("MaxOrderPercent is %d: it must be from 1 to 100", m.MaxOrderPercent)
 	}
-	return m.Schedule.check()
+	return m.Schedule.Check()
 }

@@ -56,7 +56,8 @@ func (s Schedule) Next(current spec.Phase) (next spec.Phase, sinceMidnight time.
 	return 0, 0
 }
 
-func (s Schedule) check() error {
+// Check says which time is out of order, if any.
+func (s Schedule) Check() error {
 	var earliest time.Duration
 	for _, step := range s.steps() {
 		if step.start < earliest || step.start >= 24*time.Hour {

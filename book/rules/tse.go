@@ -98,6 +98,7 @@ func TSE() *Market {
 		QuoteRenewal:    3 * time.Minute,
 		SequentialQuote: time.Minute,
 		ResumeDelay:     15 * time.Minute,
+		NewsHalt:        15 * time.Minute,
 		MaxOrderPercent: 30,
 	}
 }
