@@ -70,6 +70,7 @@ func (d *draft) save() (err error) {
 // checkpointer has at most one checkpoint under way.
 type checkpointer struct {
 	everyBytes int64
+	inline     bool
 	draft      *draft
 	saved      chan error // not nil while one is being written
 }
@@ -101,8 +102,12 @@ func (e *Engine) Tidy() (busy bool, err error) {
 	if !e.gather(c.draft, ordersPerTidy) {
 		return true, nil
 	}
-	whole, saved := c.draft, make(chan error, 1)
-	c.draft, c.saved = nil, saved
+	whole := c.draft
+	if c.draft = nil; c.inline {
+		return false, whole.save()
+	}
+	saved := make(chan error, 1)
+	c.saved = saved
 	go func() { saved <- whole.save() }()
 	return false, nil
 }

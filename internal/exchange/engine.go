@@ -26,6 +26,8 @@ type Options struct {
 	OnNotice func(*order.Notice)
 	// CheckpointBytes is how much is journalled between checkpoints. Zero takes the default.
 	CheckpointBytes int64
+	// InlineCheckpoints has Tidy write them itself, so that the Engine starts no goroutine.
+	InlineCheckpoints bool
 }
 
 func (o *Options) fs() disk.FS { return cmp.Or(o.Store.FS, disk.OS()) }
@@ -60,6 +62,7 @@ func Open(options Options) (*Engine, error) {
 	e := &Engine{Core: state.core, store: store, report: report, fs: options.fs(), dir: options.Store.Dir, plan: options.Plan}
 	e.folder = dayfiles.In(e.fs, e.dir)
 	e.saver.everyBytes = cmp.Or(options.CheckpointBytes, defaultCheckpointBytes)
+	e.saver.inline = options.InlineCheckpoints
 	if e.Core == nil {
 		e.pending.Day = &options.Day
 		e.Core, err = newCore(&options.Day)
