@@ -1,9 +1,6 @@
 package publisher
 
 import (
-	"fmt"
-	"sync"
-
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed/rebuild"
 	"github.com/kehai/kehai/recovery"
@@ -18,22 +15,16 @@ import (
 // nothing while nobody wants one.
 type MBORecovery struct {
 	archive *recovery.Archive
-	groups  [256]*groupCopy
+	groups  [256]*booksCopy
 }
 
-type groupCopy struct {
-	mu     sync.Mutex
-	stream recovery.Stream
-	next   uint64 // the packet that books needs next
-	books  *rebuild.MBO
-	image  *resend.Snapshot // of books, if one has been made since they changed
-}
+type booksCopy = groupCopy[rebuild.MBO, resend.Snapshot]
 
 // NewMBORecovery serves the given groups from archive.
 func NewMBORecovery(archive *recovery.Archive, groups []uint8) *MBORecovery {
 	r := &MBORecovery{archive: archive}
 	for _, group := range groups {
-		r.groups[group] = &groupCopy{}
+		r.groups[group] = &booksCopy{kind: recovery.MBO, group: group, empty: rebuild.NewMBO, apply: applyPacket, imageOf: imageOfBooks}
 	}
 	return r
 }
@@ -59,45 +50,23 @@ func (r *MBORecovery) Snapshot(group uint8) (*resend.Snapshot, error) {
 	if c == nil {
 		return nil, resend.ErrUnknownGroup
 	}
-	wanted, wantedNext := r.archive.Latest(recovery.MBO, uint16(group))
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.image != nil && c.stream == wanted && c.next >= wantedNext {
-		return c.image, nil
-	}
-	if err := c.catchUp(r.archive, group); err != nil {
-		return nil, err
-	}
-	var image packets
-	var tx book.Transaction
-	for _, b := range c.books.Books() {
-		b.Snapshot(&tx)
-		image.transaction(&mbo.Header{Group: group, Issue: b.Issue(), Update: b.Update()}, &tx, recoveredImage)
-	}
-	c.image = &resend.Snapshot{Reboots: uint8(c.stream.Epoch), Next: uint32(c.next), Data: image.data, Sizes: image.sizes}
-	return c.image, nil
+	return c.current(r.archive)
 }
 
-// catchUp ends between two batches, and so never inside a transaction.
-func (c *groupCopy) catchUp(archive *recovery.Archive, group uint8) error {
-	stream, next := archive.Latest(recovery.MBO, uint16(group))
-	if c.books == nil || c.stream != stream {
-		c.stream, c.next, c.books = stream, 1, rebuild.NewMBO()
+func imageOfBooks(books *rebuild.MBO, stream recovery.Stream, next uint64) *resend.Snapshot {
+	var image packets
+	var tx book.Transaction
+	for _, b := range books.Books() {
+		b.Snapshot(&tx)
+		image.transaction(&mbo.Header{Group: uint8(stream.Index), Issue: b.Issue(), Update: b.Update()}, &tx, recoveredImage)
 	}
-	c.image = nil
-	err := archive.Read(stream, c.next, int(max(next, c.next)-c.next), func(message []byte) error {
-		packet, err := mbo.Parse(message)
-		if err == nil {
-			_, _, err = c.books.Apply(packet)
-		}
-		if err != nil {
-			return fmt.Errorf("group %d, packet %d: %w", group, c.next, err)
-		}
-		c.next++
-		return nil
-	})
-	if err != nil {
-		c.books = nil
+	return &resend.Snapshot{Reboots: uint8(stream.Epoch), Next: uint32(next), Data: image.data, Sizes: image.sizes}
+}
+
+func applyPacket(books *rebuild.MBO, data []byte) error {
+	packet, err := mbo.Parse(data)
+	if err == nil {
+		_, _, err = books.Apply(packet)
 	}
 	return err
 }

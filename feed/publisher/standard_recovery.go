@@ -1,9 +1,6 @@
 package publisher
 
 import (
-	"fmt"
-	"sync"
-
 	"github.com/kehai/kehai/feed/rebuild"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
@@ -27,20 +24,14 @@ type StandardRecovery struct {
 	groups  [256]*boardsCopy
 }
 
-type boardsCopy struct {
-	mu     sync.Mutex
-	stream recovery.Stream
-	next   uint64 // the message that boards needs next
-	boards *rebuild.Standard
-	image  *resend.Refresh // of boards, if one has been made since they changed
-}
+type boardsCopy = groupCopy[rebuild.Standard, resend.Refresh]
 
 // NewStandardRecovery serves the given groups from the archive of day. With no
 // groups it serves reference data alone.
 func NewStandardRecovery(archive *recovery.Archive, groups []uint8, day spec.Date, references ReferenceSource) *StandardRecovery {
 	r := &StandardRecovery{ReferenceSource: references, archive: archive, day: day}
 	for _, group := range groups {
-		r.groups[group] = &boardsCopy{}
+		r.groups[group] = &boardsCopy{kind: recovery.Standard, group: group, empty: rebuild.NewStandard, apply: applyMessage, imageOf: imageOfBoards}
 	}
 	return r
 }
@@ -92,45 +83,22 @@ func (r *StandardRecovery) Refresh(day spec.Date, group uint8) (*resend.Refresh,
 	if err := r.check(day, group); err != nil {
 		return nil, err
 	}
-	c := r.groups[group]
-	wanted, wantedNext := r.archive.Latest(recovery.Standard, uint16(group))
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.image != nil && c.stream == wanted && c.next >= wantedNext {
-		return c.image, nil
-	}
-	if err := c.catchUp(r.archive, group); err != nil {
-		return nil, err
-	}
-	boards := c.boards.Boards()
-	c.image = &resend.Refresh{Next: uint32(c.next), Boards: make([]standard.Board, len(boards))}
-	for i, b := range boards {
-		c.image.Boards[i] = *b
-	}
-	return c.image, nil
+	return r.groups[group].current(r.archive)
 }
 
-// catchUp ends between two batches, and so never inside a sweep or a roll-forward.
-func (c *boardsCopy) catchUp(archive *recovery.Archive, group uint8) error {
-	stream, next := archive.Latest(recovery.Standard, uint16(group))
-	if c.boards == nil || c.stream != stream {
-		first, _ := archive.Range(stream)
-		c.stream, c.next, c.boards = stream, max(first, 1), rebuild.NewStandard()
+func imageOfBoards(rebuilt *rebuild.Standard, _ recovery.Stream, next uint64) *resend.Refresh {
+	boards := rebuilt.Boards()
+	image := &resend.Refresh{Next: uint32(next), Boards: make([]standard.Board, len(boards))}
+	for i, b := range boards {
+		image.Boards[i] = *b
 	}
-	c.image = nil
-	err := archive.Read(stream, c.next, int(max(next, c.next)-c.next), func(data []byte) error {
-		message, err := standard.Parse(data)
-		if err == nil {
-			_, _, err = c.boards.Apply(message)
-		}
-		if err != nil {
-			return fmt.Errorf("group %d, message %d: %w", group, c.next, err)
-		}
-		c.next++
-		return nil
-	})
-	if err != nil {
-		c.boards = nil
+	return image
+}
+
+func applyMessage(boards *rebuild.Standard, data []byte) error {
+	message, err := standard.Parse(data)
+	if err == nil {
+		_, _, err = boards.Apply(message)
 	}
 	return err
 }
