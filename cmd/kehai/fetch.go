@@ -247,7 +247,7 @@ func fetchGroups(client resend.Client, chosen, tokyo []uint8, fetch func(group u
 		fetched++
 	}
 	if fetched == 0 {
-		return badInputf("%s has none of groups %d to %d: name its groups with --group", client.Address, groups[0], groups[len(groups)-1])
+		return badInputf("%s has none of groups %d to %d: name its groups with --group, or try the other --feed", client.Address, groups[0], groups[len(groups)-1])
 	}
 	return nil
 }

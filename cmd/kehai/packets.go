@@ -83,6 +83,13 @@ func packetsOf(feeds capture.Feeds) string {
 	}
 }
 
+func holdsNone(feeds capture.Feeds, hasOthers bool) string {
+	if hasOthers {
+		return "holds no " + packetsOf(feeds) + ": choose another feed with --feed"
+	}
+	return "holds no " + packetsOf(feeds)
+}
+
 // read hands over the packets once each and in sequence, and warns of whatever is missing.
 func (s *packetSource) read(path string, each func(capture.Packet) error) error {
 	if path == "-" {
@@ -106,13 +113,13 @@ func (s *packetSource) read(path string, each func(capture.Packet) error) error 
 func (s *packetSource) readFolder(dir string, each func(capture.Packet) error) error {
 	var callerErr error
 	epochs := map[uint16]uint32{} // of each Standard group's latest message
-	found := false
-	err := recovery.ReadPackets(dir, *s.date, func(at spec.Time, stream recovery.Stream, stored []byte) (err error) {
+	var stored capture.Feeds
+	err := recovery.ReadPackets(dir, *s.date, func(at spec.Time, stream recovery.Stream, data []byte) (err error) {
 		packet := capture.Packet{Time: at}
 		if stream.Kind == recovery.MBO {
-			packet.MBO, err = mbo.Parse(stored)
+			packet.MBO, err = mbo.Parse(data)
 		} else {
-			packet.Message, err = standard.Parse(stored)
+			packet.Message, err = standard.Parse(data)
 		}
 		if err != nil {
 			return err
@@ -120,16 +127,17 @@ func (s *packetSource) readFolder(dir string, each func(capture.Packet) error) e
 		if stream.Kind == recovery.Standard {
 			packet.Rolled, epochs[stream.Index] = stream.Epoch != epochs[stream.Index], stream.Epoch
 		}
+		stored |= packet.Feed()
 		if callerErr = s.cmd.Context().Err(); callerErr == nil && packet.Feed()&s.feeds != 0 {
-			found, callerErr = true, each(packet)
+			callerErr = each(packet)
 		}
 		return callerErr
 	})
 	switch {
 	case callerErr != nil:
 		return callerErr
-	case err == nil && !found:
-		logger(s.cmd).Warn().Str("folder", dir).Msg("the day holds no " + packetsOf(s.feeds))
+	case err == nil && stored&s.feeds == 0:
+		logger(s.cmd).Warn().Str("folder", dir).Msg("the day " + holdsNone(s.feeds, stored != 0))
 	case errors.Is(err, os.ErrNotExist) && *s.date != 0:
 		return badInputf("%s holds no journal of %s: leave out --date for its latest day", dir, *s.date)
 	}
@@ -203,10 +211,7 @@ func reportSkipped(log *zerolog.Logger, feeds capture.Feeds, frames capture.Coun
 	level, message := zerolog.DebugLevel, "read the capture"
 	switch {
 	case packets.Packets == 0:
-		level, message = zerolog.WarnLevel, "the capture holds no "+packetsOf(feeds)
-		if packets.OtherFeeds > 0 {
-			message += ": choose another feed with --feed"
-		}
+		level, message = zerolog.WarnLevel, "the capture "+holdsNone(feeds, packets.OtherFeeds > 0)
 	case frames.Truncated > 0:
 		level, message = zerolog.WarnLevel, "some frames were captured only in part: capture whole ones, as with tcpdump -s 0"
 	case frames.Malformed+frames.Fragments+frames.UnknownLink+packets.Malformed+packets.Late > 0:
@@ -236,7 +241,7 @@ func reportSequence(log *zerolog.Logger, packets capture.PacketCounts) {
 	for _, gap := range packets.Gaps[:min(len(packets.Gaps), maxGapWarnings)] {
 		message := "packets are missing on every line, so the group's books are in doubt"
 		if gap.First == 1 {
-			message = "the capture begins after the group's first packet, so earlier orders are missing from its books"
+			message = "the capture begins after the group's first packet, so its books lack what came before"
 		}
 		log.Warn().Uint8("group", gap.Group).Uint8("reboots", gap.Reboots).Uint32("first", gap.First).Uint32("last", gap.Last).Msg(message)
 		unlisted -= uint64(gap.Last-gap.First) + 1
