@@ -33,6 +33,7 @@ type listenFlags struct {
 	seed               uint64
 	capturePath, books string
 	referenceDir       string
+	metricsAddress     string
 }
 
 func newListenCommand() *cobra.Command {
@@ -58,6 +59,7 @@ func newListenCommand() *cobra.Command {
 	flags.StringVar(&f.capturePath, "capture", "", "save what the lines bring to this pcap `FILE`")
 	flags.StringVar(&f.books, "books", "", "on exit write the books or boards to this CSV `FILE`; with - they are all that is printed")
 	flags.StringVar(&f.referenceDir, "reference", "", "take reference data too, and on exit write its three files to this `DIR`")
+	flags.StringVar(&f.metricsAddress, "metrics", "", "serve /metrics for Prometheus at this `ADDRESS`, such as 127.0.0.1:8052")
 	f.format = addFormatFlag(cmd)
 	format := flags.Lookup("format")
 	format.Usage, format.DefValue = "print every event in this format, in place of the summary", ""
@@ -158,6 +160,13 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 		return badInput(err)
 	}
 	defer func() { _ = sub.Close() }()
+	if given("metrics") {
+		stop, err := serveListenMetrics(f.metricsAddress, sub, logger(cmd))
+		if err != nil {
+			return err
+		}
+		defer stop()
+	}
 	if f.standard() {
 		news.joined(sub, settings.Network.DialAddress(config.StandardRecovery))
 	} else {
@@ -181,7 +190,7 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 	}
 	if doubt != nil {
 		return errors.Join(fmt.Errorf("the books cannot be trusted: %w\n"+
-			"Check that the exchange is running, and that --server, --port-offset and --groups match it", doubt), failure)
+			"Check that the exchange is running, and that --server, --port-offset, --feed and --groups match it", doubt), failure)
 	}
 	return failure
 }

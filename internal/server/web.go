@@ -29,6 +29,7 @@ func (s *Server) routes() http.Handler {
 	})
 	mux.Handle("GET /{$}", http.RedirectHandler(dayfiles.URLPrefix, http.StatusFound))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	mux.Handle("GET /metrics", s.metrics())
 	return mux
 }
 

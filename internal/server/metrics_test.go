@@ -1,0 +1,38 @@
+package server
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/metrics/metricstest"
+	"github.com/kehai/kehai/tcp/gateway"
+)
+
+func TestMetricsFollowTheExchangeAndOutlastAStuckMatcher(t *testing.T) {
+	r := newRig(t, 10*time.Hour, 0)
+	r.logIn(gateway.Login{})
+	r.do(exchange.Operation{Action: "halt"})
+	url := "http://" + r.address(config.HTTP) + "/metrics"
+	want := map[string]float64{
+		"kehai_matcher_responsive": 1, "kehai_issues": 20, "kehai_issues_halted": 20, "kehai_issues_refusing_orders": 0,
+		"kehai_gateway_logins_total": 1, `kehai_market_info{date="2024-11-01",phase="morning-trading"}`: 1,
+	}
+	assert.Subset(t, metricstest.Scrape(t, url), want)
+
+	stuck, release := make(chan struct{}), make(chan struct{})
+	defer close(release)
+	go func() { _ = r.Do(r.ctx, func(*exchange.Engine) { close(stuck); <-release }) }()
+	<-stuck
+	want["kehai_matcher_responsive"] = 0
+	assert.Subset(t, metricstest.Scrape(t, url), want)
+}
+
+func TestEveryCounterIsAMetric(t *testing.T) {
+	metricstest.ReportsEveryField(t, reportLine)
+	metricstest.ReportsEveryField(t, reportRecovery)
+	metricstest.ReportsEveryField(t, reportGateway)
+}
