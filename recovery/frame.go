@@ -21,6 +21,7 @@ const (
 	archiveMagic     = "KEHAIARC"
 	checkpointMagic  = "KEHAICKP"
 	reservationMagic = "KEHAIRSV"
+	correctionsMagic = "KEHAICOR"
 )
 
 // The journal and the archive are series of frames:

@@ -23,6 +23,7 @@ func commands() []*cobra.Command {
 		newBookCommand(),
 		newFetchCommand(),
 		newCtlCommand(),
+		newEODCommand(),
 		newBenchCommand(),
 		newVersionCommand(),
 	}

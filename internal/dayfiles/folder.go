@@ -69,10 +69,27 @@ func (f *Folder) path(date spec.Date, below ...string) string {
 
 // PublishReference makes these the reference files of their day.
 func (f *Folder) PublishReference(reference *spec.Reference, plan feed.Plan) error {
-	_, err := f.publish(reference.Date, referenceSeries, ReferenceFiles(reference, plan), func(number int) Manifest {
-		return Manifest{Revision: number}
-	})
+	return f.publishReference(reference.Date, ReferenceFiles(reference, plan))
+}
+
+func (f *Folder) publishReference(date spec.Date, files []File) error {
+	_, err := f.publish(date, referenceSeries, files, func(number int) Manifest { return Manifest{Revision: number} })
 	return err
+}
+
+// Reprice replaces only the base prices among a day's reference files. If it has none, it does nothing.
+func (f *Folder) Reprice(reference *spec.Reference) error {
+	files, err := f.referenceFiles(reference.Date)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	priced := ReferenceFiles(reference, feed.Plan{})
+	isPrices := func(file File) bool { return file.Name == BasePricesName }
+	files[slices.IndexFunc(files, isPrices)] = priced[slices.IndexFunc(priced, isPrices)]
+	return f.publishReference(reference.Date, files)
 }
 
 // PublishClose makes these the end-of-day files of a day, and returns their edition.
@@ -102,10 +119,21 @@ func (f *Folder) publish(date spec.Date, s series, files []File, describe func(n
 	if err := f.write(f.path(date, s.folder(number)), append(files, manifest.Seal()...)); err != nil {
 		return 0, err
 	}
+	return number, f.derive(date)
+}
+
+// Mend makes again whatever is copied or derived from a day's numbered folders.
+func (f *Folder) Mend(date spec.Date) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.derive(date)
+}
+
+func (f *Folder) derive(date spec.Date) error {
 	if err := f.copyNewest(date); err != nil {
-		return 0, err
+		return err
 	}
-	return number, errors.Join(f.removeOldRevisions(date), f.indexCorrections())
+	return errors.Join(f.removeOldRevisions(date), f.indexCorrections())
 }
 
 // write gives a folder these files, in order, leaving alone those that it has already.
@@ -222,6 +250,14 @@ func (f *Folder) copyNewest(date spec.Date) error {
 
 // Reference reads back a day's newest reference files. If it has none, the error is fs.ErrNotExist.
 func (f *Folder) Reference(date spec.Date) (*spec.Reference, error) {
+	files, err := f.referenceFiles(date)
+	if err != nil {
+		return nil, err
+	}
+	return ParseReference(date, files)
+}
+
+func (f *Folder) referenceFiles(date spec.Date) ([]File, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	revision, manifest, err := f.newest(date, referenceSeries)
@@ -231,11 +267,7 @@ func (f *Folder) Reference(date spec.Date) (*spec.Reference, error) {
 	if revision == 0 {
 		return nil, &fs.PathError{Op: "read", Path: f.path(date, IssuesName), Err: fs.ErrNotExist}
 	}
-	files, err := f.read(date, manifest)
-	if err != nil {
-		return nil, err
-	}
-	return ParseReference(date, files)
+	return f.read(date, manifest)
 }
 
 // removeOldRevisions keeps the newest reference files, and those before for a download under way.

@@ -123,15 +123,20 @@ func (e *Engine) checkpointNow() error {
 	return d.save()
 }
 
-func (e *Engine) beginCheckpoint() (*draft, error) {
-	d := &draft{parts: make([][]byte, firstMatcherPart), head: head{
-		Version: stateVersion, Day: e.day, Now: e.now, Accounts: e.roster.accounts[:len(e.outboxes)],
-		Session: e.session, Files: slices.Clone(e.files), LastFlowID: e.lastFlowID, NextTrade: e.trades.run.First,
-		ReferenceSent: e.feeds.reference.Sent(), ReferenceEdition: e.references.Edition, NextIssues: e.nextIssues,
-	}}
-	for _, login := range e.logins {
-		d.head.NextNotices = append(d.head.NextNotices, login.run.First)
+func (c *Core) head() head {
+	h := head{
+		Version: stateVersion, Day: c.day, Now: c.now, Accounts: c.roster.accounts[:len(c.outboxes)],
+		Session: c.session, Files: slices.Clone(c.files), LastFlowID: c.lastFlowID, NextTrade: c.trades.run.First,
+		ReferenceSent: c.feeds.reference.Sent(), ReferenceEdition: c.references.Edition, NextIssues: c.nextIssues,
 	}
+	for _, login := range c.logins {
+		h.NextNotices = append(h.NextNotices, login.run.First)
+	}
+	return h
+}
+
+func (e *Engine) beginCheckpoint() (*draft, error) {
+	d := &draft{parts: make([][]byte, firstMatcherPart), head: e.head()}
 	var placeErr, mboErr, ledgerErr error
 	d.place, placeErr = e.store.BeginCheckpoint()
 	d.parts[mboPart], mboErr = e.feeds.mbo.MarshalBinary()

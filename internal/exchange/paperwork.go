@@ -80,11 +80,11 @@ func (e *Engine) fileClose() error {
 
 // figures computes the day so far from its stored trades.
 func (e *Engine) figures() (*eod.Day, error) {
-	codes := make([]spec.IssueCode, len(e.day.Issues))
-	for i := range codes {
-		codes[i] = e.day.Issues[i].Code
+	cancelled, err := trades.CancelledLater(e.fs, e.dir, e.day.Date)
+	if err != nil {
+		return nil, err
 	}
-	return eod.Compute(trades.FromArchive(e.Archive()), codes)
+	return eod.Compute(trades.FromArchive(e.Archive()), e.day.Codes(), cancelled...)
 }
 
 // Prune deletes the journal and the files of earlier days, but for the newest

@@ -80,10 +80,17 @@ func Inherit(options *Options) (from spec.Date, err error) {
 		return 0, err
 	}
 	defer func() { err = errors.Join(err, e.Close()) }()
+	var unfiled error // it must not cost the new day its base prices
+	if e.report.Records > 0 {
+		unfiled = e.leaveFiles()
+	}
 	staged, later := e.day.stagedFor(day.Date)
 	if e.report.Records == 0 || staged == nil && e.day.Origin != day.Origin {
 		day.Staged = later
-		return 0, nil
+		return 0, unfiled
 	}
-	return e.day.Date, e.Bequeath(day)
+	if err := e.Bequeath(day); err != nil {
+		return 0, err
+	}
+	return e.day.Date, unfiled
 }

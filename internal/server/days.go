@@ -51,7 +51,7 @@ func (s *Server) openFirstDay() (err error) {
 	if from, err := exchange.Inherit(&options); errors.Is(err, disk.ErrLocked) {
 		return err
 	} else if err != nil {
-		s.log.Warn().Err(err).Msg("the day before cannot be read: base prices are those of the issue files")
+		s.log.Warn().Err(err).Bool("base_prices_follow", from != 0).Msg("the day before cannot be read or closed")
 	} else if from != 0 {
 		s.log.Info().Stringer("day_before", from).Msg("issues and base prices follow from the day before")
 	}
@@ -64,6 +64,9 @@ func (s *Server) openFirstDay() (err error) {
 	}
 	if err != nil {
 		return err
+	}
+	if err := s.engine.FinishCorrections(); err != nil {
+		s.log.Error().Err(err).Msg("the files of an earlier day may lack a correction")
 	}
 	s.clock = newClock(&s.options, s.engine.Day().End())
 	return s.beginDay(time.Time{})

@@ -1,0 +1,55 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/trades"
+	"github.com/kehai/kehai/recovery/disk"
+)
+
+func newEODCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "eod DIR",
+		Short: "Make or correct a day's end-of-day files while the exchange is down",
+		Long: "Eod computes ohlc.csv and differences.csv from the trades in a data folder's journal, also for\n" +
+			"a day that never reached its close. If they differ from the newest edition it makes the next.",
+		Example: "  kehai eod kehai-data\n  kehai eod kehai-data --date 2025-05-02 --cancel-trade 17 --issue 7203",
+		Args:    cobra.ExactArgs(1),
+	}
+	date := addDateFlag(cmd, "the business day (default: the latest in the folder)")
+	matchID := cmd.Flags().Uint32("cancel-trade", 0, "first take out the trade with this match `ID`, for good")
+	issue := addIssueFlag(cmd, "the issue of that trade")
+	cmd.MarkFlagsRequiredTogether("cancel-trade", "issue")
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		var cancel *trades.ID
+		if !issue.IsZero() {
+			if cancel = (&trades.ID{Issue: *issue, MatchID: *matchID}); *date == 0 {
+				return badInputf("--cancel-trade needs --date, as match IDs begin again each day")
+			}
+		}
+		closing, err := exchange.CloseDay(disk.OS(), args[0], *date, cancel)
+		if _, refused := errors.AsType[*exchange.RefusedError](err); refused {
+			return badInput(err)
+		} else if errors.Is(err, disk.ErrLocked) {
+			return fmt.Errorf("%w: a running exchange makes the files itself, and takes corrections by `kehai ctl cancel-trade`", err)
+		} else if err != nil {
+			return err
+		}
+		if closing.Early {
+			logger(cmd).Warn().Msg("the day did not reach its close: if it goes on, the close makes the next edition")
+		}
+		if cancel != nil && closing.BegunNext != 0 {
+			logger(cmd).Warn().Stringer("date", closing.BegunNext).Stringer("corrected_close", closing.Figures.Close(*issue)).
+				Msg("the next day has begun, and keeps its base price unless `kehai ctl change-issues` changes it")
+		}
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%v: edition %d, %d issues, %d cancelled trades\n",
+			closing.Date, closing.Edition, len(closing.Figures.Issues), len(closing.Figures.Cancelled))
+		return err
+	}
+	return cmd
+}

@@ -1,0 +1,241 @@
+package exchange
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/dayfiles"
+	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/trades"
+	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/recovery/disk"
+	"github.com/kehai/kehai/spec"
+)
+
+// StoppedEarly is the reason of an edition that was made of a day that had not reached its close.
+const StoppedEarly = "the exchange stopped before the close"
+
+// correcting has corrections made one at a time. It is not an Engine's, as one may outlast a change of day.
+var correcting sync.Mutex
+
+// Closing is what was made of a day that is not running.
+type Closing struct {
+	Date    spec.Date
+	Edition int
+	Figures *eod.Day
+	Early   bool // the day had not reached its close
+	// BegunNext is the next business day if the folder holds it, so that its base prices stand as they are.
+	BegunNext spec.Date
+}
+
+// pastDays is a data folder whose lock is held.
+type pastDays struct {
+	fs     disk.FS
+	dir    string
+	folder *dayfiles.Folder
+}
+
+// CorrectPastDay takes a trade out of an earlier day of the folder, and makes
+// that day's next edition. It returns a *RefusedError if there is no such trade
+// standing. It reads that day's whole journal, and any goroutine may call it.
+func (e *Engine) CorrectPastDay(date spec.Date, id trades.ID) (edition int, corrected *eod.Day, err error) {
+	if today := e.store.Date(); date >= today {
+		return 0, nil, &RefusedError{Cause: fmt.Sprintf("%v is not before the current day, %v", date, today)}
+	}
+	closing, err := pastDays{e.fs, e.dir, e.folder}.close(date, &id)
+	return closing.Edition, closing.Figures, err
+}
+
+// FinishCorrections publishes the corrections of earlier days that a crash left stored but not in their files.
+func (e *Engine) FinishCorrections() error {
+	dates, err := recovery.Dates(e.fs, e.dir)
+	for _, date := range dates {
+		if date < e.day.Date {
+			err = errors.Join(err, pastDays{e.fs, e.dir, e.folder}.finishCorrection(date))
+		}
+	}
+	return err
+}
+
+func (p pastDays) finishCorrection(date spec.Date) error {
+	cancelled, err := trades.CancelledLater(p.fs, p.dir, date)
+	if err != nil || len(cancelled) == 0 {
+		return err
+	}
+	manifest, err := p.folder.Manifest(date)
+	if err != nil {
+		return err
+	}
+	if slices.Contains(manifest.Cancelled, cancelled[len(cancelled)-1]) {
+		return p.folder.Mend(date)
+	}
+	_, err = p.close(date, nil)
+	return err
+}
+
+// CloseDay makes a day's end-of-day files while no exchange runs on the folder,
+// first taking out a trade if cancel is not nil. A zero date is the latest. It
+// replays nothing, so it works on a journal that this release would match differently.
+func CloseDay(files disk.FS, dir string, date spec.Date, cancel *trades.ID) (closing Closing, err error) {
+	dates, err := recovery.Dates(files, dir)
+	if err != nil {
+		return closing, err
+	}
+	if len(dates) == 0 {
+		return closing, &RefusedError{Cause: dir + " holds no journal: name a folder that serve or simulate wrote"}
+	}
+	if date == 0 {
+		date = dates[len(dates)-1]
+	}
+	lock, err := recovery.Lock(files, dir)
+	if err != nil {
+		return closing, err
+	}
+	defer func() { err = errors.Join(err, lock.Close()) }()
+	return pastDays{files, dir, dayfiles.In(files, dir)}.close(date, cancel)
+}
+
+func (p pastDays) close(date spec.Date, cancel *trades.ID) (Closing, error) {
+	correcting.Lock()
+	defer correcting.Unlock()
+	dates, err := recovery.Dates(p.fs, p.dir)
+	if err != nil {
+		return Closing{}, err
+	}
+	var stored Outline
+	if slices.Contains(dates, date) {
+		err = recovery.ReadBatches(p.fs, p.dir, date, stored.Add)
+	}
+	if err != nil {
+		return Closing{}, err
+	}
+	if stored.Day == nil {
+		return Closing{}, &RefusedError{Cause: fmt.Sprintf("%s holds no journal of %v", p.dir, date)}
+	}
+	closing, err := p.publish(&stored, cancel)
+	if err != nil {
+		return Closing{}, err
+	}
+	if slices.Contains(dates, stored.Day.NextDate) {
+		closing.BegunNext = stored.Day.NextDate
+		return closing, nil
+	}
+	return closing, p.reprice(stored.Day, closing.Figures)
+}
+
+func (p pastDays) publish(stored *Outline, cancel *trades.ID) (closing Closing, err error) {
+	date, reason := stored.Day.Date, ""
+	if closing = (Closing{Date: date, Early: !stored.Closed()}); closing.Early {
+		reason = StoppedEarly
+	}
+	cancelled, err := trades.CancelledLater(p.fs, p.dir, date)
+	if err != nil {
+		return closing, err
+	}
+	log, codes := trades.FromJournal(p.fs, p.dir, date), stored.Day.Codes()
+	if closing.Figures, err = eod.Compute(log, codes, cancelled...); err != nil {
+		return closing, err
+	}
+	if cancel == nil {
+		closing.Edition, err = p.folder.PublishClose(date, closing.Figures, reason)
+		return closing, err
+	}
+
+	before, cancelled := closing.Figures, append(cancelled, *cancel)
+	if slices.Contains(before.Cancelled, *cancel) {
+		return closing, &RefusedError{Cause: fmt.Sprintf("%v on %v has been cancelled already", cancel, date)}
+	}
+	if closing.Figures, err = eod.Compute(log, codes, cancelled...); err != nil {
+		return closing, err
+	}
+	if !slices.Contains(closing.Figures.Cancelled, *cancel) {
+		return closing, &RefusedError{Cause: fmt.Sprintf("there is no %v on %v: give the match ID that the MBO feed has for it", cancel, date)}
+	}
+	// The day as it stood goes first, so that the correction is an edition of its own.
+	if _, err := p.folder.PublishClose(date, before, reason); err != nil {
+		return closing, err
+	}
+	if err := trades.SetCancelledLater(p.fs, p.dir, date, cancelled); err != nil {
+		return closing, err
+	}
+	if closing.Edition, err = p.folder.PublishClose(date, closing.Figures, cancel.String()+" was cancelled"); err != nil {
+		err = fmt.Errorf("%v is cancelled, but the files will say so only after the next start or `kehai eod`: %w", cancel, err)
+	}
+	return closing, err
+}
+
+// reprice has the next day's reference files follow the closes, if they are out.
+func (p pastDays) reprice(day *Day, closed *eod.Day) error {
+	next, err := day.issuesOn(day.NextDate, closed)
+	if err != nil {
+		return err
+	}
+	return p.folder.Reprice(day.reference(day.NextDate, next))
+}
+
+// leaveFiles makes the end-of-day files of a day that a later one takes over from, closed or not.
+func (e *Engine) leaveFiles() error {
+	figures, err := e.figures()
+	if err != nil {
+		return err
+	}
+	reason := ""
+	if e.Phase() != spec.AfternoonEnded {
+		reason = StoppedEarly
+	}
+	if _, err := e.folder.PublishClose(e.day.Date, figures, reason); err != nil {
+		return fmt.Errorf("the files of %v cannot be made, which `kehai eod` can try again: %w", e.day.Date, err)
+	}
+	return nil
+}
+
+// Codes lists the day's issues.
+func (d *Day) Codes() []spec.IssueCode {
+	codes := make([]spec.IssueCode, len(d.Issues))
+	for i := range codes {
+		codes[i] = d.Issues[i].Code
+	}
+	return codes
+}
+
+// Outline is what a day's journal tells without being replayed.
+type Outline struct {
+	Day *Day // nil before the first batch
+	now spec.Time
+	in  Input
+}
+
+// Add takes the day's next batch.
+func (o *Outline) Add(batch *recovery.Batch) error {
+	if err := o.in.decode(batch.Input); err != nil {
+		return err
+	}
+	if o.now = batch.Time; o.in.notes.Day != nil {
+		o.Day = o.in.notes.Day
+	}
+	if o.Day == nil || o.Day.Market == nil {
+		return errors.New("the day's rules are missing")
+	}
+	switch op := o.in.notes.Operation; {
+	case op == nil:
+	case op.Action == LoadIssues:
+		o.Day = o.Day.withStaged(op.Date, op.Issues)
+	case op.Action == ChangeIssues:
+		o.changeIssues(op.Issues)
+	}
+	return nil
+}
+
+func (o *Outline) changeIssues(changed []rules.Issue) {
+	for _, issue := range changed {
+		if index := o.Day.indexOf(issue.Code); index >= 0 {
+			o.Day.Issues[index] = issue
+		}
+	}
+}
+
+// Closed reports whether the day has reached its close.
+func (o *Outline) Closed() bool { return o.now >= o.Day.Date.At(o.Day.Market.Schedule.AfternoonClose) }
