@@ -60,16 +60,17 @@ func (s *Store) writeMarker(m marker) error {
 func (s *Store) Reserved() Reservation { return s.marker.Reservation }
 
 // reserve marks the exchange as running under r. The journal is synced first,
-// so a reservation never names a restart that the journal does not hold.
+// so that the marker can say how much of it is on disk.
 func (s *Store) reserve(r Reservation) error {
-	if s.reserved && r == s.marker.Reservation {
+	if s.running && r == s.marker.Reservation {
 		return nil
 	}
 	if err := s.journal.file.Sync(); err != nil {
 		return err
 	}
 	s.journal.syncedBytes = s.journal.end.offset
-	err := s.writeMarker(marker{r, true, s.durability, s.fs.BootID(), s.journal.end.offset})
-	s.reserved = err == nil
-	return err
+	if err := s.writeMarker(marker{r, true, s.durability, s.fs.BootID(), s.journal.end.offset}); err != nil {
+		return err
+	}
+	return s.unlessAbandoned(func() { s.running, s.inUse = true, r })
 }

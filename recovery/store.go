@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"path/filepath"
 	"slices"
+	"sync"
 
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
@@ -44,7 +45,12 @@ type Store struct {
 	archive    *Archive
 	marker     marker
 
-	reserved       bool  // this process has marked the day as running
+	// Abandon may come from another goroutine, while a Commit waits for the disk.
+	mu        sync.Mutex
+	abandoned bool
+	running   bool // this process has marked the day as running
+	inUse     Reservation
+
 	failure        error // once a write has failed, nothing is known about the file's end
 	uncheckedBytes int64
 }
@@ -132,11 +138,8 @@ func (s *Store) Commit(batch *Batch, reservation Reservation) error {
 	if err := s.archive.check(batch.Runs); err != nil {
 		return err
 	}
-	if s.failure = s.commit(batch, reservation); s.failure != nil {
-		return s.failure
-	}
-	s.archive.add(batch.Runs)
-	return nil
+	s.failure = s.commit(batch, reservation)
+	return s.failure
 }
 
 func (s *Store) commit(batch *Batch, reservation Reservation) error {
@@ -145,13 +148,48 @@ func (s *Store) commit(batch *Batch, reservation Reservation) error {
 	if err := s.archive.write(false); err != nil {
 		return err
 	}
+	// A running day reserves before it journals, so that the spare numbers are in no
+	// stored batch. A start journals first, so that one that fails uses up none.
+	if s.running {
+		if err := s.reserve(reservation); err != nil {
+			return err
+		}
+	}
 	size, err := s.journal.append(batch, s.durability == Sync)
 	if err != nil {
 		return err
 	}
 	s.uncheckedBytes += int64(size)
-	return s.reserve(reservation)
+	if err := s.reserve(reservation); err != nil {
+		return err
+	}
+	return s.unlessAbandoned(func() { s.archive.add(batch.Runs) })
 }
+
+var errAbandoned = errors.New("the journal has been given up")
+
+func (s *Store) unlessAbandoned(change func()) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.abandoned {
+		return errAbandoned
+	}
+	change()
+	return nil
+}
+
+// Abandon gives up a journal that has failed or hangs. No batch beyond the
+// reservation that it returns can be stored any more, so that reservation's spare
+// numbers are free, if this process has marked the day as running. Any goroutine may call it.
+func (s *Store) Abandon() (reservation Reservation, running bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.abandoned = true
+	return s.inUse, s.running
+}
+
+// Remember makes runs readable in the Archive after Abandon, and stores nothing.
+func (s *Store) Remember(runs []Run) { s.archive.add(runs) }
 
 // BytesSinceCheckpoint returns how much a restart would have to replay, before packing.
 func (s *Store) BytesSinceCheckpoint() int64 { return s.uncheckedBytes }
@@ -163,7 +201,7 @@ func (s *Store) JournalBytes() int64 { return s.journal.end.offset }
 // same numbers, unless a write has failed. No Checkpoint may still be saving.
 func (s *Store) Close() error {
 	var err error
-	if s.reserved && s.failure == nil {
+	if s.running && !s.abandoned && s.failure == nil {
 		if err = s.journal.finish(); err == nil {
 			err = s.writeMarker(marker{Reservation: s.marker.Reservation, JournalBytes: s.journal.end.offset})
 		}

@@ -138,7 +138,12 @@ func (m *Matcher) Phase() spec.Phase { return m.phase }
 func (m *Matcher) Resting() int { return m.resting }
 
 // Status returns the latest status of the issue at this index of Config.Issues.
-func (m *Matcher) Status(issue int) spec.Status { return m.issues[issue].shown }
+// It has the flag of a halt also before the day's first status is published.
+func (m *Matcher) Status(issue int) spec.Status {
+	status := m.issues[issue].shown
+	status.Flag = cmp.Or(status.Flag, haltFlags[m.issues[issue].halt])
+	return status
+}
 
 // Snapshot fills tx with what a vendor should hold for the issue at this index
 // of Config.Issues: its status, if it has one yet, and an Added event for each

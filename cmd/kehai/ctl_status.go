@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -63,6 +64,11 @@ func exchangeRows(s *control.Status) []statusRow {
 		{"refusing_orders", flagged(s.Issues, spec.OrdersRefused)},
 		{"resting_orders", strconv.Itoa(s.RestingOrders)},
 		{"reboots", strconv.Itoa(int(s.Reboots))},
+		{"journal", cmp.Or(s.Failure, "ok")},
+		{"multicast", strconv.FormatBool(s.Multicast)},
+		{"outside_hours", strconv.FormatBool(s.OutsideHours)},
+		{"disconnected", strconv.FormatBool(s.Disconnected)},
+		{"banned", strings.Join(s.Banned, " ")},
 		{"session", s.Session},
 		{"logged_in", strconv.Itoa(s.LoggedIn)},
 		{"journal_bytes", strconv.FormatInt(s.JournalBytes, 10)},

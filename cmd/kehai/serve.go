@@ -9,9 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/multicast"
 	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/server"
 	"github.com/kehai/kehai/spec"
 )
@@ -35,6 +37,10 @@ func newServeCommand() *cobra.Command {
 	speed := addParsedFlag(cmd, "speed", "X|max", "run the clock this many times as fast (default 1)", parseSpeed)
 	strict := flags.Bool("strict", false, "do nothing that TSE does not document")
 	busyPoll := flags.Bool("busy-poll", false, "spin instead of sleeping: less latency, for a whole core")
+	halted := flags.Bool("halted", false, "recover, but halt every issue until ctl resume")
+	reboot := flags.Bool("reboot", false, "begin with a reboot: resting orders are invalidated, and trades stand")
+	rebootOp := &exchange.Operation{Action: order.Reboot.String()}
+	addRebootFlags(cmd, rebootOp)
 	check := flags.Bool("check", false, "check the settings and files, and exit")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -58,6 +64,11 @@ func newServeCommand() *cobra.Command {
 			// A clock that is not the real one must not depend on the hour at which it is run.
 			Start: start.on(day.Date, day.Date.At(day.Hours.Maintenance)), Until: market.until.on(day.Date, spec.Never),
 		}
+		if options.Halted = *halted; *reboot {
+			options.Reboot = rebootOp
+		} else if rebootOp.OrdersFrom+rebootOp.TradingFrom != "" || rebootOp.WithholdClearing {
+			return badInputf("--orders-from, --trading-from and --withhold-clearing go with --reboot")
+		}
 		if live {
 			options.Start = day.Date.At(now.OfDay())
 			if options.RealClock = day.Date == now.Date() || *market.date == 0 && day.Date > now.Date(); options.RealClock {
@@ -80,11 +91,11 @@ func newServeCommand() *cobra.Command {
 }
 
 func serve(cmd *cobra.Command, options server.Options) error {
-	exchange, err := server.Open(options)
+	s, err := server.Open(options)
 	if err != nil {
-		return err
+		return refusedAsBadInput(err)
 	}
-	return exchange.Run(cmd.Context(), func() {
+	return s.Run(cmd.Context(), func() {
 		_, _ = fmt.Fprintln(cmd.OutOrStdout(), "ready") // the exchange runs whether or not anyone reads this
 	})
 }

@@ -7,6 +7,7 @@
 package publisher
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -114,22 +115,43 @@ func (m *MBO) writeAlone(group *mboGroup, tag []byte) {
 
 // Reset starts every group again from number 1 under a higher reboot count, and
 // resends the books between R(1) and R(2). snapshot gives each issue's book as
-// book.Book.Snapshot does. Update numbers continue.
+// book.Book.Snapshot does. Update numbers continue, from the snapshot's if it has one.
 func (m *MBO) Reset(reboots uint8, snapshot func(issue int, tx *book.Transaction)) {
-	m.earlier = detach(m.Flush(nil))
-	m.reboots = reboots
-	for i := range m.groups {
-		m.groups[i].next = 1
-		m.writeAlone(&m.groups[i], mbo.ResetStart.Append(nil))
-	}
+	m.begin(reboots)
+	m.writeToAll(mbo.ResetStart.Append(nil))
 	var tx book.Transaction
 	for i := range m.issues {
 		if snapshot(i, &tx); tx.HasStatus || len(tx.Events) > 0 {
+			m.issues[i].update = cmp.Or(tx.Update, m.issues[i].update)
 			m.write(&m.issues[i], &tx, resetSnapshot)
 		}
 	}
+	m.writeToAll(mbo.ResetEnd.Append(nil))
+}
+
+// Reboot is Reset for an exchange that starts its day again: books are empty, and
+// update numbers restart. If clearing is withheld, only the reboot count says so.
+func (m *MBO) Reboot(reboots uint8, withholdClearing bool) {
+	m.begin(reboots)
+	for i := range m.issues {
+		m.issues[i].update = 0
+	}
+	if !withholdClearing {
+		m.writeToAll(mbo.ResetStart.Append(nil))
+		m.writeToAll(mbo.ResetEnd.Append(nil))
+	}
+}
+
+func (m *MBO) begin(reboots uint8) {
+	m.earlier, m.reboots = detach(m.Flush(nil)), reboots
 	for i := range m.groups {
-		m.writeAlone(&m.groups[i], mbo.ResetEnd.Append(nil))
+		m.groups[i].next = 1
+	}
+}
+
+func (m *MBO) writeToAll(tag []byte) {
+	for i := range m.groups {
+		m.writeAlone(&m.groups[i], tag)
 	}
 }
 

@@ -31,6 +31,10 @@ func (s *Standard) RollForward(epoch uint8, first map[uint8]uint32, at spec.Time
 	return nil
 }
 
+// Adopt takes a board that was published before, for a RollForward to send again.
+// The feed then lacks the issue's orders, so nothing more may be published for it.
+func (s *Standard) Adopt(issue int, board *standard.Board) { s.change(issue).board = *board }
+
 // Reboot is RollForward for an exchange that starts its day again: books are
 // empty, and prices, totals and update numbers restart. Each issue gets one
 // message, which clears its board or, if that is withheld, has only its status.

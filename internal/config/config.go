@@ -21,9 +21,11 @@ type Config struct {
 	Strict     bool       `toml:"strict"`
 	TestMode   bool       `toml:"test_mode"`
 	BusyPoll   bool       `toml:"busy_poll"`
-	Feeds      []string   `toml:"feeds"`     // "mbo", "standard" or both
-	Holidays   string     `toml:"holidays"`  // empty means the built-in calendar
-	KeepDays   int        `toml:"keep_days"` // zero keeps all
+	Feeds      []string   `toml:"feeds"` // "mbo", "standard" or both
+	// DiskTimeoutMS is how long a write may take before the journal counts as failed.
+	DiskTimeoutMS int    `toml:"disk_timeout_ms"`
+	Holidays      string `toml:"holidays"`  // empty means the built-in calendar
+	KeepDays      int    `toml:"keep_days"` // zero keeps all
 
 	Network  Network   `toml:"network"`
 	Limits   Limits    `toml:"limits"`
@@ -51,10 +53,11 @@ type Account struct {
 // Default returns the settings with which nothing leaves the host.
 func Default() Config {
 	return Config{
-		Data:       "kehai-data",
-		Durability: Sync,
-		TestMode:   true,
-		Feeds:      []string{"mbo", "standard"},
+		Data:          "kehai-data",
+		Durability:    Sync,
+		DiskTimeoutMS: 10_000,
+		TestMode:      true,
+		Feeds:         []string{"mbo", "standard"},
 		Network: Network{
 			Bind:               "127.0.0.1",
 			Addresses:          "kehai",

@@ -42,7 +42,8 @@ func (c *Config) Validate() error {
 	case len(c.Feeds) == 0 || slices.ContainsFunc(c.Feeds, func(name string) bool { return name != "mbo" && name != "standard" }):
 		return bad("feeds", `%q is not a list of feeds: write "mbo", "standard" or both`, c.Feeds)
 	}
-	return cmp.Or(inRange("keep_days", c.KeepDays, 0, 100_000), c.Network.validate(), c.Limits.validate(), validateAccounts(c.Accounts))
+	return cmp.Or(inRange("keep_days", c.KeepDays, 0, 100_000), inRange("disk_timeout_ms", c.DiskTimeoutMS, 100, 3_600_000),
+		c.Network.validate(), c.Limits.validate(), validateAccounts(c.Accounts))
 }
 
 func inRange(key string, value, low, high int) error {

@@ -11,6 +11,11 @@ type Status struct {
 	Phase         string      `json:"phase"`
 	RestingOrders int         `json:"resting_orders"`
 	Reboots       uint8       `json:"reboots"`
+	Failure       string      `json:"failure"` // of the journal; empty while it works
+	Multicast     bool        `json:"multicast"`
+	OutsideHours  bool        `json:"outside_hours"`
+	Disconnected  bool        `json:"disconnected"`
+	Banned        []string    `json:"banned"`  // participants and logins
 	Session       string      `json:"session"` // the gateway's
 	LoggedIn      int         `json:"logged_in"`
 	JournalBytes  int64       `json:"journal_bytes"`

@@ -43,8 +43,9 @@ type head struct {
 	NextNotices      []uint64       `json:"next_notices"` // of each login
 	Files            []FileProgress `json:"files"`
 	LastFlowID       uint64         `json:"last_flow_id"`
-	NextTrade        uint64         `json:"next_trade"` // in the record of trades
-	ReferenceSent    uint64         `json:"reference_sent"`
+	Matches          matches        `json:"matches"`
+	Access           Access         `json:"access"`
+	Muted            bool           `json:"muted,omitempty"`
 	ReferenceEdition uint32         `json:"reference_edition"`
 	NextIssues       []rules.Issue  `json:"next_issues,omitempty"`
 }
@@ -126,8 +127,8 @@ func (e *Engine) checkpointNow() error {
 func (c *Core) head() head {
 	h := head{
 		Version: stateVersion, Day: c.day, Now: c.now, Accounts: c.roster.accounts[:len(c.outboxes)],
-		Session: c.session, Files: slices.Clone(c.files), LastFlowID: c.lastFlowID, NextTrade: c.trades.run.First,
-		ReferenceSent: c.feeds.reference.Sent(), ReferenceEdition: c.references.Edition, NextIssues: c.nextIssues,
+		Session: c.session, Files: slices.Clone(c.files), LastFlowID: c.lastFlowID, Matches: c.matches.clone(), Access: c.access, Muted: c.muted,
+		ReferenceEdition: c.references.Edition, NextIssues: c.nextIssues,
 	}
 	for _, login := range c.logins {
 		h.NextNotices = append(h.NextNotices, login.run.First)
@@ -138,7 +139,7 @@ func (c *Core) head() head {
 func (e *Engine) beginCheckpoint() (*draft, error) {
 	d := &draft{parts: make([][]byte, firstMatcherPart), head: e.head()}
 	var placeErr, mboErr, ledgerErr error
-	d.place, placeErr = e.store.BeginCheckpoint()
+	placeErr = e.watch.during(func() (err error) { d.place, err = e.store.BeginCheckpoint(); return err })
 	d.parts[mboPart], mboErr = e.feeds.mbo.MarshalBinary()
 	d.parts[ledgerPart], ledgerErr = e.ledger.MarshalBinary()
 	if err := errors.Join(placeErr, mboErr, ledgerErr); err != nil {
@@ -171,9 +172,11 @@ func restoreCore(parts [][]byte) (*Core, error) {
 		return nil, err
 	}
 	c.now, c.timetable, c.session, c.files, c.lastFlowID = h.Now, newTimetable(h.Day, h.Now), h.Session, h.Files, h.LastFlowID
-	c.trades.run.First, c.nextIssues = h.NextTrade, h.NextIssues
+	if len(h.Matches) != len(h.Day.Issues) {
+		return nil, errors.New("its record of matches is for other issues")
+	}
+	c.matches, c.access, c.muted, c.nextIssues = h.Matches, h.Access, h.Muted, h.NextIssues
 	c.reviseReferences(h.ReferenceEdition)
-	c.feeds.reference = publisher.NewReference(publisher.ReferenceConfig{Test: h.Day.Test, Sent: h.ReferenceSent})
 	for _, account := range h.Accounts {
 		if err := c.roster.restore(account); err != nil {
 			return nil, err

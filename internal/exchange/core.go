@@ -16,9 +16,10 @@ import (
 
 // Output is what one Input led to. It is valid until the next.
 type Output struct {
-	Time     spec.Time
-	Runs     []recovery.Run
-	Maintain bool // routing maintenance is due; it has no number and is not stored
+	Time      spec.Time
+	Runs      []recovery.Run
+	Multicast []recovery.Run // those of Runs that go on the lines
+	Maintain  bool           // routing maintenance is due; it has no number and is not stored
 }
 
 // Core is the exchange's state machine. The same inputs give the same bytes.
@@ -34,11 +35,15 @@ type Core struct {
 	outboxes  []*outbox // by account; nil unless it is a login
 	logins    []*outbox
 	trades    outbox
+	matches   matches
+	access    Access
+	muted     bool // multicast is off
 
 	references *References
 	nextIssues []rules.Issue // of the next business day, once this one has closed
 	// revision rises whenever the day's files may have to change. It is not stored.
 	revision int
+	rebooted int // how often since this Core was made
 
 	files      []FileProgress // by slot
 	lastFlowID uint64
@@ -57,7 +62,7 @@ func newCore(day *Day) (c *Core, err error) {
 	}
 	c = &Core{
 		day: day, now: day.Date.At(0), ledger: gateway.NewLedger(), session: Session{First: 1},
-		trades: outbox{recovery.Run{Stream: trades.Stream, First: 1}},
+		trades: outbox{recovery.Run{Stream: trades.Stream, First: 1}}, matches: make(matches, len(day.Issues)),
 	}
 	c.timetable = newTimetable(day, c.now-1)
 	if c.matcher, err = match.New(c.matcherConfig(), (*sink)(c)); err != nil {
@@ -106,7 +111,7 @@ func (c *Core) Communicating() bool {
 
 // apply runs one batch. It fails only on a batch that no Engine would make.
 func (c *Core) apply(in *Input) (*Output, error) {
-	c.out = Output{Runs: c.out.Runs[:0]}
+	c.out = Output{Runs: c.out.Runs[:0], Multicast: c.out.Multicast[:0]}
 	if err := c.applyNotes(&in.notes); err != nil {
 		return nil, err
 	}
@@ -136,10 +141,7 @@ func (c *Core) apply(in *Input) (*Output, error) {
 	}
 
 	c.out.Time = c.now
-	c.out.Runs = c.trades.flush(c.feeds.flush(c.out.Runs))
-	for _, login := range c.logins {
-		c.out.Runs = login.flush(c.out.Runs)
-	}
+	c.flush()
 	return &c.out, nil
 }
 
@@ -150,7 +152,8 @@ func (c *Core) applyCommand(command *order.Command) {
 		c.operateFromFile(command)
 		return
 	}
-	switch c.roster.accounts[command.Account].Source {
+	account := &c.roster.accounts[command.Account]
+	switch account.Source {
 	case Login:
 		if !c.ledger.Admit(command) {
 			return
@@ -159,6 +162,9 @@ func (c *Core) applyCommand(command *order.Command) {
 	case Flow:
 		c.lastFlowID = max(c.lastFlowID, command.ID, command.NewID)
 	case OrderFile:
+	}
+	if command.Refusal == 0 {
+		command.Refusal = c.access.refusal(command.Action, account)
 	}
 	c.cause = command
 	c.matcher.Apply(command)
@@ -176,12 +182,8 @@ func (c *Core) advance(to spec.Time) {
 }
 
 func (c *Core) applyNotes(n *notes) error {
-	if r := n.Restart; r != nil {
-		if r.TailInDoubt {
-			c.matcher.SkipIDs()
-			c.openSessions(Session{Epoch: r.Reboots, First: 1})
-		}
-		if err := c.feeds.reset(r.Numbers, c.now, c.matcher.Snapshot); err != nil {
+	if n.Restart != nil {
+		if err := c.restart(n.Restart); err != nil {
 			return err
 		}
 	}
@@ -189,6 +191,9 @@ func (c *Core) applyNotes(n *notes) error {
 		if err := c.declare(account); err != nil {
 			return err
 		}
+	}
+	if n.Halt {
+		c.haltRunning()
 	}
 	if n.NextIssues != nil {
 		if err := c.setNextIssues(n.NextIssues); err != nil {
@@ -215,4 +220,9 @@ func (c *Core) noteProgress(p FileProgress) error {
 }
 
 // Transaction implements match.Sink.
-func (s *sink) Transaction(issue int, tx *book.Transaction) { s.feeds.publish(issue, tx) }
+func (s *sink) Transaction(issue int, tx *book.Transaction) {
+	s.feeds.publish(issue, tx)
+	if tx.HasSummary {
+		s.matches.add(issue, tx.Events)
+	}
+}

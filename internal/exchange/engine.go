@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
-	"slices"
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed"
@@ -22,6 +20,13 @@ type Options struct {
 	Day Day
 	// Plan gives the addresses in groups.csv.
 	Plan feed.Plan
+	// Halted halts every issue before any time passes.
+	Halted bool
+	// Reboot, if set, is done before any time passes. Its default times count from Clock.
+	Reboot *Operation
+	Clock  spec.Time
+	// Watch, if set, shows when the Engine waits for the disk.
+	Watch *DiskWatch
 	// OnNotice, if set, sees every notice as it is made, before it is stored.
 	OnNotice func(*order.Notice)
 	// CheckpointBytes is how much is journalled between checkpoints. Zero takes the default.
@@ -41,6 +46,9 @@ type Engine struct {
 	failure error // once set, the Core is ahead of the store
 	batch   recovery.Batch
 	saver   checkpointer
+	watch   *DiskWatch
+	// mismatched is set until a checkpoint lies past the batch whose replay differed.
+	mismatched bool
 
 	fs     disk.FS
 	dir    string
@@ -54,12 +62,13 @@ type Engine struct {
 // then uses up no numbers.
 func Open(options Options) (*Engine, error) {
 	options.Store.Date = options.Day.Date
-	var state replayer
+	state := replayer{lenient: options.Reboot != nil}
 	store, report, err := recovery.Open(options.Store, &state)
 	if err != nil {
 		return nil, err
 	}
 	e := &Engine{Core: state.core, store: store, report: report, fs: options.fs(), dir: options.Store.Dir, plan: options.Plan}
+	e.mismatched, e.watch = state.mismatched, cmp.Or(options.Watch, new(DiskWatch))
 	e.folder = dayfiles.In(e.fs, e.dir)
 	e.saver.everyBytes = cmp.Or(options.CheckpointBytes, defaultCheckpointBytes)
 	e.saver.inline = options.InlineCheckpoints
@@ -70,27 +79,14 @@ func Open(options Options) (*Engine, error) {
 	if err == nil && options.Store.Afresh {
 		err = e.folder.Remove(options.Day.Date)
 	}
-	if err == nil && report.Crashed {
-		err = e.planRestart()
+	if err == nil {
+		err = e.planStart(&options)
 	}
 	if err != nil {
 		return nil, errors.Join(err, store.Close())
 	}
 	e.onNotice = options.OnNotice
 	return e, nil
-}
-
-// planRestart has the first batch reset the feed, under the count after the spare.
-func (e *Engine) planRestart() error {
-	reserved := e.store.Reserved()
-	if e.Reboots() > reserved.Reboots {
-		return nil // the last start stored its reset, and failed before it could send it
-	}
-	if reserved.Reboots > math.MaxUint8-3 {
-		return fmt.Errorf("all reboot counts of %v are used up: the feed cannot restart until the next day", e.day.Date)
-	}
-	e.pending.Restart = &restart{numbersAfter(reserved, reserved.Reboots+2), e.report.TailInDoubt}
-	return nil
 }
 
 // Report says what was found in the data folder.
@@ -126,7 +122,8 @@ func (e *Engine) Operate(op *Operation) error {
 }
 
 // Step applies a batch and stores it with its output. Only if that succeeds may
-// the output be published. After an error the Engine is good only for Close.
+// the output be published. After an error the Engine is good only for Close
+// and, if that is ErrJournal, for Stop.
 func (e *Engine) Step(in *Input) (*Output, error) {
 	if e.failure != nil {
 		return nil, e.failure
@@ -142,12 +139,18 @@ func (e *Engine) step(in *Input) (*Output, error) {
 	if err != nil {
 		return nil, err
 	}
+	e.place(out.Runs)
 	e.batch.Time, e.batch.Runs = out.Time, out.Runs
 	if e.batch.Input, err = in.append(e.batch.Input[:0]); err != nil {
 		return nil, err
 	}
-	if err := e.store.Commit(&e.batch, e.feeds.reservation()); err != nil {
-		return nil, fmt.Errorf("the journal has failed: %w", err)
+	reservation := e.feeds.reservation()
+	if err := e.watch.during(func() error { return e.store.Commit(&e.batch, reservation) }); err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrJournal, err)
+	}
+	if e.mismatched {
+		e.mismatched = false
+		return out, e.checkpointNow()
 	}
 	return out, nil
 }
@@ -159,44 +162,4 @@ func (e *Engine) Close() error {
 		err = errors.Join(err, e.checkpointNow())
 	}
 	return errors.Join(err, e.store.Close())
-}
-
-// replayer rebuilds a Core, and checks that it makes what was published.
-type replayer struct {
-	core *Core
-	in   Input
-}
-
-// MismatchError reports that replaying a batch gave other messages than were
-// published for it, as it may under another release's rules.
-type MismatchError struct{ Time spec.Time }
-
-func (e *MismatchError) Error() string {
-	return fmt.Sprintf("replaying the batch of %v gives other messages than were published: "+
-		"start the release that wrote the journal, and stop it cleanly before upgrading", e.Time)
-}
-
-// Restore implements recovery.Replayer.
-func (r *replayer) Restore(state [][]byte) error {
-	core, err := restoreCore(state)
-	if err == nil {
-		r.core = core
-	}
-	return err
-}
-
-// Replay implements recovery.Replayer.
-func (r *replayer) Replay(batch *recovery.Batch) error {
-	err := r.in.decode(batch.Input)
-	if err == nil && r.core == nil {
-		r.core, err = newCore(r.in.notes.Day)
-	}
-	if err != nil {
-		return err
-	}
-	out, err := r.core.apply(&r.in)
-	if err == nil && !slices.EqualFunc(out.Runs, batch.Runs, func(a, b recovery.Run) bool { return a.Equal(&b) }) {
-		err = &MismatchError{batch.Time}
-	}
-	return err
 }

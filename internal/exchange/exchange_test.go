@@ -46,6 +46,7 @@ type rig struct {
 	deaf    bool
 	heard   map[uint8]*rebuild.MBO
 	boards  map[uint8]*rebuild.Standard
+	epochs  [256]uint32
 	sent    []byte
 }
 
@@ -93,12 +94,6 @@ func (r *rig) playUntil(until spec.Time) {
 	}
 }
 
-func (r *rig) operate(op Operation) {
-	r.Helper()
-	require.NoError(r, r.engine.Operate(&op))
-	r.playUntil(r.engine.Now())
-}
-
 func (r *rig) step(in *Input) {
 	out, err := r.engine.Step(in)
 	require.NoError(r, err)
@@ -123,6 +118,10 @@ func (r *rig) hear(group uint8, run *recovery.Run) {
 		case recovery.MBO:
 			_, _, err = r.heard[group].Apply(packet)
 		case recovery.Standard:
+			if r.epochs[group] != run.Stream.Epoch {
+				r.epochs[group] = run.Stream.Epoch
+				r.boards[group].Clear()
+			}
 			_, _, err = r.boards[group].Apply(packet)
 		default:
 		}
@@ -253,6 +252,18 @@ func TestReplayChecksWhatWasPublished(t *testing.T) {
 	_, err := Open(r.options)
 	require.ErrorContains(t, err, "record 2 at offset")
 	require.ErrorContains(t, err, "replaying the batch of 08:00:30.000000 gives other messages than were published")
+
+	// A reboot gets past it, and so does every later start.
+	r.options.Reboot = &Operation{Action: "reboot"}
+	r.open()
+	r.playUntil(at("09:30"))
+	r.crash()
+	r.options.Reboot = nil
+	r.open()
+	defer r.stop()
+	r.playUntil(at("09:31"))
+	require.Equal(t, uint8(4), r.engine.Reboots())
+	r.requireVendorAgrees()
 }
 
 func TestOrdersDoNotAllocate(t *testing.T) {
@@ -260,15 +271,19 @@ func TestOrdersDoNotAllocate(t *testing.T) {
 	r.deaf = true
 	r.open()
 	defer r.stop()
-	r.playUntil(at("09:00:03"))
+	r.playUntil(at("09:00:01"))
 	const commands = 1000
-	perBatch := testing.AllocsPerRun(50, func() {
+	batch := func() {
 		r.input.Clear()
 		_ = r.script.Take(&r.input, spec.Never, commands)
 		if _, err := r.engine.Step(&r.input); err != nil || len(r.input.Commands) != commands {
 			t.Fatal(err)
 		}
-	})
+	}
+	for range 200 { // until the buffers fit batches of this size
+		batch()
+	}
+	perBatch := testing.AllocsPerRun(50, batch)
 	require.LessOrEqual(t, perBatch, 2.0, "only the odd buffer may still grow")
 }
 

@@ -92,6 +92,12 @@ func (f *feeds) reset(from Numbers, at spec.Time, snapshot func(issue int, tx *b
 	return f.standard.RollForward(from.Reboots, from.byGroup(f.on), at)
 }
 
+// reboot begins both feeds again from new numbers, with empty books.
+func (f *feeds) reboot(from Numbers, at spec.Time, withholdClearing bool) error {
+	f.mbo.Reboot(from.Reboots, withholdClearing)
+	return f.standard.Reboot(from.Reboots, from.byGroup(f.on), at, withholdClearing)
+}
+
 func (f *feeds) flush(runs []recovery.Run) []recovery.Run {
 	return f.reference.Flush(f.standard.Flush(f.mbo.Flush(runs)))
 }

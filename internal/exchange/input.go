@@ -30,18 +30,13 @@ type notes struct {
 	Day        *Day          `json:"day,omitempty"`
 	Restart    *restart      `json:"restart,omitempty"`
 	Accounts   []Account     `json:"accounts,omitempty"`
+	Halt       bool          `json:"halt,omitempty"`
 	NextIssues []rules.Issue `json:"next_issues,omitempty"`
 	Operation  *Operation    `json:"operation,omitempty"`
 }
 
 func (n *notes) empty() bool {
-	return n.Day == nil && n.Restart == nil && len(n.Accounts) == 0 && n.NextIssues == nil && n.Operation == nil
-}
-
-// restart follows a crash.
-type restart struct {
-	Numbers
-	TailInDoubt bool `json:"tail_in_doubt"`
+	return n.Day == nil && !n.Halt && n.Restart == nil && len(n.Accounts) == 0 && n.NextIssues == nil && n.Operation == nil
 }
 
 // FileProgress identifies the rows of an order file that have been stored.
@@ -49,6 +44,11 @@ type FileProgress struct {
 	Slot   uint64 `json:"slot"` // one for each different file played that day
 	Rows   uint64 `json:"rows"`
 	Digest uint64 `json:"digest"` // of those rows
+}
+
+// EndsInReboot reports whether the last command is one after which a batch takes no more.
+func (in *Input) EndsInReboot() bool {
+	return len(in.Commands) > 0 && in.Commands[len(in.Commands)-1].Action == order.Reboot
 }
 
 // Clear empties the input, and keeps its memory.

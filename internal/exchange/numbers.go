@@ -39,6 +39,20 @@ func numbersAfter(reserved recovery.Reservation, reboots uint8) Numbers {
 	return n
 }
 
+// spareOf returns the numbers that a reservation holds for when the journal fails.
+func spareOf(reserved recovery.Reservation) Numbers {
+	n := Numbers{Reboots: reserved.Reboots + 1}
+	for i, highest := range reserved.Standard {
+		n.Standard[i] = highest/standardBlock*standardBlock + 1
+	}
+	return n
+}
+
+// hasRoom reports whether a group's next number is still within the block that began at n.
+func (n *Numbers) hasRoom(f *feeds, group uint8) bool {
+	return feed.IsMBOGroup(group) || f.standard.Next(group) < n.Standard[group-feed.FirstStandardGroup]+standardBlock-1
+}
+
 func (n *Numbers) byGroup(on Feeds) map[uint8]uint32 {
 	first := map[uint8]uint32{}
 	for i, group := range on.StandardGroups() {

@@ -17,6 +17,14 @@ type Operation struct {
 	Issue  spec.IssueCode `json:"issue,omitzero"` // none for all
 	Date   spec.Date      `json:"date,omitzero"`
 	Issues []rules.Issue  `json:"issues,omitempty"`
+
+	Match       uint64 `json:"match,omitempty"` // see Trade
+	Participant string `json:"participant,omitempty"`
+	Login       string `json:"login,omitempty"`
+
+	OrdersFrom       string `json:"orders_from,omitempty"` // a time of day
+	TradingFrom      string `json:"trading_from,omitempty"`
+	WithholdClearing bool   `json:"withhold_clearing,omitempty"`
 }
 
 // String gives the action and what it applies to.
@@ -26,6 +34,10 @@ func (op *Operation) String() string {
 		return fmt.Sprintf("%s of %d issues for %v", op.Action, len(op.Issues), op.Date)
 	case op.Issues != nil:
 		return fmt.Sprintf("%s of %d issues", op.Action, len(op.Issues))
+	case op.Match != 0:
+		return fmt.Sprintf("%s %d of %v", op.Action, op.Match, op.Issue)
+	case op.Participant+op.Login != "":
+		return fmt.Sprintf("%s of %q", op.Action, op.Participant+op.Login)
 	case !op.Issue.IsZero():
 		return fmt.Sprintf("%s of %v", op.Action, op.Issue)
 	default:
@@ -55,12 +67,19 @@ type Action struct {
 const (
 	ChangeIssues = "change-issues"
 	LoadIssues   = "load-issues"
+	Ban          = "ban"
+	Unban        = "unban"
+	Disconnect   = "disconnect"
+	Reconnect    = "reconnect"
 )
 
 // Actions lists what the operator can do.
 func Actions() []Action {
 	onBooks := func(action order.Action, effect string) Action {
 		return Action{Word: action.String(), Effect: effect, TakesIssue: true, apply: func(c *Core, op *Operation) {
+			if action == order.Resume && op.Issue.IsZero() {
+				c.access.OutsideHours = false
+			}
 			c.tellLogins(action, op.Issue)
 			c.matcher.Apply(&order.Command{Time: c.now, Action: action, Issue: op.Issue})
 		}}
@@ -68,9 +87,36 @@ func Actions() []Action {
 	return []Action{
 		onBooks(order.Halt, "Stop matching; orders are still accepted"),
 		onBooks(order.HaltNews, "Halt for corporate news"),
+		onBooks(order.Disclose, "Note that the news is out: its halt ends 15 minutes later"),
 		onBooks(order.RefuseOrders, "Stop matching and refuse orders"),
 		onBooks(order.Resume, "Accept orders, and restart trading by auction"),
 		onBooks(order.CancelAll, "Invalidate resting orders and tell their owners"),
+		{
+			Word: order.CancelTrade.String(), Effect: "Treat a trade as never made, and correct the day's files", TakesIssue: true,
+			check: (*Core).checkCancelTrade, apply: (*Core).cancelTrade,
+		},
+		{
+			Word: order.DelayOpen.String(), Effect: "Accept orders and open later than scheduled",
+			check: (*Core).checkDelay, apply: (*Core).delayOpen,
+		},
+		{Word: order.OutsideHours.String(), Effect: "Stop matching, and refuse orders as outside hours", apply: (*Core).declareOutsideHours},
+		{Word: Ban, Effect: "Refuse the orders of one participant or login", check: (*Core).checkBan, apply: (*Core).ban},
+		{Word: Unban, Effect: "Take the orders of a banned participant or login again", check: (*Core).checkBan, apply: (*Core).ban},
+		{Word: Disconnect, Effect: "End every gateway connection, and refuse logins", apply: func(c *Core, _ *Operation) { c.access.Disconnected = true }},
+		{Word: Reconnect, Effect: "Let participants log in again", apply: func(c *Core, _ *Operation) { c.access.Disconnected = false }},
+		{
+			Word: order.ResetFeed.String(), Effect: "Send all books again, from new numbers",
+			check: (*Core).checkReset, apply: (*Core).resetFeed,
+		},
+		{Word: order.MulticastOff.String(), Effect: "Multicast nothing; trading, TCP and files go on", apply: (*Core).multicastOff},
+		{
+			Word: order.MulticastOn.String(), Effect: "Multicast again, beginning with a reset of the feed",
+			check: (*Core).checkReset, apply: (*Core).multicastOn,
+		},
+		{
+			Word: order.Reboot.String(), Effect: "Invalidate all orders and begin the day's schedule again; trades stand",
+			check: (*Core).checkReboot, apply: (*Core).reboot,
+		},
 		{
 			Word: order.SendBackup.String(), Effect: "Send every Standard board again, as backup messages",
 			check: (*Core).checkStandard, apply: func(c *Core, _ *Operation) { c.feeds.standard.Backup(c.now) },
@@ -128,12 +174,22 @@ func (c *Core) operateFromFile(command *order.Command) {
 	if command.Action == order.Tick {
 		return
 	}
-	err := c.operate(&Operation{Action: command.Action.String(), Issue: command.Issue})
+	err := c.operate(&Operation{Action: command.Action.String(), Issue: command.Issue, Match: command.ID})
 	if refused, ok := errors.AsType[*RefusedError](err); ok && c.onNotice != nil {
 		c.onNotice(&order.Notice{
 			Time: c.now, Event: order.Rejected, Reason: cmp.Or(refused.reason, order.BadField),
 			ID: command.ID, Issue: command.Issue, Account: operatorAccount,
 		})
+	}
+}
+
+// haltRunning halts every issue that is not stopped already.
+func (c *Core) haltRunning() {
+	c.tellLogins(order.Halt, spec.IssueCode{})
+	for i := range c.day.Issues {
+		if flag := c.matcher.Status(i).Flag; flag != spec.OrdersRefused && flag != spec.Halted {
+			c.matcher.Apply(&order.Command{Time: c.now, Action: order.Halt, Issue: c.day.Issues[i].Code})
+		}
 	}
 }
 

@@ -43,10 +43,10 @@ func (e *Engine) File() error {
 	if e.filed.references == e.references {
 		return nil
 	}
-	err := e.folder.PublishReference(e.references.Today, e.plan)
-	if next := e.references.Next; next != nil {
-		err = errors.Join(err, e.fileNext(next))
-	}
+	references := e.references
+	err := e.watch.during(func() error {
+		return errors.Join(e.folder.PublishReference(references.Today, e.plan), e.fileNext(references.Next))
+	})
 	if err == nil {
 		e.filed.references = e.references
 	}
@@ -55,6 +55,9 @@ func (e *Engine) File() error {
 
 // fileNext leaves alone a day that has begun, and knows its own issues best.
 func (e *Engine) fileNext(next *spec.Reference) error {
+	if next == nil {
+		return nil
+	}
 	dates, err := recovery.Dates(e.fs, e.dir)
 	if err != nil || slices.Contains(dates, next.Date) {
 		return err
@@ -74,8 +77,10 @@ func (e *Engine) fileClose() error {
 	if !slices.Equal(next, e.nextIssues) {
 		e.pending.NextIssues = next
 	}
-	_, err = e.folder.PublishClose(e.day.Date, figures, "")
-	return err
+	return e.watch.during(func() error {
+		_, err := e.folder.PublishClose(e.day.Date, figures, "")
+		return err
+	})
 }
 
 // figures computes the day so far from its stored trades.

@@ -58,6 +58,12 @@ func (c *Core) sendIfDue(reference *spec.Reference, issuesAt, pricesAt time.Dura
 	}
 }
 
+func (c *Core) sendDueReferences() {
+	hours := &c.day.Hours
+	c.sendIfDue(c.references.Today, hours.Issues, hours.BasePrices, standard.BasePrices|standard.Groups)
+	c.sendIfDue(c.references.Next, hours.NextIssues, hours.NextBasePrices, standard.BasePrices)
+}
+
 func (c *Core) sendReferences(*Operation) {
 	c.feeds.sendReference(c.references.Today, standard.AllSubjects, c.now)
 	c.sendIfDue(c.references.Next, c.day.Hours.NextIssues, c.day.Hours.NextBasePrices, standard.BasePrices)

@@ -25,6 +25,8 @@ type Script struct {
 	file, flow track
 	reader     *orderfile.Reader
 	progress   FileProgress
+	config     ScriptConfig
+	rebooted   int // the Engine's count when the flow began
 	// SkippedRows counts the rows of the order file that were stored already.
 	SkippedRows uint64
 }
@@ -52,20 +54,10 @@ func (t *track) advance() error {
 // NewScript opens the orders. Rows of the file that the day already holds are
 // skipped, and the flow goes on with fresh IDs.
 func (e *Engine) NewScript(config ScriptConfig) (*Script, error) {
-	s := &Script{engine: e}
+	s := &Script{engine: e, config: config}
 	s.file.head.Time, s.flow.head.Time = spec.Never, spec.Never
-	if config.FlowPerSecond > 0 {
-		generator, err := flow.New(flow.Config{
-			Market: e.day.Market, Issues: e.day.Issues, Date: e.day.Date, Seed: config.Seed,
-			PerSecond: config.FlowPerSecond, Start: max(config.FlowStart, e.now), FirstID: e.lastFlowID + 1,
-		})
-		if err != nil {
-			return nil, err
-		}
-		s.flow = track{source: Flow, read: generator.Next, name: func(a order.Account) string { return flow.ParticipantName(int(a)) }}
-		if err := s.flow.advance(); err != nil {
-			return nil, err
-		}
+	if err := s.beginFlow(config.FlowStart); err != nil {
+		return nil, err
 	}
 	if config.OrderFile != "" {
 		if err := s.openFile(config.OrderFile, config.Limits); err != nil {
@@ -73,6 +65,26 @@ func (e *Engine) NewScript(config ScriptConfig) (*Script, error) {
 		}
 	}
 	return s, nil
+}
+
+// beginFlow starts the flow with no orders of its own on the books, once orders are accepted.
+func (s *Script) beginFlow(start spec.Time) error {
+	e := s.engine
+	if s.rebooted = e.rebooted; s.config.FlowPerSecond == 0 {
+		return nil
+	}
+	if ordersFrom, _ := e.NextOpening(); ordersFrom != spec.Never && e.rebooted > 0 {
+		start = max(start, ordersFrom)
+	}
+	generator, err := flow.New(flow.Config{
+		Market: e.day.Market, Issues: e.day.Issues, Date: e.day.Date, Seed: s.config.Seed,
+		PerSecond: s.config.FlowPerSecond, Start: max(start, e.now), FirstID: e.lastFlowID + 1,
+	})
+	if err != nil {
+		return err
+	}
+	s.flow = track{source: Flow, read: generator.Next, name: func(a order.Account) string { return flow.ParticipantName(int(a)) }}
+	return s.flow.advance()
 }
 
 func (s *Script) openFile(path string, limits orderfile.Limits) (err error) {
@@ -136,7 +148,13 @@ func (p *FileProgress) add(c *order.Command) {
 func (s *Script) NextTime() spec.Time { return min(s.file.head.Time, s.flow.head.Time) }
 
 // Take adds to a batch the commands that are due by until, while it has fewer than most.
+// A reboot ends the batch, as the flow begins afresh after it.
 func (s *Script) Take(in *Input, until spec.Time, most int) error {
+	if s.rebooted != s.engine.rebooted {
+		if err := s.beginFlow(s.config.FlowStart); err != nil {
+			return err
+		}
+	}
 	for len(in.Commands) < most && s.NextTime() <= min(until, spec.Never-1) {
 		t := &s.flow
 		if s.file.head.Time <= s.flow.head.Time {
@@ -150,7 +168,7 @@ func (s *Script) Take(in *Input, until spec.Time, most int) error {
 			}
 		}
 		in.Commands = append(in.Commands, t.head)
-		if err := t.advance(); err != nil {
+		if err := t.advance(); err != nil || in.EndsInReboot() {
 			return err
 		}
 	}

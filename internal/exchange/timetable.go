@@ -71,7 +71,7 @@ func (t timetable) next() spec.Time {
 func (c *Core) perform(d duty) {
 	switch d {
 	case maintainRoutes:
-		c.out.Maintain = true
+		c.out.Maintain = !c.muted
 	case startCommunication:
 		c.feeds.signalAll(mbo.CommunicationStart, standard.CommunicationStart, c.now)
 	case checkHealth:

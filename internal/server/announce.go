@@ -35,6 +35,9 @@ func (s *Server) announceRestart() {
 	if report.Crashed {
 		s.log.Warn().Bool("tail_in_doubt", report.TailInDoubt).Msg("the last run did not stop cleanly: the feed is reset under a new reboot count")
 	}
+	if !s.engine.Multicasting() {
+		s.log.Warn().Msg("multicast is off, as the operator left it: use `kehai ctl multicast-on`")
+	}
 	if s.engine.Reboots() >= manyReboots {
 		s.log.Warn().Uint8("reboots", s.engine.Reboots()).Msg("the day's reboot counts are running out: a crash uses two, and the last is 255")
 	}

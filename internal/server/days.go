@@ -38,10 +38,14 @@ func (d *tradingDay) show(e *exchange.Engine) {
 
 func (s *Server) engineOptions(day exchange.Day) exchange.Options {
 	settings := &s.options.Settings
-	return exchange.Options{
+	options := exchange.Options{
 		Store: recovery.Options{Dir: settings.Data, Durability: recovery.Durability(settings.Durability), FS: s.options.FS},
-		Day:   day, Plan: settings.Network.Plan(),
+		Day:   day, Plan: settings.Network.Plan(), Watch: &s.watch,
 	}
+	if s.day.Load() == nil { // the run's first day
+		options.Halted, options.Reboot, options.Clock = s.options.Halted, s.options.Reboot, min(s.options.Start, s.options.Until)
+	}
+	return options
 }
 
 // openFirstDay opens the day that was asked for or, if an earlier run has rolled on from it, the one that it got to.

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"cmp"
 	"context"
 	"runtime"
 	"time"
@@ -25,11 +24,13 @@ func (s *Server) step(wall time.Time, target spec.Time, always bool) error {
 		return err
 	}
 	in.Until = max(horizon, s.engine.Now())
-	if s.script.NextTime() <= horizon { // the script is behind the clock, and sets the pace
+	if s.script.NextTime() <= horizon || in.EndsInReboot() { // the script is behind the clock, and sets the pace
 		in.Until = max(in.Commands[len(in.Commands)-1].Time, s.engine.Now())
 	}
 	scripted := len(in.Commands)
-	in.Commands = s.inbox.take(in.Commands)
+	if !in.EndsInReboot() { // what waits then is of the session that ends
+		in.Commands = s.inbox.take(in.Commands)
+	}
 	for i := scripted; i < len(in.Commands); i++ {
 		in.Commands[i].Time = in.Until
 	}
@@ -64,8 +65,9 @@ func (s *Server) commit(wall time.Time) error {
 	if out.Maintain {
 		s.lines.Maintain(s.engine.Day().Feeds.Groups())
 	}
-	s.outlet.send(out.Runs, s.session.Load())
+	s.outlet.send(out, s.session.Load())
 	s.followSession(s.engine.Session())
+	s.followAccess(s.engine.Access().Disconnected)
 	s.pulse.sent(out.Runs, wall.Sub(s.startedAt))
 	s.announce()
 	s.file(wall)
@@ -110,7 +112,10 @@ func (s *Server) loop(ctx context.Context) error {
 	for ctx.Err() == nil {
 		wall, batches := time.Now(), s.batches
 		target := s.clock.now(wall)
-		if err := cmp.Or(s.engine.Failure(), s.advance(wall, target, false)); err != nil {
+		if err := s.engine.Failure(); err != nil { // in a job
+			return err
+		}
+		if err := s.advance(wall, target, false); err != nil {
 			return err
 		}
 		if target >= s.clock.until && s.nextDue() > target {
@@ -198,16 +203,22 @@ func (s *Server) RunUntil(ctx context.Context, until spec.Time) error {
 }
 
 // Do runs job between two batches, on the goroutine that owns the books.
-// Matching waits meanwhile.
+// Matching waits meanwhile. After an error the job may still be running.
 func (s *Server) Do(ctx context.Context, job func(*exchange.Engine)) error {
 	done := make(chan struct{})
 	select {
 	case s.jobs <- func() { job(s.engine); close(done) }:
-		<-done
-		return nil
+	case <-s.failed:
+		return s.failure
 	case <-s.finished:
 		return errStopped
 	case <-ctx.Done():
 		return ctx.Err()
+	}
+	select {
+	case <-done:
+		return nil
+	case <-s.failed:
+		return s.failure
 	}
 }

@@ -5,24 +5,34 @@ import (
 	"context"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"time"
 
+	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/control"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/spec"
 )
 
 // If the books cannot be reached for this long, the status is the last that was taken.
 const statusPatience = time.Second
 
 // Operate implements control.Exchange.
-func (s *Server) Operate(ctx context.Context, op *exchange.Operation) (outcome control.Outcome, err error) {
-	if op.Action == exchange.LoadIssues && op.Date != 0 && !s.options.Calendar.IsBusinessDay(op.Date) {
-		return outcome, &exchange.RefusedError{Cause: fmt.Sprintf("the market is closed on %v: the next business day is %v", op.Date, s.options.Calendar.Next(op.Date))}
+func (s *Server) Operate(ctx context.Context, op *exchange.Operation) (control.Outcome, error) {
+	if s.Failure() != nil {
+		return s.operateStopped(op)
 	}
-	stopped := s.Do(ctx, func(*exchange.Engine) { outcome, err = s.operate(op) })
-	return outcome, cmp.Or(stopped, err)
+	if op.Action == exchange.LoadIssues && op.Date != 0 && !s.options.Calendar.IsBusinessDay(op.Date) {
+		return control.Outcome{}, &exchange.RefusedError{Cause: fmt.Sprintf("the market is closed on %v: the next business day is %v", op.Date, s.options.Calendar.Next(op.Date))}
+	}
+	var outcome control.Outcome
+	var err error
+	if stopped := s.Do(ctx, func(*exchange.Engine) { outcome, err = s.operate(op) }); stopped != nil {
+		return control.Outcome{}, stopped
+	}
+	return outcome, err
 }
 
 func (s *Server) operate(op *exchange.Operation) (control.Outcome, error) {
@@ -42,7 +52,31 @@ func (s *Server) operate(op *exchange.Operation) (control.Outcome, error) {
 	}
 	s.outlet.drain()
 	s.log.Info().Str("action", op.Action).Stringer("issue", op.Issue).Stringer("clock", s.engine.Now()).Msg("the operator has acted")
-	return control.Outcome{Message: fmt.Sprintf("%v: done at %v", op, s.engine.Now())}, nil
+	return control.Outcome{Message: fmt.Sprintf("%v: done at %v%s", op, s.engine.Now(), s.sequel(op))}, nil
+}
+
+// sequel says what follows from an operation that has been done.
+func (s *Server) sequel(op *exchange.Operation) (text string) {
+	if op.Action != order.Reboot.String() && op.Action != order.DelayOpen.String() {
+		return ""
+	}
+	if ordersFrom, tradingFrom := s.engine.NextOpening(); ordersFrom == spec.Never {
+		text = ". It is too late to reopen: the day has ended"
+	} else {
+		text = fmt.Sprintf(". Orders are accepted from %.8s, and trading begins at %.8s", ordersFrom, tradingFrom)
+	}
+	if !s.engine.Multicasting() {
+		text += ". Multicast is still off"
+	}
+	return text
+}
+
+func (s *Server) followAccess(disconnected bool) {
+	if s.disconnected.Load() != disconnected {
+		if s.disconnected.Store(disconnected); disconnected {
+			s.gateway.Disconnect()
+		}
+	}
 }
 
 // Listed implements control.Exchange.
@@ -62,6 +96,7 @@ func (s *Server) Status(ctx context.Context) *control.Status {
 	_ = s.Do(ctx, func(*exchange.Engine) { s.takeStatus() }) // otherwise the last one stands
 	status := *s.status.Load()
 	status.Session, status.LoggedIn = s.session.Load().name, s.gateway.Stats().LoggedIn
+	status.Disconnected = s.disconnected.Load()
 	for _, group := range s.day.Load().listed.Load().Feeds.NumberedGroups() {
 		status.Groups = append(status.Groups, control.Group{Number: group, Last: s.LastNumber(group)})
 	}
@@ -78,11 +113,13 @@ func (s *Server) LastNumber(group uint8) uint64 {
 	return max(next, 1) - 1
 }
 
-func (s *Server) takeStatus() {
+func (s *Server) takeStatus() { s.status.Store(s.makeStatus(s.engine.JournalBytes())) }
+
+func (s *Server) makeStatus(journalBytes int64) *control.Status {
 	e, day := s.engine, s.engine.Day()
 	status := &control.Status{
 		Date: day.Date, Clock: max(e.Now(), e.Reach(s.clock.now(time.Now()))).String(), Phase: e.Phase().String(),
-		RestingOrders: e.Resting(), Reboots: e.Reboots(), JournalBytes: e.JournalBytes(), NextDate: day.NextDate,
+		RestingOrders: e.Resting(), Reboots: e.Reboots(), JournalBytes: journalBytes, Multicast: e.Multicasting(), NextDate: day.NextDate,
 		Issues: make([]control.Issue, len(day.Issues)),
 	}
 	for _, staged := range day.Staged {
@@ -91,5 +128,10 @@ func (s *Server) takeStatus() {
 	for i := range day.Issues {
 		status.Issues[i] = control.Issue{Code: day.Issues[i].Code, Status: e.IssueStatus(i)}
 	}
-	s.status.Store(status)
+	access := e.Access()
+	status.OutsideHours, status.Banned = access.OutsideHours, slices.Clone(access.Participants)
+	for _, account := range access.Logins {
+		status.Banned = append(status.Banned, e.Accounts()[account].Name)
+	}
+	return status
 }

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/kehai/kehai/feed/publisher"
+	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/recovery"
 )
 
@@ -27,8 +28,8 @@ type outlet struct {
 }
 
 type parcel struct {
-	runs    []recovery.Run
-	session *session
+	multicast, notices []recovery.Run
+	session            *session
 }
 
 func newOutlet(lines *publisher.Lines) *outlet {
@@ -38,7 +39,8 @@ func newOutlet(lines *publisher.Lines) *outlet {
 	}
 	o.sender.Go(func() {
 		for p := range o.queue {
-			o.deliver(p.runs, p.session)
+			o.lines.Send(p.multicast)
+			p.session.release(p.notices)
 			o.pending.Add(-1)
 			o.spare <- p
 		}
@@ -46,32 +48,35 @@ func newOutlet(lines *publisher.Lines) *outlet {
 	return o
 }
 
-func (o *outlet) deliver(runs []recovery.Run, to *session) {
-	o.lines.Send(runs)
-	to.release(runs)
-}
-
-func (o *outlet) send(runs []recovery.Run, to *session) {
+func (o *outlet) send(out *exchange.Output, to *session) {
 	size := 0
-	for i := range runs {
-		size += len(runs[i].Data)
+	for i := range out.Multicast {
+		size += len(out.Multicast[i].Data)
 	}
 	if size < leastHandedOverBytes && o.pending.Load() == 0 {
-		o.deliver(runs, to)
+		o.lines.Send(out.Multicast)
+		to.release(out.Runs)
 		return
 	}
 	p := <-o.spare
-	p.runs, p.session = slices.Grow(p.runs[:0], len(runs))[:len(runs)], to
-	for i, run := range runs {
-		kept := &p.runs[i]
-		if _, isMulticast := run.Stream.Group(); !isMulticast {
-			run.Data = nil // it is read from the archive
-		}
-		run.Data, run.Sizes = append(kept.Data[:0], run.Data...), append(kept.Sizes[:0], run.Sizes...)
-		*kept = run
-	}
+	p.multicast = copyRuns(p.multicast, out.Multicast, func(*recovery.Run) bool { return true })
+	p.notices = copyRuns(p.notices, out.Runs, func(run *recovery.Run) bool { return run.Stream.Kind == recovery.Notices })
+	p.session = to
 	o.pending.Add(1)
 	o.queue <- p
+}
+
+// copyRuns replaces dst with the wanted runs, in the memory that it has.
+func copyRuns(dst, runs []recovery.Run, wanted func(*recovery.Run) bool) []recovery.Run {
+	dst = slices.Grow(dst[:0], len(runs))
+	for i := range runs {
+		if run := &runs[i]; wanted(run) {
+			dst = dst[:len(dst)+1]
+			kept := &dst[len(dst)-1]
+			*kept = recovery.Run{Stream: run.Stream, First: run.First, Sizes: append(kept.Sizes[:0], run.Sizes...), Data: append(kept.Data[:0], run.Data...)}
+		}
+	}
+	return dst
 }
 
 // drain returns once everything has been sent.

@@ -30,9 +30,11 @@ type Options struct {
 	Settings config.Config
 	Day      exchange.Day // used unless the data folder holds that date
 	Script   exchange.ScriptConfig
-	Start    spec.Time // of the clock, or the last stored time if that is later
-	Speed    float64   // market seconds in a real one, or MaxSpeed
-	Until    spec.Time // where the clock stops, or spec.Never
+	Start    spec.Time           // of the clock, or the last stored time if that is later
+	Speed    float64             // market seconds in a real one, or MaxSpeed
+	Until    spec.Time           // where the clock stops, or spec.Never
+	Halted   bool                // every issue is halted before the clock runs
+	Reboot   *exchange.Operation // done before the clock runs, if set
 	// RealClock says that Start is the present. Any other clock skips the days on which the market is closed.
 	RealClock bool
 	Calendar  *calendar.Calendar // the built-in one if nil
@@ -58,6 +60,11 @@ type Server struct {
 	jobs      chan func()
 
 	disconnected atomic.Bool // the gateway refuses logins
+
+	watch   exchange.DiskWatch
+	failed  chan struct{} // closed once the journal has failed
+	failure error         // set before that
+	hung    bool          // a goroutine may still wait for the disk
 
 	stoppedSignal chan struct{}
 	finished      chan struct{}
@@ -87,7 +94,7 @@ func Open(options Options) (*Server, error) {
 	}
 	options.Calendar, options.FS = cmp.Or(options.Calendar, calendar.Default()), cmp.Or(options.FS, disk.OS())
 	s := &Server{
-		options: options, log: options.Log, jobs: make(chan func()), stoppedSignal: make(chan struct{}), finished: make(chan struct{}),
+		options: options, log: options.Log, jobs: make(chan func()), stoppedSignal: make(chan struct{}), finished: make(chan struct{}), failed: make(chan struct{}),
 	}
 	s.onStop = func() { close(s.stoppedSignal) }
 	s.inbox = newInbox(maxWaitingCommands, s.finished)
@@ -150,10 +157,14 @@ func (s *Server) Run(ctx context.Context, ready func()) (err error) {
 		services.Go(func() error { return s.serveHTTP(ctx, s.control, control.Handler(s)) })
 		services.Go(func() error { return s.gateway.Serve(ctx, s.listeners[config.Orders]) })
 		s.announceAddresses()
-		s.announceHours()
+		if s.options.Reboot != nil {
+			s.log.Warn().Msg("the exchange has rebooted" + s.sequel(s.options.Reboot))
+		} else {
+			s.announceHours()
+		}
 		s.clock.startAt = time.Now()
 		ready()
-		return s.loop(ctx)
+		return s.trade(ctx)
 	})
 	return services.Wait()
 }
@@ -182,7 +193,7 @@ func (s *Server) close() (err error) {
 	if s.script != nil {
 		err = errors.Join(err, s.script.Close())
 	}
-	if s.engine != nil {
+	if s.engine != nil && !s.hung {
 		err = errors.Join(err, s.engine.Close())
 	}
 	return err

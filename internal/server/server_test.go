@@ -36,8 +36,9 @@ const friday spec.Date = 20028 // 2024-11-01, before a holiday on Monday
 // rig is an exchange whose clock stands still until the test moves it.
 type rig struct {
 	*Local
-	t   *testing.T
-	ctx context.Context
+	t        *testing.T
+	ctx      context.Context
+	endsWith error
 }
 
 func newRig(t *testing.T, start time.Duration, flowPerSecond float64, adjust ...func(*Options)) *rig {
@@ -52,9 +53,10 @@ func newRig(t *testing.T, start time.Duration, flowPerSecond float64, adjust ...
 	local, err := NewLocal(options, t.TempDir())
 	require.NoError(t, err)
 	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
-	t.Cleanup(func() { require.NoError(t, local.Stop()); cancel() })
+	r := &rig{Local: local, t: t, ctx: ctx}
+	t.Cleanup(func() { require.ErrorIs(t, local.Stop(), r.endsWith); cancel() })
 	require.NoError(t, local.Start(ctx))
-	return &rig{local, t, ctx}
+	return r
 }
 
 func (r *rig) playUntil(at spec.Time) {

@@ -28,8 +28,14 @@ func (s *Server) routes() http.Handler {
 		DataDir: s.options.Settings.Data, Calendar: s.options.Calendar, Today: func() spec.Date { return s.day.Load().date },
 	})
 	mux.Handle("GET /{$}", http.RedirectHandler(dayfiles.URLPrefix, http.StatusFound))
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.Handle("GET /metrics", s.metrics())
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
+		if s.Failure() != nil {
+			http.Error(w, "the journal has failed: orders are refused", http.StatusServiceUnavailable)
+			return
+		}
+		fmt.Fprintln(w, "ok")
+	})
 	return mux
 }
 

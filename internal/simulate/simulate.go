@@ -135,12 +135,9 @@ func (s *simulation) record(out *exchange.Output) error {
 			}
 		}
 	}
-	for i := range out.Runs {
-		run := &out.Runs[i]
-		group, isMulticast := run.Stream.Group()
-		if !isMulticast {
-			continue
-		}
+	for i := range out.Multicast {
+		run := &out.Multicast[i]
+		group, _ := run.Stream.Group()
 		s.result.Packets += uint64(len(run.Sizes))
 		lineA, lineB := s.Plan.Address(group, feed.LineA), s.Plan.Address(group, feed.LineB)
 		for packet := range run.Messages() {

@@ -1,0 +1,126 @@
+package exchange
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/kehai/kehai/book/match"
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/trades"
+	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/standard"
+	"github.com/kehai/kehai/tcp/gateway"
+)
+
+// firstNoticeAfterReboot is where TSE's notice numbers roll forward to.
+const firstNoticeAfterReboot = 50_000_001
+
+// times reads the operation's times on a day. One that is not given is zero.
+func (op *Operation) times(date spec.Date) (ordersFrom, tradingFrom spec.Time, err error) {
+	read := func(text string) spec.Time {
+		if text == "" {
+			return 0
+		}
+		sinceMidnight, parseErr := spec.ParseTimeOfDay(text)
+		err = cmp.Or(err, parseErr)
+		return date.At(sinceMidnight)
+	}
+	ordersFrom, tradingFrom = read(op.OrdersFrom), read(op.TradingFrom)
+	return ordersFrom, tradingFrom, err
+}
+
+// PlanReboot returns the times that a reboot would set, and changes nothing.
+func (c *Core) PlanReboot(op *Operation) (match.RebootPlan, error) {
+	ordersFrom, tradingFrom, err := op.times(c.day.Date)
+	if err != nil {
+		return match.RebootPlan{}, err
+	}
+	return c.matcher.PlanReboot(ordersFrom, tradingFrom)
+}
+
+func (c *Core) checkReboot(op *Operation) error {
+	_, err := c.PlanReboot(op)
+	return cmp.Or(err, c.checkReset(op))
+}
+
+func (c *Core) reboot(op *Operation) {
+	if err := c.rebootTo(c.nextNumbers(), op, false); err != nil {
+		panic(err) // checkReboot has made sure of the times and the numbers
+	}
+}
+
+// rebootTo tells owners of their invalidated orders at the end of the old session,
+// unless its next numbers are in doubt, and again at the start of the new.
+func (c *Core) rebootTo(from Numbers, op *Operation, sessionInDoubt bool) error {
+	plan, err := c.PlanReboot(op)
+	if err != nil {
+		return err
+	}
+	c.cut()
+	if plan.TooLate {
+		c.tellSchedule(order.Reboot, spec.Never, spec.Never)
+	} else {
+		c.tellSchedule(order.Reboot, plan.AcceptAt, plan.OpenAt)
+	}
+	c.matcher.Reboot(plan, func() {
+		told := make([]recovery.Run, len(c.logins))
+		for i, login := range c.logins {
+			told[i] = recovery.Run{Sizes: slices.Clone(login.run.Sizes), Data: slices.Clone(login.run.Data)}
+		}
+		if !sessionInDoubt {
+			c.cut()
+		}
+		c.ledger = gateway.NewLedger()
+		c.openSessions(Session{Epoch: from.Reboots, First: firstNoticeAfterReboot})
+		for i, login := range c.logins {
+			for message := range told[i].Messages() {
+				login.put(append(login.run.Data, message...))
+			}
+		}
+		c.record(trades.Event{Kind: trades.Reboot})
+		if err = c.feeds.reboot(from, c.now, op.WithholdClearing); c.Communicating() {
+			c.out.Maintain = !c.muted
+			c.feeds.signalAll(mbo.CommunicationStart, standard.CommunicationStart, c.now)
+		}
+	})
+	c.access.OutsideHours = false
+	c.rebooted++
+	c.revision++
+	c.sendDueReferences()
+	return err
+}
+
+func (c *Core) checkDelay(op *Operation) error {
+	ordersFrom, tradingFrom, err := op.times(c.day.Date)
+	if err != nil {
+		return err
+	}
+	if ordersFrom == 0 && tradingFrom == 0 {
+		return fmt.Errorf("%s needs a time from which orders are accepted, or trading begins", op.Action)
+	}
+	_, err = c.matcher.CheckReschedule(ordersFrom, tradingFrom)
+	return err
+}
+
+func (c *Core) delayOpen(op *Operation) {
+	ordersFrom, tradingFrom, _ := op.times(c.day.Date) // both have been checked
+	_ = c.matcher.Reschedule(ordersFrom, tradingFrom)
+	ordersFrom, tradingFrom = c.NextOpening()
+	c.tellSchedule(order.DelayOpen, ordersFrom, tradingFrom)
+}
+
+// NextOpening returns when the next session that is yet to open accepts orders and opens, or spec.Never.
+func (c *Core) NextOpening() (ordersFrom, tradingFrom spec.Time) {
+	s, at := c.matcher.Schedule(), c.day.Date.At
+	switch phase := c.matcher.Phase(); {
+	case phase < spec.MorningTrading && s.MorningOpen < s.MorningClose:
+		return at(s.MorningAcceptance), at(s.MorningOpen)
+	case phase < spec.AfternoonTrading:
+		return at(s.AfternoonAcceptance), at(s.AfternoonOpen)
+	default:
+		return spec.Never, spec.Never
+	}
+}
