@@ -16,7 +16,8 @@ import (
 func addLoadIssuesFlags(cmd *cobra.Command) completion {
 	cmd.Use += " [FILE...]"
 	cmd.Long = "Load-issues reads issue files, and has the exchange begin a later day with them. An issue with no\n" +
-		"base price takes it from the close before. Loading a day again replaces its list."
+		"base price takes it from the close before, and nothing else carries over.\n" +
+		"Loading a day again replaces its list."
 	cmd.Args = cobra.ArbitraryArgs
 	date := addDateFlag(cmd, "the day that the issues are for (default: the next business day)")
 	paths := cmd.Flags().StringArray("issues", nil, "an issue `FILE`; repeat it to join several (default: the exchange's own, as they are now)")
@@ -34,21 +35,38 @@ func addLoadIssuesFlags(cmd *cobra.Command) completion {
 		}
 		op.Date = cmp.Or(*date, listed.Day.NextDate)
 		op.Issues, err = loadIssues(cmd, files, listed.Limits, issuefile.Options{Market: listed.Day.Market, Date: op.Date, KeepUnpriced: true})
-		warnOfUnpriced(cmd, op.Issues, listed.Day.Issues)
+		warnOfLosses(cmd, op.Issues, listed.Day.Issues)
 		return err
 	}
 }
 
-func warnOfUnpriced(cmd *cobra.Command, staged, today []rules.Issue) {
-	trades := map[spec.IssueCode]bool{}
+// warnOfLosses names what a list that says too little does to today's issues, as it inherits only their closes.
+func warnOfLosses(cmd *cobra.Command, staged, today []rules.Issue) {
+	byCode := map[spec.IssueCode]rules.Issue{}
 	for _, issue := range today {
-		trades[issue.Code] = true
+		byCode[issue.Code] = issue
 	}
-	unpriced := slices.DeleteFunc(slices.Clone(staged), func(issue rules.Issue) bool { return issue.BasePrice != 0 || trades[issue.Code] })
-	if len(unpriced) > 0 {
-		logger(cmd).Warn().Int("count", len(unpriced)).Stringer("first", unpriced[0].Code).
-			Msg("issues that have no base price and are not listed today will be left out")
+	var unpriced, retermed, unnamed []spec.IssueCode
+	for _, issue := range staged {
+		before, trades := byCode[issue.Code]
+		if !trades && issue.BasePrice == 0 {
+			unpriced = append(unpriced, issue.Code)
+		}
+		if trades && (issue.TickTable != before.TickTable || issue.Unit != before.Unit) {
+			retermed = append(retermed, issue.Code)
+		}
+		if issue.Name == "" && before.Name != "" {
+			unnamed = append(unnamed, issue.Code)
+		}
 	}
+	warn := func(codes []spec.IssueCode, message string) {
+		if len(codes) > 0 {
+			logger(cmd).Warn().Int("count", len(codes)).Stringer("first", codes[0]).Msg(message)
+		}
+	}
+	warn(unpriced, "issues that have no base price and are not listed today will be left out")
+	warn(retermed, "issues will have another tick table or unit than today: if that is not meant, give those columns and load again")
+	warn(unnamed, "issues will lose their names: add a file that has them, and load again")
 }
 
 func addChangeIssuesFlags(cmd *cobra.Command) completion {
