@@ -9,8 +9,19 @@ groups:
         labels: {severity: page}
         annotations:
           summary: "{{ $labels.instance }} does not answer. Read its log."
+      - alert: KehaiJournalFailed
+        expr: kehai_journal_failed == 1
+        labels: {severity: page}
+        annotations:
+          summary: The journal has failed and orders are refused. kehai ctl status says why. Mend the disk, and restart.
+      - alert: KehaiMulticastOff
+        expr: kehai_multicast_on == 0
+        for: 5m
+        labels: {severity: warn}
+        annotations:
+          summary: Multicast is still off. kehai ctl multicast-on starts it again.
       - alert: KehaiMatcherStuck
-        expr: kehai_matcher_responsive == 0
+        expr: kehai_matcher_responsive == 0 and kehai_journal_failed == 0
         for: 15s
         labels: {severity: page}
         annotations:

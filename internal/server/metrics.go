@@ -53,16 +53,25 @@ func (s *Server) metrics() http.Handler {
 func (s *Server) lookAgain(l look) *look {
 	ctx, cancel := context.WithTimeout(context.Background(), statusPatience)
 	defer cancel()
-	l.answered = s.Do(ctx, func(e *exchange.Engine) {
-		l.batches, l.numbersLeft, l.filesBehind = s.batches, e.NumbersLeft(), !s.fileRetryAt.IsZero()
+	var fresh look // apart from l, as the job may still be running when Do fails
+	answered := s.Do(ctx, func(e *exchange.Engine) {
+		fresh = look{batches: s.batches, numbersLeft: e.NumbersLeft(), filesBehind: !s.fileRetryAt.IsZero()}
 	}) == nil
-	l.status = s.Status(ctx)
+	if answered {
+		l = fresh
+	}
+	l.status, l.answered = s.Status(ctx), answered
 	return &l
 }
 
 func (l *look) report(m metrics.Scrape) {
 	status := l.status
 	m.Flag("matcher_responsive", "1 if the matcher answered within a second.", l.answered)
+	m.Flag("journal_failed", "1 once the journal has failed: matching has stopped until a restart.", status.Failure != "")
+	m.Flag("multicast_on", "0 while the operator has turned multicast off.", status.Multicast)
+	m.Flag("outside_hours", "1 while the operator has declared the market outside hours.", status.OutsideHours)
+	m.Flag("gateway_disconnected", "1 while the gateway refuses all logins.", status.Disconnected)
+	m.Gauge("banned", "Participants and logins that are banned.", float64(len(status.Banned)))
 	m.Counter("batches", "Batches stored and published.", l.batches)
 	if l.batches > 0 { // otherwise it has never answered
 		m.Gauge("sequence_numbers_left", "Packets that the busiest group can send before orders are refused.", float64(l.numbersLeft))
