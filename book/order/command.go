@@ -76,13 +76,13 @@ const (
 	SendBackup    Action = 32 // Standard's backup messages
 	SendAllDay    Action = 33 // Standard's all-day messages
 	SendReference Action = 34 // issue basic information
-	ResetFeed Action = 35 // both feeds begin again from new numbers, with the same books
-	MulticastOff Action = 36 // packets are stored but not multicast
-	MulticastOn Action = 37
-	Reboot Action = 38 // resting orders are invalidated, and the day's schedule begins again
-	CancelTrade Action = 39 // the trade whose match ID or number is the command's ID was never made
-	OutsideHours Action = 40 // as RefuseOrders, but the reason given is that the market is closed
-	DelayOpen Action = 41 // a session accepts orders and opens later than scheduled
+	ResetFeed     Action = 35 // both feeds begin again from new numbers, with the same books
+	MulticastOff  Action = 36 // packets are stored but not multicast
+	MulticastOn   Action = 37
+	Reboot        Action = 38 // resting orders are invalidated, and the day's schedule begins again
+	CancelTrade   Action = 39 // the trade whose match ID or number is the command's ID was never made
+	OutsideHours  Action = 40 // as RefuseOrders, but the reason given is that the market is closed
+	DelayOpen     Action = 41 // a session accepts orders and opens later than scheduled
 )
 
 var actionNames = map[Action]string{

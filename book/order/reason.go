@@ -24,7 +24,7 @@ const (
 	NumbersUsedUp    Reason = 15 // sequence or order numbers are running out
 	ShortSalePrice   Reason = 16
 	StorageFailed    Reason = 17 // the journal cannot be written
-	Banned Reason = 18 // the participant or the login, by the operator
+	Banned           Reason = 18 // the participant or the login, by the operator
 )
 
 // Reasons for an expiry or an invalidation.
@@ -55,7 +55,7 @@ var reasonNames = map[Reason]string{
 	NumbersUsedUp:    "numbers-used-up",
 	ShortSalePrice:   "short-sale-price",
 	StorageFailed:    "storage-failed",
-	Banned: "banned",
+	Banned:           "banned",
 	NotImmediate:     "not-immediate",
 	AuctionOver:      "auction-over",
 	DayOver:          "day-over",

@@ -1,24 +1,18 @@
-// Package demo runs an exchange, an order flow and a vendor with lossy lines,
-// over real sockets, and tells what happens.
+// Package demo tells the story of a bad day, with an exchange, an order flow and
+// a vendor with lossy lines, over real sockets.
 package demo
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
-	"slices"
-	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
 
-	"github.com/kehai/kehai/book"
+	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed"
-	"github.com/kehai/kehai/feed/subscriber"
-	"github.com/kehai/kehai/internal/bookfile"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/issuefile"
@@ -27,12 +21,8 @@ import (
 )
 
 const (
-	shownLevels   = 5
-	lossShare     = 0.1
-	flowPerSecond = 500
-	speed         = 30
-	beforeOpen    = 30 * time.Second
-	afterOpen     = 2 * time.Minute
+	flowPerSecond = 20
+	speed         = 1200
 )
 
 // Options say where the demo shows itself.
@@ -41,93 +31,96 @@ type Options struct {
 	Log zerolog.Logger
 }
 
-// Run returns nil only if the vendor ends with the exchange's books.
+// story is a demo under way.
+type story struct {
+	out    io.Writer
+	date   spec.Date
+	market *server.Local
+	vendor *vendor
+}
+
+// Run returns nil only if the vendor has the exchange's books after each thing that goes wrong.
 func Run(ctx context.Context, options Options) (err error) {
 	day := exchange.NewDay(spec.TimeOf(time.Now()).Date(), issuefile.Builtin(issuefile.DefaultCount))
-	open := day.Date.At(day.Market.Schedule.MorningOpen)
-	market, err := server.NewLocal(server.Options{
+	s := &story{out: options.Out, date: day.Date}
+	if s.market, err = server.NewLocal(server.Options{
 		Settings: config.Default(), Day: day, Script: exchange.ScriptConfig{FlowPerSecond: flowPerSecond, Seed: 1},
-		Start: open.Add(-beforeOpen), Speed: speed, Until: open.Add(afterOpen), Log: options.Log,
-	}, "")
-	if err != nil {
+		Start: s.at(13, 45), Until: s.at(13, 45), Speed: speed, Log: options.Log,
+	}, ""); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, market.Stop()) }()
-
-	var latest, trades atomic.Int64
-	vendor, err := subscriber.Join(subscriber.Config{
-		Plan: market.Plan, Drop: func(uint8, feed.Line, []byte) bool { return rand.Float64() < lossShare },
-	}, subscriber.Handler{Transaction: func(_ uint8, tx *book.Transaction, _ *book.Book) {
-		latest.Store(max(latest.Load(), int64(tx.Time)))
-		if tx.HasSummary {
-			trades.Add(1)
-		}
-	}})
-	if err != nil {
+	defer func() { err = errors.Join(err, s.market.Stop()) }()
+	if s.vendor, err = joinVendor(ctx, s.market.Plan); err != nil {
 		return err
 	}
-	defer vendor.Close()
-	go func() { _ = vendor.Run(ctx) }() // until Close; a failure shows in CatchUp
-	if err := market.Start(ctx); err != nil {
+	defer s.vendor.Close()
+	if err := s.market.Start(ctx); err != nil {
 		return err
 	}
-
-	out := options.Out
-	fmt.Fprintf(out, "An exchange trades %d made-up issues through the 09:00 opening, at %d times real speed.\n", len(day.Issues), speed)
-	fmt.Fprintf(out, "It multicasts FLEX MBO on loopback: %d groups, each on lines A and B.\n", feed.GroupCount)
-	fmt.Fprintf(out, "A vendor listens, and loses %.0f%% of each line. What both lose, it fetches over TCP.\n\n", 100*lossShare)
-	fmt.Fprintf(out, "%8s %10s %8s %10s %10s %10s\n", "clock", "packets", "trades", "lost on A", "lost on B", "by TCP")
-	showProgress := func() {
-		var packets, lostA, lostB, recovered uint64
-		for _, g := range vendor.Stats() {
-			packets, recovered = packets+g.Packets, recovered+g.Recovered
-			lostA, lostB = lostA+g.Lines[feed.LineA].Lost, lostB+g.Lines[feed.LineB].Lost
-		}
-		fmt.Fprintf(out, "%8.8s %10d %8d %10d %10d %10d\n", spec.Time(latest.Load()), packets, trades.Load(), lostA, lostB, recovered)
-	}
-	if err := watch(market, showProgress); err != nil {
-		return cmp.Or(ctx.Err(), err)
-	}
-	if err := vendor.CatchUp(ctx); err != nil {
-		return err
-	}
-	showProgress()
-	return verdict(ctx, options, market, vendor.Books())
-}
-
-// watch calls show once a second until the exchange's clock stops.
-func watch(market *server.Local, show func()) error {
-	ticker := time.NewTicker(time.Second)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-market.ClockStopped():
-			return nil
-		case <-market.Finished():
-			return errors.New("the exchange stopped early")
-		case <-ticker.C:
-			show()
+	fmt.Fprintf(s.out, "An exchange trades %d made-up issues through an afternoon, at %d times real speed.\n", len(day.Issues), speed)
+	fmt.Fprintf(s.out, "It multicasts FLEX MBO and Standard on loopback: %d groups each, on lines A and B.\n", feed.GroupCount)
+	for _, chapter := range []func(context.Context) error{s.loss, s.crash, s.reboot, s.close} {
+		if err := chapter(ctx); err != nil {
+			return err
 		}
 	}
-}
-
-func verdict(ctx context.Context, options Options, market *server.Local, vendor []*book.Book) error {
-	books, err := market.Books(ctx)
-	if err == nil {
-		err = exchange.CompareBooks(books, vendor)
-	}
-	if err != nil {
-		return err
-	}
-	busiest := slices.MaxFunc(vendor, func(a, b *book.Book) int { return cmp.Compare(a.Update(), b.Update()) })
-	fmt.Fprint(options.Out, "\nThe top of the vendor's book of the busiest issue:\n\n")
-	if err := bookfile.WriteTop(options.Out, busiest, shownLevels); err != nil {
-		return err
-	}
-	orders := 0
-	for _, b := range books {
-		orders += b.Len()
-	}
-	_, err = fmt.Fprintf(options.Out, "\nOK: the vendor's books equal the exchange's: %d issues, %d orders, queue order included.\n", len(books), orders)
+	_, err = fmt.Fprintln(s.out, "\nOK: the vendor's books equalled the exchange's after loss, a crash and a reboot.")
 	return err
+}
+
+func (s *story) at(hour, minute time.Duration) spec.Time {
+	return s.date.At(hour*time.Hour + minute*time.Minute)
+}
+
+// playUntil lets the market run, and then compares the vendor's books with it.
+func (s *story) playUntil(ctx context.Context, until spec.Time) error {
+	if err := s.market.RunUntil(ctx, until); err != nil {
+		return err
+	}
+	found, err := s.vendor.compare(ctx, s.market.Server)
+	if err == nil {
+		fmt.Fprintf(s.out, "   %.5s  %s\n", until, found)
+	}
+	return err
+}
+
+func (s *story) loss(ctx context.Context) error {
+	fmt.Fprintf(s.out, "\n1. Loss. A vendor loses %.0f%% of each line, and fetches over TCP what both lose.\n", 100*lossShare)
+	if err := s.playUntil(ctx, s.at(14, 10)); err != nil {
+		return err
+	}
+	fmt.Fprintf(s.out, "          %s\n\n", s.vendor.losses())
+	return s.vendor.showBusiest(s.out)
+}
+
+func (s *story) crash(ctx context.Context) error {
+	fmt.Fprintln(s.out, "\n2. A crash. The exchange dies, comes back from its journal with every order, and resets the feeds.")
+	if err := s.market.Crash(); err != nil {
+		return err
+	}
+	if err := s.market.Restart(ctx); err != nil {
+		return err
+	}
+	return s.playUntil(ctx, s.at(14, 25))
+}
+
+func (s *story) reboot(ctx context.Context) error {
+	fmt.Fprintln(s.out, "\n3. A reboot. Orders are invalidated and trades stand. Nobody tells the vendor to clear its books.")
+	outcome, err := s.market.Operate(ctx, &exchange.Operation{Action: order.Reboot.String(), WithholdClearing: true})
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(s.out, "          %s\n", outcome.Message)
+	if err := s.playUntil(ctx, s.at(14, 26)); err != nil {
+		return err
+	}
+	return s.playUntil(ctx, s.at(15, 20))
+}
+
+func (s *story) close(ctx context.Context) error {
+	fmt.Fprintln(s.out, "\n4. The corrected close. The feed's figures began again at the reboot; the day's files join both parts.")
+	if err := s.market.RunUntil(ctx, s.at(15, 30)); err != nil {
+		return err
+	}
+	return showCorrections(s.out, s.market.Dir, s.date, s.vendor.busiest)
 }

@@ -1,6 +1,7 @@
 package exchange
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -29,6 +30,24 @@ type Closing struct {
 	Early   bool // the day had not reached its close
 	// BegunNext is the next business day if the folder holds it, so that its base prices stand as they are.
 	BegunNext spec.Date
+	Moved     *BaseMove // set if the cancelled trade gave the close
+}
+
+// BaseMove is what a correction does to an issue's next base price.
+type BaseMove struct{ From, To spec.Price }
+
+// CarryCorrection returns the change that gives today the base price that follows from a corrected close.
+func (c *Core) CarryCorrection(code spec.IssueCode, move *BaseMove) (*Operation, error) {
+	index := c.day.indexOf(code)
+	switch {
+	case index < 0 || c.day.Issues[index].BasePrice != move.From:
+		return nil, errors.New("it did not come from that close")
+	case len(c.matches[index]) > 0:
+		return nil, errors.New("the issue has traded on it")
+	}
+	issue := c.day.Issues[index]
+	issue.BasePrice = move.To
+	return &Operation{Action: ChangeIssues, Issues: []rules.Issue{issue}}, nil
 }
 
 // pastDays is a data folder whose lock is held.
@@ -41,12 +60,11 @@ type pastDays struct {
 // CorrectPastDay takes a trade out of an earlier day of the folder, and makes
 // that day's next edition. It returns a *RefusedError if there is no such trade
 // standing. It reads that day's whole journal, and any goroutine may call it.
-func (e *Engine) CorrectPastDay(date spec.Date, id trades.ID) (edition int, corrected *eod.Day, err error) {
+func (e *Engine) CorrectPastDay(date spec.Date, id trades.ID) (Closing, error) {
 	if today := e.store.Date(); date >= today {
-		return 0, nil, &RefusedError{Cause: fmt.Sprintf("%v is not before the current day, %v", date, today)}
+		return Closing{}, &RefusedError{Cause: fmt.Sprintf("%v is not before the current day, %v", date, today)}
 	}
-	closing, err := pastDays{e.fs, e.dir, e.folder}.close(date, &id)
-	return closing.Edition, closing.Figures, err
+	return pastDays{e.fs, e.dir, e.folder}.close(date, &id)
 }
 
 // FinishCorrections publishes the corrections of earlier days that a crash left stored but not in their files.
@@ -153,6 +171,9 @@ func (p pastDays) publish(stored *Outline, cancel *trades.ID) (closing Closing, 
 	}
 	if !slices.Contains(closing.Figures.Cancelled, *cancel) {
 		return closing, &RefusedError{Cause: fmt.Sprintf("there is no %v on %v: give the match ID that the MBO feed has for it", cancel, date)}
+	}
+	if index, was := stored.Day.indexOf(cancel.Issue), before.Close(cancel.Issue); index >= 0 && was != closing.Figures.Close(cancel.Issue) {
+		closing.Moved = &BaseMove{was, cmp.Or(closing.Figures.Close(cancel.Issue), stored.Day.Issues[index].BasePrice)}
 	}
 	// The day as it stood goes first, so that the correction is an edition of its own.
 	if _, err := p.folder.PublishClose(date, before, reason); err != nil {

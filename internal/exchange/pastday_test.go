@@ -35,10 +35,10 @@ func TestPastDayIsCorrectedWhileTheNextRuns(t *testing.T) {
 	r.open()
 	defer r.stop()
 
-	edition, corrected, err := r.engine.CorrectPastDay(testDate, ids[0])
+	closing, err := r.engine.CorrectPastDay(testDate, ids[0])
 	require.NoError(t, err)
-	require.Equal(t, 2, edition)
-	require.Equal(t, ids[:1], corrected.Cancelled)
+	require.Equal(t, 2, closing.Edition)
+	require.Equal(t, ids[:1], closing.Figures.Cancelled)
 	for _, c := range []struct {
 		date spec.Date
 		id   trades.ID
@@ -49,7 +49,7 @@ func TestPastDayIsCorrectedWhileTheNextRuns(t *testing.T) {
 		{testDate - 1, ids[1], "holds no journal of 2024-11-04"},
 		{testDate + 1, ids[1], "is not before the current day"},
 	} {
-		_, _, err := r.engine.CorrectPastDay(c.date, c.id)
+		_, err := r.engine.CorrectPastDay(c.date, c.id)
 		_, refused := errors.AsType[*RefusedError](err)
 		require.True(t, refused, "%v", err)
 		require.ErrorContains(t, err, c.want)

@@ -15,12 +15,12 @@ import (
 // Local is a passing exchange for a demo, a benchmark or a drill. It runs on
 // ports that are free, in a data folder of its own that Stop removes.
 type Local struct {
-	*Server
-	Plan feed.Plan
+	*Server // replaced by Restart
+	Plan    feed.Plan
+	Dir     string
 
-	dir    string
 	cancel context.CancelFunc
-	ended  chan error
+	ended  chan error // nil unless it has been started
 }
 
 // NewLocal opens the exchange, in a new folder inside parent, or among the
@@ -38,7 +38,7 @@ func NewLocal(options Options, parent string) (*Local, error) {
 		options.Settings.Network.PortOffset = lowestOffset + rand.IntN(offsets)
 		s, err := Open(options)
 		if err == nil {
-			return &Local{Server: s, Plan: options.Settings.Network.Plan(), dir: dir}, nil
+			return &Local{Server: s, Plan: options.Settings.Network.Plan(), Dir: dir}, nil
 		}
 		if failure, ok := errors.AsType[*net.OpError](err); !ok || failure.Op != "listen" || try == tries {
 			return nil, errors.Join(err, os.RemoveAll(dir))
@@ -49,9 +49,9 @@ func NewLocal(options Options, parent string) (*Local, error) {
 // Start runs the exchange in the background, and returns once it is ready.
 func (l *Local) Start(ctx context.Context) error {
 	ctx, l.cancel = context.WithCancel(ctx)
-	l.ended = make(chan error, 1)
-	ready := make(chan struct{})
-	go func() { l.ended <- l.Run(ctx, func() { close(ready) }) }()
+	s, ended, ready := l.Server, make(chan error, 1), make(chan struct{})
+	l.ended = ended
+	go func() { ended <- s.Run(ctx, func() { close(ready) }) }()
 	select {
 	case <-ready:
 		return nil
@@ -60,16 +60,43 @@ func (l *Local) Start(ctx context.Context) error {
 	}
 }
 
-// Finished is closed once the exchange has stopped, as when its journal fails.
+// Finished is closed once the exchange has stopped.
 func (l *Local) Finished() <-chan struct{} { return l.finished }
+
+// Crash stops the exchange, and leaves its data folder as a killed process would. Call Restart next.
+func (l *Local) Crash() error {
+	l.crashing.Store(true)
+	return l.end()
+}
+
+// Restart starts the exchange again on the same ports and folder, with its clock stopped at the last stored time.
+func (l *Local) Restart(ctx context.Context) error {
+	options := l.options
+	options.Start, options.Until = l.engine.Now(), l.engine.Now()
+	s, err := Open(options)
+	if err != nil {
+		return err
+	}
+	l.Server = s
+	return l.Start(ctx)
+}
+
+func (l *Local) end() error {
+	if l.ended == nil {
+		return nil
+	}
+	l.cancel()
+	ended := l.ended
+	l.ended = nil
+	return <-ended
+}
 
 // Stop stops the exchange and removes its data folder.
 func (l *Local) Stop() error {
 	if l.cancel == nil {
-		return errors.Join(l.close(), os.RemoveAll(l.dir))
+		return errors.Join(l.close(), os.RemoveAll(l.Dir))
 	}
-	l.cancel()
-	return errors.Join(<-l.ended, os.RemoveAll(l.dir))
+	return errors.Join(l.end(), os.RemoveAll(l.Dir))
 }
 
 // Books returns a copy of the matcher's own books, sorted by code. Matching waits while it is made.

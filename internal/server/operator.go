@@ -27,6 +27,9 @@ func (s *Server) Operate(ctx context.Context, op *exchange.Operation) (control.O
 	if op.Action == exchange.LoadIssues && op.Date != 0 && !s.options.Calendar.IsBusinessDay(op.Date) {
 		return control.Outcome{}, &exchange.RefusedError{Cause: fmt.Sprintf("the market is closed on %v: the next business day is %v", op.Date, s.options.Calendar.Next(op.Date))}
 	}
+	if op.Action == order.CancelTrade.String() && op.Date != 0 && op.Date < s.day.Load().date {
+		return s.correctPastDay(ctx, op)
+	}
 	var outcome control.Outcome
 	var err error
 	if stopped := s.Do(ctx, func(*exchange.Engine) { outcome, err = s.operate(op) }); stopped != nil {

@@ -59,6 +59,7 @@ type Server struct {
 	status    atomic.Pointer[control.Status]
 	jobs      chan func()
 
+	crashing     atomic.Bool // the stop is not to be a clean one
 	disconnected atomic.Bool // the gateway refuses logins
 
 	watch   exchange.DiskWatch
@@ -194,6 +195,9 @@ func (s *Server) close() (err error) {
 		err = errors.Join(err, s.script.Close())
 	}
 	if s.engine != nil && !s.hung {
+		if s.crashing.Load() {
+			s.engine.Stop()
+		}
 		err = errors.Join(err, s.engine.Close())
 	}
 	return err

@@ -133,7 +133,7 @@ func TestReferenceDataIsTheSameByAllThreeWays(t *testing.T) {
 	byTCP, _, err := resend.StandardClient{Address: r.address(config.StandardRecovery)}.Reference(r.ctx, 0)
 	require.NoError(t, err, "before the first packet of the day")
 	require.Len(t, byTCP.Listings, 20)
-	byFile, err := dayfiles.In(nil, r.dir).Reference(friday)
+	byFile, err := dayfiles.In(nil, r.Dir).Reference(friday)
 	require.NoError(t, err)
 	require.Equal(t, &byTCP, byFile)
 
