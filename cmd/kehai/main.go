@@ -17,6 +17,8 @@ func commands() []*cobra.Command {
 		newServeCommand(),
 		newSimulateCommand(),
 		newSendCommand(),
+		newOrdersCommand(),
+		newExecutionsCommand(),
 		newListenCommand(),
 		newInitCommand(),
 		newDecodeCommand(),

@@ -29,7 +29,8 @@ func newSendCommand() *cobra.Command {
 		Use:   "send --orders FILE",
 		Short: "Send an order file through the gateway and print the notices",
 		Long: "Send an order file's orders, in order and through one login, and print what becomes of them.\n" +
-			"It ends once every request has been answered. After a break it reconnects and doubles nothing.\n\n" +
+			"It ends once every request has been answered. After a break it reconnects and doubles nothing.\n" +
+			"A request that a session leaves unanswered is never sent in the next: it is printed as in-doubt.\n\n" +
 			"The password is " + passwordVariable + " if that is set, and otherwise the account's in the settings.",
 		Example: "  kehai send --orders orders.csv\n  kehai send --orders orders.csv --user demo2 --rate 100 --format csv",
 		Args:    cobra.NoArgs,
@@ -73,7 +74,7 @@ func newSendCommand() *cobra.Command {
 func chooseLogin(accounts []config.Account, wanted string) (user, password string, err error) {
 	user, password = wanted, os.Getenv(passwordVariable)
 	for _, account := range accounts {
-		if wanted == "" || strings.EqualFold(wanted, account.User) {
+		if wanted == "" && !account.DropCopy || strings.EqualFold(wanted, account.User) {
 			user, password = account.User, cmp.Or(password, account.Password)
 			break
 		}
@@ -119,27 +120,40 @@ func readScript(cmd *cobra.Command, path string, limits orderfile.Limits) (scrip
 
 func sendScript(cmd *cobra.Command, script *send.Script, printer noticePrinter, options send.Options) error {
 	summary, err := send.Run(cmd.Context(), script, printer, options)
-	if err == nil || summary.Answered > 0 {
+	if err == nil || summary.Sent > 0 {
 		err = cmp.Or(err, printer.Flush())
 	}
 	event := logger(cmd).Info()
-	switch failure, isNetwork := errors.AsType[*net.OpError](err); {
-	case errors.Is(err, gateway.ErrNotAuthorized):
-		return fmt.Errorf("%w\nGive the exchange's settings with --config, or --user and %s", err, passwordVariable)
-	case isNetwork && failure.Op == "dial" && summary.Sent == 0:
-		return fmt.Errorf("cannot reach the order gateway: %w\nStart `kehai serve`, or check --server and --port-offset", err)
+	switch {
 	case err != nil && summary.Sent == 0:
-		return err
+		return explainGatewayError(err)
 	case err != nil:
 		event = logger(cmd).Warn().Int("in_doubt", summary.Sent-summary.Answered).Int("not_sent", script.Len()-summary.Sent)
 	}
 	event.Int("answered", summary.Answered).Int("rejected", summary.Rejected).
 		Int("reconnects", summary.Reconnects).Int("notices_of_other_runs", summary.Foreign).Msg("send ended")
+	if errors.Is(err, send.ErrInDoubt) {
+		return fmt.Errorf("%w\nSee what is live with `kehai orders`, and what traded in the exchange's execution status list", err)
+	}
 	// A closed pipe is harmless elsewhere, but here it leaves orders unsent.
 	if errors.Is(err, errClosedPipe) && summary.Answered < script.Len() {
 		return fmt.Errorf("standard output was closed after %d of %d answers, so sending stopped", summary.Answered, script.Len())
 	}
 	return err
+}
+
+// explainGatewayError adds the remedy to a failed login.
+func explainGatewayError(err error) error {
+	switch failure, isNetwork := errors.AsType[*net.OpError](err); {
+	case errors.Is(err, gateway.ErrNotAuthorized):
+		return fmt.Errorf("%w\nGive the exchange's settings with --config, or --user and %s", err, passwordVariable)
+	case errors.Is(err, gateway.ErrCannotOrder):
+		return fmt.Errorf("%w\nChoose another with --user", err)
+	case isNetwork && failure.Op == "dial":
+		return fmt.Errorf("cannot reach the order gateway: %w\nStart `kehai serve`, or check --server and --port-offset", err)
+	default:
+		return err
+	}
 }
 
 type noticePrinter struct {
@@ -149,4 +163,22 @@ type noticePrinter struct {
 
 func (p noticePrinter) Print(n *order.Notice, name send.Name) error {
 	return p.Write(n, p.names.Participant(name.Account), p.names.ID(name.ID))
+}
+
+func (p noticePrinter) InDoubt(request *order.Command, name send.Name) error {
+	return p.Writer.InDoubt(request, p.names.Participant(name.Account), p.names.ID(name.ID))
+}
+
+func (p noticePrinter) Market(m gateway.MarketMessage) error {
+	from := func(what string, at spec.Time) string {
+		switch at {
+		case 0:
+			return ""
+		case spec.Never:
+			return "; no more " + what + " today"
+		default:
+			return fmt.Sprintf("; %s from %.8s", what, at)
+		}
+	}
+	return p.Writer.Market(m.Time, m.Issue, m.Action.String()+from("orders", m.OrdersFrom)+from("trading", m.TradingFrom))
 }

@@ -48,6 +48,7 @@ type Account struct {
 	User        string `toml:"user"`
 	Password    string `toml:"password"`
 	Participant string `toml:"participant"` // Load makes it the user if it is left out
+	DropCopy    bool   `toml:"drop_copy"`   // it cannot order, and is sent the notices of its participant's logins
 }
 
 // Default returns the settings with which nothing leaves the host.

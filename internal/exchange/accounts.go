@@ -13,6 +13,7 @@ type Source string
 // The sources of orders.
 const (
 	Login     Source = "login"
+	DropCopy  Source = "drop-copy" // a login that sends none
 	OrderFile Source = "file"
 	Flow      Source = "flow"
 )

@@ -62,7 +62,7 @@ func newCore(day *Day) (c *Core, err error) {
 	}
 	c = &Core{
 		day: day, now: day.Date.At(0), ledger: gateway.NewLedger(), session: Session{First: 1},
-		trades: outbox{recovery.Run{Stream: trades.Stream, First: 1}}, matches: make(matches, len(day.Issues)),
+		trades: outbox{run: recovery.Run{Stream: trades.Stream, First: 1}}, matches: make(matches, len(day.Issues)),
 	}
 	c.timetable = newTimetable(day, c.now-1)
 	if c.matcher, err = match.New(c.matcherConfig(), (*sink)(c)); err != nil {
@@ -161,7 +161,7 @@ func (c *Core) applyCommand(command *order.Command) {
 		c.matcher.Advance(c.now) // so that no timer's notice passes for this command's answer
 	case Flow:
 		c.lastFlowID = max(c.lastFlowID, command.ID, command.NewID)
-	case OrderFile:
+	case OrderFile, DropCopy:
 	}
 	if command.Refusal == 0 {
 		command.Refusal = c.access.refusal(command.Action, account)

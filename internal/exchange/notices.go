@@ -43,14 +43,29 @@ func (c *Core) declare(account Account) error {
 }
 
 func (c *Core) addOutbox(account Account) (login *outbox) {
-	if account.Source == Login {
+	if account.Source == Login || account.Source == DropCopy {
 		login = &outbox{}
+		c.linkCopies(login, account)
 		c.logins = append(c.logins, login)
 	}
 	c.outboxes = append(c.outboxes, login)
 	return login
 }
 
+// linkCopies joins a new login to those of its participant that it copies, or that copy it.
+func (c *Core) linkCopies(login *outbox, account Account) {
+	for number, other := range c.outboxes {
+		switch theirs := &c.roster.accounts[number]; {
+		case other == nil || theirs.Participant != account.Participant || theirs.Source == account.Source:
+		case account.Source == DropCopy:
+			other.copies = append(other.copies, login)
+		default:
+			login.copies = append(login.copies, other)
+		}
+	}
+}
+
+// openSessions begins a session. What has not been flushed from the one before is dropped.
 func (c *Core) openSessions(session Session) {
 	c.session = session
 	for _, login := range c.logins {
@@ -80,11 +95,21 @@ func (c *Core) tell(m gateway.MarketMessage) {
 	}
 }
 
+// notify puts a notice in its login's stream, if it has one, and in the drop copies.
+func (c *Core) notify(n *order.Notice) {
+	login := c.outboxes[n.Account]
+	if login == nil {
+		return
+	}
+	login.put(c.ledger.AppendNotice(login.run.Data, n, c.cause))
+	for _, copied := range login.copies {
+		copied.put(c.ledger.AppendCopy(copied.run.Data, c.roster.accounts[n.Account].Name, n, c.cause))
+	}
+}
+
 // Notice implements match.Sink.
 func (s *sink) Notice(n *order.Notice) {
-	if login := s.outboxes[n.Account]; login != nil {
-		login.put(s.ledger.AppendNotice(login.run.Data, n, s.cause))
-	}
+	(*Core)(s).notify(n)
 	if n.Event == order.Executed {
 		fill := trades.Fill{Notice: *n, Afternoon: s.matcher.Phase() >= spec.AfternoonAcceptance}
 		s.trades.put(fill.Append(s.trades.run.Data))
@@ -96,7 +121,8 @@ func (s *sink) Notice(n *order.Notice) {
 
 // outbox collects one stream's messages for the batch.
 type outbox struct {
-	run recovery.Run
+	run    recovery.Run
+	copies []*outbox // the drop copies of a login
 }
 
 // put takes the run's data with one more message on it, or with none.

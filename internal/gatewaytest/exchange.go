@@ -3,6 +3,7 @@ package gatewaytest
 
 import (
 	"context"
+	"maps"
 	"net"
 	"slices"
 	"strconv"
@@ -129,9 +130,12 @@ func (e *Exchange) Resting() int {
 	return e.matcher.Resting()
 }
 
-// Submit applies the commands at once.
-func (e *Exchange) Submit(_ context.Context, _ string, commands []order.Command) error {
+// Submit applies the commands at once, unless they name a session that has ended.
+func (e *Exchange) Submit(_ context.Context, session string, commands []order.Command) error {
 	e.update(func() {
+		if session != "" && session != e.session.name {
+			return
+		}
 		for _, command := range commands {
 			command.Time, e.cause = e.matcher.Now(), &command
 			if e.ledger.Admit(&command) {
@@ -143,11 +147,15 @@ func (e *Exchange) Submit(_ context.Context, _ string, commands []order.Command)
 	return nil
 }
 
-// Session is gateway.Exchange's.
-func (e *Exchange) Session(account order.Account) (name string, first, next uint64) {
+// Sessions is gateway.Exchange's.
+func (e *Exchange) Sessions(account order.Account) (sessions []gateway.Session) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	return e.session.name, e.session.first, e.session.first + uint64(len(e.session.streams[account]))
+	for _, name := range slices.Sorted(maps.Keys(e.byName)) {
+		s := e.byName[name]
+		sessions = append(sessions, gateway.Session{Name: name, Date: Date, First: s.first, Next: s.first + uint64(len(s.streams[account]))})
+	}
+	return sessions
 }
 
 // Notices is gateway.Exchange's.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/records"
+	"github.com/kehai/kehai/spec"
 )
 
 var columns = []records.Column{
@@ -26,6 +27,29 @@ func NewWriter(out io.Writer, format records.Format) *Writer {
 // Write adds a notice, under the names that the order file gave its participant
 // and order. With an empty id it writes the notice's own ID. It allocates nothing.
 func (w *Writer) Write(n *order.Notice, participant, id string) error {
+	return w.write(n, participant, id, n.Event.String(), n.Reason.String())
+}
+
+// InDoubt adds a request that got no answer. It has no time, and its action stands as the reason.
+func (w *Writer) InDoubt(request *order.Command, participant, id string) error {
+	n := order.Notice{ID: request.ID, Issue: request.Issue, Price: request.Price, Quantity: request.Quantity}
+	return w.write(&n, participant, id, "in-doubt", request.Action.String())
+}
+
+// Market adds a market message, with its words as the reason.
+func (w *Writer) Market(at spec.Time, issue spec.IssueCode, words string) error {
+	w.rows.Time(at)
+	w.rows.Empty()
+	w.rows.Empty()
+	w.rows.Issue(issue)
+	w.rows.Text("market")
+	w.rows.Empty()
+	w.rows.Empty()
+	w.rows.Text(words)
+	return w.rows.EndRow()
+}
+
+func (w *Writer) write(n *order.Notice, participant, id, event, reason string) error {
 	w.rows.Time(n.Time)
 	w.rows.Text(participant)
 	if id == "" {
@@ -34,14 +58,14 @@ func (w *Writer) Write(n *order.Notice, participant, id string) error {
 		w.rows.Text(id)
 	}
 	w.rows.Issue(n.Issue)
-	w.rows.Text(n.Event.String())
+	w.rows.Text(event)
 	w.rows.Price(n.Price)
-	if n.Quantity == 0 && n.Event == order.Rejected { // a cancel has none
+	if n.Quantity == 0 && (n.Event == order.Rejected || n.Event == 0) { // a cancel has none
 		w.rows.Empty()
 	} else {
 		w.rows.Int(n.Quantity)
 	}
-	w.rows.Text(n.Reason.String())
+	w.rows.Text(reason)
 	return w.rows.EndRow()
 }
 

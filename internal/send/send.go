@@ -1,18 +1,21 @@
 package send
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/rs/zerolog"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/tcp/gateway"
 )
 
@@ -34,20 +37,25 @@ type Options struct {
 	Log            zerolog.Logger
 }
 
-// Printer takes the notices of the script's orders.
+// Printer takes the notices of the script's orders, the market messages and, at the end, the requests in doubt.
 type Printer interface {
 	Print(n *order.Notice, name Name) error
+	Market(m gateway.MarketMessage) error
+	InDoubt(request *order.Command, name Name) error
 	Flush() error
 }
 
 // Summary counts what a run did.
 type Summary struct {
 	Sent       int // requests, however often each was sent
-	Answered   int
+	Answered   int // the rest of those sent are in doubt
 	Rejected   int
 	Foreign    int // notices of orders from outside this run, which are not printed
 	Reconnects int
 }
+
+// ErrInDoubt ends a run that sent everything, but cannot tell what became of some of it.
+var ErrInDoubt = errors.New("the outcome is in doubt")
 
 // fatalError is a failure that reconnecting cannot mend.
 type fatalError struct{ error }
@@ -56,47 +64,83 @@ func (e fatalError) Unwrap() error { return e.error }
 
 var errFinished = errors.New("finished")
 
+// A run's tokens and order numbers go on rising from one session to the next, as
+// a new session may or may not remember the old one's.
 type run struct {
 	Options
 	Summary
 	script  *Script
 	printer Printer
 
-	login   gateway.Login // where the stream resumes
-	started bool          // base is known
-	base    uint64        // the account's last token before this run
+	streams  streams
+	received int    // messages, as a measure of progress
+	started  bool   // base is known
+	base     uint64 // the account's last token before this run
 	// The nonces of the syncs before the first request and after the last.
 	hello, goodbye uint64
+
+	sendingIn string       // a session
+	awaited   int          // the index of the request whose answer comes next
+	abandoned map[int]bool // requests that an earlier session left unanswered
+
+	// A new session repeats what a reboot said in the old.
+	invalidated map[invalidation]bool
+	market      gateway.MarketMessage
+	marketIn    string
 }
+
+type invalidation struct{ id, orderNumber uint64 }
 
 // Run sends the script and prints its notices, until every request has been
 // answered and what it caused at once has been printed. The caller flushes last.
 func Run(ctx context.Context, script *Script, printer Printer, options Options) (Summary, error) {
 	r := &run{
-		Options: options, script: script, printer: printer,
-		login: gateway.Login{User: options.User, Password: options.Password},
-		hello: rand.Uint64(), goodbye: rand.Uint64(),
+		Options: options, script: script, printer: printer, hello: rand.Uint64(), goodbye: rand.Uint64(),
+		abandoned: map[int]bool{}, invalidated: map[invalidation]bool{},
 	}
 	err := r.persist(ctx)
+	r.abandon()
+	for _, index := range slices.Sorted(maps.Keys(r.abandoned)) {
+		request, _ := script.command(index, 0)
+		name, _ := script.name(request.ID, 0)
+		if failure := printer.InDoubt(&request, name); failure != nil {
+			return r.Summary, cmp.Or(err, failure)
+		}
+	}
+	doubts := r.streams.doubts
+	if len(r.abandoned) > 0 {
+		doubts = append(doubts, fmt.Sprintf("%d of the requests got no answer: they may have traded, so they were not sent again", len(r.abandoned)))
+	}
+	if err == nil && len(doubts) > 0 {
+		err = fmt.Errorf("%w: %s", ErrInDoubt, strings.Join(doubts, "; "))
+	}
 	return r.Summary, err
+}
+
+// abandon gives up the requests that have been sent and not answered.
+func (r *run) abandon() {
+	for ; r.awaited < r.Sent; r.awaited++ {
+		r.abandoned[r.awaited] = true
+	}
 }
 
 func (r *run) persist(ctx context.Context) error {
 	var giveUp time.Time
 	for {
-		before, reconnects, began := r.login, r.Reconnects, time.Now()
+		first, received, reconnects, began := r.streams.first == "", r.received, r.Reconnects, time.Now()
 		err := r.connect(ctx)
 		switch {
 		case errors.Is(err, errFinished):
 			return nil
 		case ctx.Err() != nil:
 			return ctx.Err()
-		case r.login.Session == "", errors.As(err, new(fatalError)),
-			errors.Is(err, gateway.ErrNotAuthorized), errors.Is(err, gateway.ErrReplaced):
+		case r.streams.first == "", errors.As(err, new(fatalError)),
+			errors.Is(err, gateway.ErrNotAuthorized), errors.Is(err, gateway.ErrReplaced), errors.Is(err, gateway.ErrCannotOrder):
 			return err
-		case errors.Is(err, gateway.ErrSessionEnded), errors.Is(err, gateway.ErrSessionUnavailable):
-			return fmt.Errorf("the exchange has ended session %s: check the book before sending again", r.login.Session)
-		case r.login != before, r.Reconnects > reconnects && time.Since(began) > steadyAfter:
+		case errors.Is(err, gateway.ErrSessionEnded):
+			r.Log.Warn().Msg("the session has ended: going on in the next")
+			giveUp = time.Now().Add(r.Retry)
+		case first, r.received > received, r.Reconnects > reconnects && time.Since(began) > steadyAfter:
 			r.Log.Warn().Err(err).Msg("the connection to the gateway broke: reconnecting")
 			giveUp = time.Now().Add(r.Retry)
 		}
@@ -109,24 +153,43 @@ func (r *run) persist(ctx context.Context) error {
 	}
 }
 
+// logIn resumes at the oldest message that has not been read. current says whether that session takes orders.
+func (r *run) logIn(ctx context.Context) (client *gateway.Client, current bool, err error) {
+	login := gateway.Login{User: r.User, Password: r.Password}
+	if r.streams.first == "" {
+		if client, err = gateway.Dial(ctx, r.Address, login); err == nil {
+			r.streams.begin(client.Session(), client.Sequence())
+		}
+		return client, true, err
+	}
+	sessions, err := gateway.Sessions(ctx, r.Address, login)
+	if err != nil {
+		return nil, false, err
+	}
+	if login.Session, login.Sequence, current, err = r.streams.resume(sessions); err != nil {
+		return nil, false, fatalError{err}
+	}
+	if client, err = gateway.Dial(ctx, r.Address, login); err != nil {
+		return nil, false, err
+	}
+	if client.Sequence() != login.Sequence {
+		_ = client.Close()
+		return nil, false, fmt.Errorf("the gateway resumed at message %d, not %d", client.Sequence(), login.Sequence)
+	}
+	r.Reconnects++
+	return client, current, nil
+}
+
 // connect goes as far as one connection lasts.
 func (r *run) connect(ctx context.Context) error {
-	client, err := gateway.Dial(ctx, r.Address, r.login)
+	client, current, err := r.logIn(ctx)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = client.Close() }()
-	if r.login.Session != "" {
-		if client.Sequence() != r.login.Sequence {
-			return fatalError{fmt.Errorf("the gateway resumed at message %d, not %d: check the book before sending again", client.Sequence(), r.login.Sequence)}
-		}
-		r.Reconnects++
-	}
-	r.login.Session, r.login.Sequence = client.Session(), client.Sequence()
-
 	group, ctx := errgroup.WithContext(ctx)
 	defer context.AfterFunc(ctx, func() { _ = client.Close() })()
-	if !r.started {
+	if current && !r.started {
 		if err := errors.Join(client.Sync(r.hello), client.Flush()); err != nil {
 			return err
 		}
@@ -136,14 +199,20 @@ func (r *run) connect(ctx context.Context) error {
 			}
 		}
 	}
-	from := r.Answered
-	group.Go(func() error {
-		// The receiver reports a break, and gets a moment to hear the gateway's reason.
-		if r.sendFrom(ctx, client, from) != nil && sleep(ctx, time.Second) == nil {
-			_ = client.Close()
+	if current {
+		if r.sendingIn != client.Session() { // tokens guard against doubles only within a session
+			r.abandon()
 		}
-		return nil
-	})
+		r.sendingIn = client.Session()
+		from := r.awaited
+		group.Go(func() error {
+			// The receiver reports a break, and gets a moment to hear the gateway's reason.
+			if r.sendFrom(ctx, client, from) != nil && sleep(ctx, time.Second) == nil {
+				_ = client.Close()
+			}
+			return nil
+		})
+	}
 	group.Go(func() (err error) {
 		for err == nil {
 			err = r.receive(client)
@@ -191,15 +260,25 @@ func (r *run) receive(client *gateway.Client) error {
 	}
 	var m gateway.Message
 	if err := client.Receive(&m); err != nil {
+		if errors.Is(err, gateway.ErrSessionEnded) {
+			r.streams.reading.ended = true
+		}
 		return err
 	}
-	r.login.Sequence = m.Sequence + 1
+	r.streams.reading.next = client.Sequence()
+	r.received++
 	switch {
 	case m.Kind == gateway.KindNotice:
 		return r.print(&m)
 	case m.Kind == gateway.KindMarket:
-		r.Log.Info().Stringer("at", m.Market.Time).Stringer("action", m.Market.Action).
-			Str("issue", issueOrAll(m.Market.Issue)).Msg("market message")
+		repeated := m.Market == r.market && client.Session() != r.marketIn
+		r.market, r.marketIn = m.Market, client.Session()
+		if repeated {
+			return nil
+		}
+		if err := r.printer.Market(m.Market); err != nil {
+			return fatalError{err}
+		}
 	case m.Kind != gateway.KindSynced:
 		return nil
 	case m.Nonce == r.hello && !r.started:
@@ -207,7 +286,7 @@ func (r *run) receive(client *gateway.Client) error {
 			return fatalError{fmt.Errorf("%s has used up its tokens for this session: choose another user", r.User)}
 		}
 		r.started, r.base = true, m.Token
-	case m.Nonce == r.goodbye && r.Answered < r.script.Len():
+	case m.Nonce == r.goodbye && r.awaited < r.script.Len():
 		return r.errShared()
 	case m.Nonce == r.goodbye:
 		return errFinished
@@ -222,10 +301,22 @@ func (r *run) print(m *gateway.Message) error {
 		return nil
 	}
 	if m.Answer {
-		if m.Token != r.base+uint64(r.Answered)+1 {
+		switch index := int(m.Token - r.base - 1); {
+		case r.abandoned[index]: // a restart has found it in the journal
+			delete(r.abandoned, index)
+		case index == r.awaited:
+			r.awaited++
+		default:
 			return r.errShared()
 		}
 		r.Answered++
+	}
+	if m.Notice.Event == order.Invalidated {
+		key := invalidation{m.Notice.ID, m.Notice.OrderNumber}
+		if r.invalidated[key] {
+			return nil
+		}
+		r.invalidated[key] = true
 	}
 	if m.Notice.Event == order.Rejected {
 		r.Rejected++
@@ -238,13 +329,6 @@ func (r *run) print(m *gateway.Message) error {
 
 func (r *run) errShared() error {
 	return fatalError{fmt.Errorf("another client has been sending as %s: give each its own user", r.User)}
-}
-
-func issueOrAll(issue spec.IssueCode) string {
-	if issue.IsZero() {
-		return "all"
-	}
-	return issue.String()
 }
 
 func latest(a, b time.Time) time.Time {

@@ -36,6 +36,16 @@ func (p *printer) Print(n *order.Notice, name send.Name) error {
 	return nil
 }
 
+func (p *printer) Market(m gateway.MarketMessage) error {
+	p.rows = append(p.rows, m.Action.String())
+	return nil
+}
+
+func (p *printer) InDoubt(request *order.Command, name send.Name) error {
+	p.rows = append(p.rows, fmt.Sprintf("%d/%d %s in doubt", name.Account, name.ID, request.Action))
+	return nil
+}
+
 func script(commands ...order.Command) *send.Script {
 	s := send.NewScript(0)
 	for _, command := range commands {
@@ -151,10 +161,6 @@ func TestStopsHalfway(t *testing.T) {
 	later := enter(0, 2, spec.Buy, 990)
 	later.Time = later.Time.Add(time.Hour)
 	for want, interrupt := range map[string]func(*gatewaytest.Exchange, send.Options, context.CancelFunc) error{
-		"has ended session day1": func(e *gatewaytest.Exchange, _ send.Options, _ context.CancelFunc) error {
-			e.StartSession(1)
-			return nil
-		},
 		"a newer login": func(_ *gatewaytest.Exchange, o send.Options, _ context.CancelFunc) error {
 			_, err := send.Run(t.Context(), script(), &printer{}, o)
 			return err
@@ -174,5 +180,58 @@ func TestStopsHalfway(t *testing.T) {
 			require.ErrorContains(t, err, want)
 			assert.Equal(t, send.Summary{Sent: 1, Answered: 1}, summary)
 		}
+	}
+}
+
+// failing has something happen in place of the submission of the order with a price.
+type failing struct {
+	*gatewaytest.Exchange
+	at     spec.Price
+	happen func(submit func())
+}
+
+func (f *failing) Submit(ctx context.Context, session string, commands []order.Command) error {
+	for i := range commands {
+		submit := func() { _ = f.Exchange.Submit(ctx, session, commands[i:i+1]) } // it never fails
+		if commands[i].Price == f.at {
+			f.happen(submit)
+		} else {
+			submit()
+		}
+	}
+	return nil
+}
+
+func TestNothingIsResentInANewSession(t *testing.T) {
+	for name, c := range map[string]struct {
+		happen   func(submit func())
+		rows     []string
+		answered int
+		doubt    string
+	}{
+		"dropped": {
+			func(func()) {},
+			[]string{"0/1 accepted 100 ", "0/2 new in doubt", "0/3 new in doubt"}, 1, "2 of the requests got no answer",
+		},
+		"answered at the last moment": {
+			func(submit func()) { submit() },
+			[]string{"0/1 accepted 100 ", "0/2 accepted 100 ", "0/3 new in doubt"}, 2, "1 of the requests got no answer",
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			e := gatewaytest.New(t)
+			_, address := gatewaytest.Serve(t, &failing{e, 991 * spec.Yen, func(submit func()) {
+				c.happen(submit)
+				e.StartSession(50_000_001)
+			}}, gateway.Config{})
+			var p printer
+			s := script(enter(0, 1, spec.Buy, 990), enter(0, 2, spec.Buy, 991), enter(0, 3, spec.Buy, 992))
+			summary, err := send.Run(t.Context(), s, &p, send.Options{Address: address, User: "demo1", Password: "kehai1", Retry: 10 * time.Second})
+			require.ErrorIs(t, err, send.ErrInDoubt)
+			require.ErrorContains(t, err, c.doubt)
+			assert.Equal(t, c.rows, p.rows)
+			assert.Equal(t, send.Summary{Sent: 3, Answered: c.answered, Reconnects: 1}, summary)
+			assert.Equal(t, c.answered, e.Resting())
+		})
 	}
 }

@@ -2,6 +2,10 @@ package server
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
 	"sync/atomic"
 
 	"github.com/kehai/kehai/book/order"
@@ -23,6 +27,8 @@ type session struct {
 	logins   []*login
 	byStream map[recovery.Stream]*login
 	ended    chan struct{}
+
+	day, dayBefore *tradingDay // the day before is nil unless this process ran it
 }
 
 type login struct {
@@ -36,6 +42,7 @@ func newSession(d *tradingDay, of exchange.Session) *session {
 	s := &session{
 		name: of.Name(d.date), first: of.First, archive: d.archive, byStream: map[recovery.Stream]*login{}, ended: make(chan struct{}),
 	}
+	s.day = d
 	for _, account := range d.logins {
 		l := &login{account: account, stream: of.Stream(account.Number), more: make(chan struct{}, 1)}
 		_, next := s.archive.Range(l.stream)
@@ -84,10 +91,25 @@ func (s *session) read(ctx context.Context, l *login, from uint64, emit func([]b
 
 // declareLogins returns the day's account of each login in the settings.
 func (s *Server) declareLogins() (accounts []exchange.Account, err error) {
+	stored := map[string]exchange.Account{}
+	for _, account := range s.engine.Accounts() {
+		if account.Source == exchange.Login || account.Source == exchange.DropCopy {
+			stored[strings.ToUpper(account.Name)] = account
+		}
+	}
 	for _, login := range s.options.Settings.Accounts {
-		account, err := s.engine.Account(exchange.Login, login.User, login.Participant)
-		if err != nil {
-			return nil, err
+		source := exchange.Login
+		if login.DropCopy {
+			source = exchange.DropCopy
+		}
+		// A second account for a user would give its session's numbers to other messages.
+		account, known := stored[strings.ToUpper(login.User)]
+		if !known {
+			if account, err = s.engine.Account(source, login.User, login.Participant); err != nil {
+				return nil, err
+			}
+		} else if account.Source != source || account.ParticipantName != login.Participant {
+			s.log.Warn().Str("user", login.User).Msg("a changed participant or drop_copy takes effect on the next business day")
 		}
 		accounts = append(accounts, account)
 	}
@@ -100,6 +122,7 @@ func (s *Server) openGateway() (err error) {
 	for i, login := range s.options.Settings.Accounts {
 		orders.Accounts = append(orders.Accounts, gateway.Account{
 			User: login.User, Password: login.Password, Account: order.Account(i), OrdersPerSecond: limits.OrdersPerSecond,
+			DropCopy: login.DropCopy,
 		})
 	}
 	s.gateway, err = gateway.NewServer((*gatewayView)(s), orders)
@@ -114,6 +137,11 @@ func (s *Server) followSession(of exchange.Session) {
 	}
 	s.outlet.drain() // the new one begins with all that is stored, which must have been multicast
 	next := newSession(d, of)
+	if old != nil {
+		if next.dayBefore = old.day; old.day == d {
+			next.dayBefore = old.dayBefore
+		}
+	}
 	s.sessionOf = of
 	s.inbox.follow(next)
 	s.session.Store(next)
@@ -133,25 +161,44 @@ func (g *gatewayView) Submit(ctx context.Context, name string, commands []order.
 	}
 	for i := range commands {
 		account := &s.logins[commands[i].Account].account
+		if account.Source == exchange.DropCopy {
+			return gateway.ErrCannotOrder
+		}
 		commands[i].Account, commands[i].Participant = account.Number, account.Participant
 	}
 	return g.inbox.put(ctx, s, commands)
 }
 
-// Session implements gateway.Exchange.
-func (g *gatewayView) Session(account order.Account) (name string, first, next uint64) {
+// Sessions implements gateway.Exchange.
+func (g *gatewayView) Sessions(account order.Account) (sessions []gateway.Session) {
 	if g.disconnected.Load() {
-		return "", 0, 0
+		return nil
 	}
 	s := g.session.Load()
-	return s.name, s.first, s.logins[account].next.Load()
+	for _, ended := range s.endedSessions(account) {
+		sessions = append(sessions, ended.Session)
+	}
+	return append(sessions, gateway.Session{Name: s.name, Date: s.day.date, First: s.first, Next: s.logins[account].next.Load()})
 }
 
 // Notices implements gateway.Exchange.
 func (g *gatewayView) Notices(ctx context.Context, account order.Account, name string, from uint64, emit func([]byte) error) error {
 	s := g.session.Load()
-	if s.name != name {
-		return gateway.ErrSessionEnded
+	if s.name == name {
+		if err := s.read(ctx, s.logins[account], from, emit); !errors.Is(err, gateway.ErrSessionEnded) && !errors.Is(err, fs.ErrClosed) {
+			return err
+		}
+		select {
+		case <-s.ended: // the next call reads whatever is left
+			return nil
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 	}
-	return s.read(ctx, s.logins[account], from, emit)
+	for _, ended := range s.endedSessions(account) {
+		if ended.Name == name {
+			return g.readEnded(ctx, &ended, from, emit)
+		}
+	}
+	return fmt.Errorf("session %s is no longer served", name)
 }

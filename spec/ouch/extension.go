@@ -16,7 +16,7 @@ const (
 	NoticeAggressor             // the order arrived and took a resting one
 )
 
-// The types of the extension's messages. A venue sends the last three.
+// The types of the extension's messages. A venue sends the last four.
 const (
 	TypeExtEnter  = 'o'
 	TypeExtAmend  = 'u'
@@ -25,6 +25,7 @@ const (
 	TypeExtNotice = 'n'
 	TypeExtSynced = 'z'
 	TypeExtMarket = 'm'
+	TypeExtCopy   = 'c'
 )
 
 // Their sizes.
@@ -36,6 +37,7 @@ const (
 	ExtNoticeBytes = 94
 	ExtSyncedBytes = 17
 	ExtMarketBytes = 38
+	ExtCopyBytes   = 7 + ExtNoticeBytes
 )
 
 // ExtEnter enters an order.
@@ -284,4 +286,24 @@ func (m *ExtMarket) Decode(b []byte) error {
 	m.OrdersFrom = spec.Time(be.Uint64(b[22:]))
 	m.TradingFrom = spec.Time(be.Uint64(b[30:]))
 	return nil
+}
+
+// ExtCopy gives a drop-copy login another login's notice.
+type ExtCopy struct {
+	User   [6]byte // padded with spaces
+	Notice ExtNotice
+}
+
+// Append appends the message.
+func (m *ExtCopy) Append(dst []byte) []byte {
+	return m.Notice.Append(append(append(dst, TypeExtCopy), m.User[:]...))
+}
+
+// Decode reads a whole message.
+func (m *ExtCopy) Decode(b []byte) error {
+	if err := check(b, TypeExtCopy, ExtCopyBytes); err != nil {
+		return err
+	}
+	m.User = [6]byte(b[1:])
+	return m.Notice.Decode(b[7:])
 }

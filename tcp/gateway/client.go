@@ -18,14 +18,15 @@ import (
 // Why a gateway turns a client away.
 var (
 	ErrNotAuthorized      = errors.New("the gateway refused the user name or the password")
-	ErrSessionUnavailable = errors.New("the gateway does not have that session")
+	ErrSessionUnavailable = errors.New("the gateway does not have that session, or the operator has disconnected it")
 	ErrReplaced           = errors.New("a newer login to this account has replaced this one")
+	ErrCannotOrder        = errors.New("this login is for a drop copy or for inquiries, and cannot order")
 )
 
 // Login says who a client is and where in its stream it starts.
 type Login struct {
 	User, Password string
-	Session        string // empty for the current one
+	Session        string // empty for the current one; an earlier one can be read, but takes no orders
 	Sequence       uint64 // the first message wanted: 1 replays all, 0 replays none
 
 	Heartbeat   time.Duration // 1 s if zero
@@ -59,6 +60,12 @@ const (
 	KindStartOfDay             // always a session's first
 	KindEndOfDay
 	KindMarket // see Market
+	KindCopy   // to a drop-copy login: as KindNotice, and see User
+
+	// The answers to inquiries are not part of the stream, and have no Sequence.
+	KindStatus   // see Status and User
+	KindSession  // see Session
+	KindAnswered // ends an answer, which took in all before Session's Next
 )
 
 // MarketMessage is an operator's action, of which every account is told.
@@ -80,6 +87,9 @@ type Message struct {
 	Token    uint64       // of the request answered; in KindSynced, the highest used
 	Nonce    uint64
 	Market   MarketMessage
+	User     string // the login whose order it is
+	Status   OrderStatus
+	Session  Session
 	Bytes    []byte // the OUCH message; it lasts until the next Receive
 }
 
@@ -210,6 +220,9 @@ func (c *Client) Receive(m *Message) error {
 		return err
 	case packet.Type() == soup.TypeEndOfSession:
 		return ErrSessionEnded
+	case packet.Type() == soup.TypeUnsequenced && len(packet.Payload()) > 0:
+		*m = Message{Bytes: packet.Payload()}
+		return m.decodeAnswer()
 	case packet.Type() != soup.TypeSequenced || len(packet.Payload()) == 0:
 		return fmt.Errorf("the gateway sent an unexpected SoupBinTCP packet: %q of %d bytes", packet.Type(), len(packet))
 	}
@@ -224,7 +237,7 @@ func (c *Client) Receive(m *Message) error {
 // Buffered reports whether a message has arrived that Receive can return at once.
 func (c *Client) Buffered() bool {
 	packet, _, _ := soup.Cut(c.reader.unread)
-	return packet != nil && packet.Type() == soup.TypeSequenced
+	return packet != nil && (packet.Type() == soup.TypeSequenced || packet.Type() == soup.TypeUnsequenced)
 }
 
 // nextPacket passes over heartbeats and debug packets.
@@ -250,6 +263,8 @@ func (c *Client) explain(err error) error {
 	switch {
 	case c.debug == ErrReplaced.Error():
 		return ErrReplaced
+	case c.debug == ErrCannotOrder.Error():
+		return ErrCannotOrder
 	case c.debug != "":
 		return fmt.Errorf("the gateway said %.200q and the connection ended: %w", c.debug, err)
 	case errors.Is(err, io.EOF):
@@ -270,14 +285,12 @@ func (m *Message) decode() (err error) {
 	case ouch.TypeExtNotice:
 		var n ouch.ExtNotice
 		err = n.Decode(m.Bytes)
-		m.Kind, m.Answer, m.Token = KindNotice, n.Flags&ouch.NoticeAnswer != 0, n.Request
-		m.Notice = order.Notice{
-			Time: n.Time, ID: n.Order, PreviousID: n.PreviousOrder, Price: n.Price, Quantity: n.Quantity, Open: n.Open,
-			OrderNumber: n.OrderNumber, MatchNumber: n.MatchNumber, MatchID: n.MatchID, Issue: n.Issue,
-			Event: order.Event(n.Event), Condition: n.Condition, Reason: order.Reason(n.Reason),
-			Aggressor: n.Flags&ouch.NoticeAggressor != 0,
-		}
-		m.Notice.Side, m.Notice.Short = parseSide(n.Side)
+		m.setNotice(&n)
+	case ouch.TypeExtCopy:
+		var copied ouch.ExtCopy
+		err = copied.Decode(m.Bytes)
+		m.setNotice(&copied.Notice)
+		m.Kind, m.User = KindCopy, trimUser(copied.User)
 	case ouch.TypeExtSynced:
 		var synced ouch.ExtSynced
 		err = synced.Decode(m.Bytes)
@@ -297,4 +310,15 @@ func (m *Message) decode() (err error) {
 		}
 	}
 	return err
+}
+
+func (m *Message) setNotice(n *ouch.ExtNotice) {
+	m.Kind, m.Answer, m.Token = KindNotice, n.Flags&ouch.NoticeAnswer != 0, n.Request
+	m.Notice = order.Notice{
+		Time: n.Time, ID: n.Order, PreviousID: n.PreviousOrder, Price: n.Price, Quantity: n.Quantity, Open: n.Open,
+		OrderNumber: n.OrderNumber, MatchNumber: n.MatchNumber, MatchID: n.MatchID, Issue: n.Issue,
+		Event: order.Event(n.Event), Condition: n.Condition, Reason: order.Reason(n.Reason),
+		Aggressor: n.Flags&ouch.NoticeAggressor != 0,
+	}
+	m.Notice.Side, m.Notice.Short = parseSide(n.Side)
 }

@@ -109,7 +109,9 @@ type accepting struct {
 	full, empty chan []byte
 }
 
-func (*accepting) Session(order.Account) (string, uint64, uint64) { return "bench", 1, 1 }
+func (*accepting) Sessions(order.Account) []gateway.Session {
+	return []gateway.Session{{Name: "bench", First: 1, Next: 1}}
+}
 
 func (a *accepting) Submit(ctx context.Context, session string, commands []order.Command) error {
 	select {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -38,7 +39,7 @@ type malformedError struct{ error }
 type exchangeError struct{ error }
 
 // connection serves one client: a goroutine reads requests, another writes the
-// account's stream, and a third keeps the line alive.
+// account's stream, a third answers inquiries, and a fourth keeps the line alive.
 type connection struct {
 	server *Server
 	reader packetReader
@@ -47,6 +48,10 @@ type connection struct {
 	end      context.CancelCauseFunc
 	finished chan struct{} // closed once it can submit no more
 	account  *account
+
+	inquiries chan inquiry
+	inquiring bool // logged in to InquirySession
+	complete  bool // End of Session has been written
 }
 
 // serve runs a connection to its end.
@@ -54,7 +59,7 @@ func (s *Server) serve(ctx context.Context, conn net.Conn) {
 	ctx, end := context.WithCancelCause(ctx)
 	c := &connection{
 		server: s, reader: newPacketReader(conn), writer: packetWriter{conn: conn, timeout: s.config.WriteTimeout},
-		end: end, finished: make(chan struct{}),
+		end: end, finished: make(chan struct{}), inquiries: make(chan inquiry, maxWaitingInquiries),
 	}
 	defer s.track(c)()
 	woken := make(chan struct{})
@@ -73,6 +78,9 @@ func (s *Server) serve(ctx context.Context, conn net.Conn) {
 		c.account.holder.CompareAndSwap(c, nil)
 	}
 	farewell := c.report(context.Cause(ctx))
+	if c.complete {
+		return
+	}
 	c.writer.timeout = farewellTimeout
 	if c.writer.err != nil || c.writer.write(context.Background(), farewell) != nil {
 		listen.Abort(conn)
@@ -86,15 +94,50 @@ func (c *connection) run(ctx context.Context, helpers *sync.WaitGroup) error {
 	}
 	c.server.loggedIn.Add(1)
 	defer c.server.loggedIn.Add(-1)
-	helpers.Go(func() { c.end(c.writeStream(ctx, session, from)) })
-	helpers.Go(func() {
-		c.end(timedOut(c.writer.beat(ctx, soup.TypeServerHeartbeat, c.server.config.Heartbeat), errStalled))
-	})
+	// Heartbeats and answers stop before End of Session, which must be the last packet.
+	aside, hush := context.WithCancel(ctx)
+	defer hush()
+	beat := func(ctx context.Context) error {
+		return c.writer.beat(ctx, soup.TypeServerHeartbeat, c.server.config.Heartbeat)
+	}
+	for _, speak := range []func(context.Context) error{beat, c.answerInquiries} {
+		helpers.Go(func() {
+			if err := speak(aside); aside.Err() == nil {
+				c.end(timedOut(err, errStalled))
+			}
+		})
+	}
+	if !c.inquiring {
+		helpers.Go(func() {
+			err := c.writeStream(ctx, session, from)
+			if errors.Is(err, ErrSessionEnded) {
+				hush()
+				err = c.endSession(ctx)
+			}
+			c.end(err)
+		})
+	}
 	return c.readRequests(ctx, session)
 }
 
+// endSession gives the client time to read what is on its way, which closing would discard.
+func (c *connection) endSession(ctx context.Context) error {
+	c.account.holder.CompareAndSwap(c, nil)
+	if err := c.writer.write(ctx, soup.Append(nil, soup.TypeEndOfSession, nil)); err != nil {
+		return timedOut(err, errStalled)
+	}
+	c.complete = true
+	if half, ok := c.writer.conn.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {
+		select {
+		case <-ctx.Done():
+		case <-time.After(c.server.config.WriteTimeout):
+		}
+	}
+	return ErrSessionEnded
+}
+
 // logIn returns the session and the number of the first message to send.
-func (c *connection) logIn(ctx context.Context) (session string, from uint64, err error) {
+func (c *connection) logIn(ctx context.Context) (name string, from uint64, err error) {
 	request, err := c.readLogin(ctx)
 	if err != nil {
 		return "", 0, err
@@ -103,29 +146,37 @@ func (c *connection) logIn(ctx context.Context) (session string, from uint64, er
 	if account == nil {
 		return "", 0, fmt.Errorf("user %q: %w", request.Credentials.User(), ErrNotAuthorized)
 	}
-	session, first, next := c.server.exchange.Session(account.Account.Account)
-	if wanted := request.Session.String(); session == "" || wanted != "" && wanted != session {
+	sessions, wanted := c.server.exchange.Sessions(account.Account.Account), request.Session.String()
+	current := len(sessions) - 1
+	at := current
+	if c.inquiring = wanted == InquirySession; !c.inquiring && wanted != "" {
+		at = slices.IndexFunc(sessions, func(s Session) bool { return s.Name == wanted })
+	}
+	if at < 0 {
 		return "", 0, fmt.Errorf("session %q: %w", wanted, ErrSessionUnavailable)
 	}
-	accepted := soup.LoginAccepted{Sequence: next}
-	if accepted.Session, err = soup.NewSession(session); err != nil {
+	session := sessions[at]
+	accepted := soup.LoginAccepted{Sequence: session.Next}
+	if accepted.Session, err = soup.NewSession(session.Name); err != nil {
 		return "", 0, exchangeError{err}
 	}
-	if request.Sequence != 0 {
-		accepted.Sequence = min(max(request.Sequence, first), next)
+	if request.Sequence != 0 && !c.inquiring {
+		accepted.Sequence = min(max(request.Sequence, session.First), session.Next)
 	}
 
 	// A dead connection cannot be told from a quiet one, so the newer always wins.
 	// It waits for the older, so that the account's requests stay in order.
 	c.account = account
-	if older := account.holder.Swap(c); older != nil {
-		older.end(ErrReplaced)
-		<-older.finished
+	if at == current && !c.inquiring {
+		if older := account.holder.Swap(c); older != nil {
+			older.end(ErrReplaced)
+			<-older.finished
+		}
 	}
 	c.server.logins.Add(1)
 	c.server.config.Logger.Info().Str("user", account.User).Stringer("client", c.reader.conn.RemoteAddr()).
 		Uint64("sequence", accepted.Sequence).Msg("gateway login")
-	return session, accepted.Sequence, c.writer.write(ctx, accepted.Append(nil))
+	return session.Name, accepted.Sequence, c.writer.write(ctx, accepted.Append(nil))
 }
 
 func (c *connection) readLogin(ctx context.Context) (request soup.LoginRequest, err error) {
@@ -168,12 +219,14 @@ func (c *connection) readRequests(ctx context.Context, session string) error {
 	var batch []order.Command // bounded by what fits the reader's buffer
 	for {
 		var fault error
-		if batch, fault = c.appendRequests(batch[:0]); len(batch) > 0 {
+		if batch, fault = c.appendRequests(ctx, batch[:0]); len(batch) > 0 {
 			if ctx.Err() != nil {
 				return context.Cause(ctx)
 			}
 			c.server.throttled.Add(c.account.throttle(batch, time.Now()))
-			if err := c.server.exchange.Submit(ctx, session, batch); err != nil {
+			if err := c.server.exchange.Submit(ctx, session, batch); errors.Is(err, ErrCannotOrder) {
+				return err
+			} else if err != nil {
 				return exchangeError{err}
 			}
 			c.server.requests.Add(uint64(len(batch)))
@@ -188,7 +241,7 @@ func (c *connection) readRequests(ctx context.Context, session string) error {
 }
 
 // appendRequests takes what has arrived, up to the first packet that ends the connection.
-func (c *connection) appendRequests(batch []order.Command) ([]order.Command, error) {
+func (c *connection) appendRequests(ctx context.Context, batch []order.Command) ([]order.Command, error) {
 	for {
 		packet, err := c.nextPacket()
 		if packet == nil {
@@ -196,10 +249,8 @@ func (c *connection) appendRequests(batch []order.Command) ([]order.Command, err
 		}
 		switch packet.Type() {
 		case soup.TypeUnsequenced:
-			last := len(batch)
-			batch = append(batch, order.Command{Account: c.account.Account.Account, Participant: c.account.Participant})
-			if err := parseRequest(&batch[last], packet.Payload()); err != nil {
-				return batch[:last], malformedError{err}
+			if batch, err = c.appendRequest(ctx, batch, packet.Payload()); err != nil {
+				return batch, err
 			}
 		case soup.TypeClientHeartbeat, soup.TypeDebug:
 		case soup.TypeLogout:
@@ -208,6 +259,31 @@ func (c *connection) appendRequests(batch []order.Command) ([]order.Command, err
 			return batch, malformedError{fmt.Errorf("%q is not a type of SoupBinTCP packet that a client sends once logged in", packet.Type())}
 		}
 	}
+}
+
+// appendRequest adds a message to the batch, or queues it if it is an inquiry.
+func (c *connection) appendRequest(ctx context.Context, batch []order.Command, message []byte) ([]order.Command, error) {
+	if isInquiry(message) {
+		asked, err := parseInquiry(message)
+		if err != nil {
+			return batch, malformedError{err}
+		}
+		select {
+		case c.inquiries <- asked:
+			return batch, nil
+		case <-ctx.Done():
+			return batch, context.Cause(ctx)
+		}
+	}
+	if c.inquiring || c.account.DropCopy {
+		return batch, ErrCannotOrder
+	}
+	last := len(batch)
+	batch = append(batch, order.Command{Account: c.account.Account.Account, Participant: c.account.Participant})
+	if err := parseRequest(&batch[last], message); err != nil {
+		return batch[:last], malformedError{err}
+	}
+	return batch, nil
 }
 
 // writeStream writes outside Notices, so that a slow client holds nothing of the exchange's.
@@ -264,10 +340,12 @@ func (c *connection) report(cause error) (farewell []byte) {
 		farewell = debug(cause.Error())
 	case errors.Is(cause, errDisconnected):
 		log, farewell = s.config.Logger.Info, debug(cause.Error())
+	case errors.Is(cause, ErrCannotOrder):
+		farewell = debug(cause.Error())
 	case errors.Is(cause, errStalled):
 		s.stalls.Add(1)
 	case errors.Is(cause, ErrSessionEnded):
-		log, farewell = s.config.Logger.Info, soup.Append(nil, soup.TypeEndOfSession, nil)
+		log = s.config.Logger.Info
 	default:
 		log = s.config.Logger.Debug
 	}

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/spec"
 )
 
 // Exchange is what a Server needs. Its methods are called from many goroutines,
@@ -22,17 +23,28 @@ type Exchange interface {
 	// Submit queues the commands of one account in order, and blocks while the
 	// queue is full. It may change them, and keeps a copy. Those of a session that
 	// has ended are dropped: their order numbers mean nothing in the next.
+	// It returns ErrCannotOrder for an account that may only read.
 	Submit(ctx context.Context, session string, commands []order.Command) error
-	// Session returns the name of the current session, of 1 to 10 ASCII
-	// characters, the number of the account's first message in it, and the number
-	// of its next. An empty name has logins refused.
-	Session(account order.Account) (name string, first, next uint64)
+	// Sessions lists the sessions in which the account's messages can be read,
+	// oldest first. The last is the current one. An empty list has logins refused.
+	Sessions(account order.Account) []Session
 	// Notices blocks until the account has a message numbered from, emits a
 	// bounded run of messages starting there, and returns. emit copies the message
 	// and never blocks. Once the session is over and has no such message, Notices
 	// returns ErrSessionEnded.
 	Notices(ctx context.Context, account order.Account, session string, from uint64, emit func(message []byte) error) error
 }
+
+// Session is an account's stream in one session.
+type Session struct {
+	Name        string    // 1 to 10 ASCII characters; a later session's sorts later
+	Date        spec.Date // its trading day
+	First, Next uint64    // the number of its first message, and the one after its last so far
+}
+
+// InquirySession stands for a session's name in a login that only makes inquiries.
+// It gets no stream, cannot order, and leaves the account's other login alone.
+const InquirySession = "INQUIRY"
 
 // ErrSessionEnded says that a session is over and all its messages have been read.
 var ErrSessionEnded = errors.New("the session has ended")

@@ -106,12 +106,24 @@ func FuzzMessages(f *testing.F) {
 	for _, m := range []interface{ Append([]byte) []byte }{
 		&ouch.Enter{Token: 1}, &ouch.Replace{NewToken: 1}, &ouch.Cancel{}, &ouch.ExtEnter{Token: 1}, &ouch.ExtAmend{},
 		&ouch.ExtCancel{}, &ouch.ExtSync{}, &ouch.ExtNotice{}, &ouch.ExtSynced{}, &ouch.SystemEvent{},
+		&ouch.ExtMarket{}, &ouch.ExtCopy{}, &ouch.ExtAskOrders{}, &ouch.ExtAskSessions{}, &ouch.ExtStatus{}, &ouch.ExtSession{}, &ouch.ExtAnswered{},
+		&ouch.Accepted{}, &ouch.Replaced{}, &ouch.Executed{}, &ouch.Canceled{},
 	} {
 		f.Add(m.Append(nil))
 	}
 	f.Fuzz(func(t *testing.T, message []byte) {
 		if len(message) > 0 {
 			_ = (&Message{Bytes: message}).decode()
+			_ = (&Message{Bytes: message}).decodeAnswer()
+		}
+		if isInquiry(message) {
+			_, _ = parseInquiry(message)
+		}
+		orders := newTally("demo1", 1, 0)
+		require.NoError(t, orders.take((&ouch.Accepted{Quantity: 100}).Append(nil)))
+		_ = orders.take(message)
+		for _, status := range orders.result() {
+			require.Positive(t, status.Open)
 		}
 		var c order.Command
 		l := NewLedger()

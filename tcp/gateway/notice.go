@@ -49,6 +49,23 @@ func (l *Ledger) AppendNotice(dst []byte, n *order.Notice, cause *order.Command)
 	}
 }
 
+// AppendCopy appends a drop-copy login's message for a notice of this user's, in
+// the extension's form whatever the order's. The answer to a sync has none.
+func (l *Ledger) AppendCopy(dst []byte, user string, n *order.Notice, cause *order.Command) []byte {
+	var flags uint8
+	var request uint64
+	if answers(n, cause) {
+		switch flags = ouch.NoticeAnswer; memoOf(cause).form() {
+		case formSync:
+			return dst
+		case formExtended:
+			request = memoOf(cause).number()
+		case formNone, formPlain, formPlainNumber:
+		}
+	}
+	return (&ouch.ExtCopy{User: padUser(user), Notice: extended(n, flags, request)}).Append(dst)
+}
+
 func answers(n *order.Notice, cause *order.Command) bool {
 	if cause == nil || cause.Account != n.Account || !cause.Action.IsOrder() {
 		return false
@@ -57,14 +74,18 @@ func answers(n *order.Notice, cause *order.Command) bool {
 }
 
 func appendExtended(dst []byte, n *order.Notice, flags uint8, request uint64) []byte {
-	m := ouch.ExtNotice{
+	m := extended(n, flags, request)
+	return m.Append(dst)
+}
+
+func extended(n *order.Notice, flags uint8, request uint64) ouch.ExtNotice {
+	return ouch.ExtNotice{
 		Time: n.Time, Event: uint8(n.Event), Reason: uint8(n.Reason), Flags: flags | flagIf(n.Aggressor, ouch.NoticeAggressor),
 		Request: request, Order: n.ID, PreviousOrder: n.PreviousID,
 		Issue: n.Issue, Side: sideLetter(n.Side, n.Short), Condition: n.Condition,
 		Price: n.Price, Quantity: n.Quantity, Open: n.Open,
 		OrderNumber: n.OrderNumber, MatchNumber: n.MatchNumber, MatchID: n.MatchID,
 	}
-	return m.Append(dst)
 }
 
 func appendPlainAnswer(dst []byte, n *order.Notice, cause *order.Command, account *tokens) []byte {

@@ -27,6 +27,8 @@ type Account struct {
 	// OrdersPerSecond limits new orders and amendments, with a burst of one
 	// second's worth. Cancels are never refused. Zero is no limit.
 	OrdersPerSecond int
+	// DropCopy marks a login that may read and inquire, but not order.
+	DropCopy bool
 }
 
 // Config sets up a Server. A zero field takes its default.
@@ -55,6 +57,7 @@ type Stats struct {
 	Requests       uint64 // submitted to the exchange, resent ones included
 	Throttled      uint64 // of those
 	Messages       uint64 // sequenced messages written, replayed ones included
+	Inquiries      uint64 // answered
 
 	// Connections that the server ended, by cause.
 	Replaced  uint64 // by a newer login
@@ -72,12 +75,14 @@ type Server struct {
 	acceptor listen.Acceptor
 	warnings zerolog.Logger // sampled, since any client can cause them
 
+	tallies chan struct{} // holds a token for each inquiry that is reading
+
 	mu   sync.Mutex
 	open map[*connection]struct{}
 
-	loggedIn                                              atomic.Int64
-	logins, rejectedLogins, requests, throttled, messages atomic.Uint64
-	replaced, malformed, timeouts, stalls, failures       atomic.Uint64
+	loggedIn                                                   atomic.Int64
+	logins, rejectedLogins, requests, throttled, messages      atomic.Uint64
+	replaced, malformed, timeouts, stalls, failures, inquiries atomic.Uint64
 }
 
 type account struct {
@@ -97,7 +102,7 @@ func NewServer(exchange Exchange, config Config) (*Server, error) {
 	config.LoginTimeout = cmp.Or(config.LoginTimeout, defaultLoginTimeout)
 	config.IdleTimeout = cmp.Or(config.IdleTimeout, defaultIdleTimeout)
 	config.WriteTimeout = cmp.Or(config.WriteTimeout, defaultIdleTimeout)
-	s := &Server{exchange: exchange, config: config, open: map[*connection]struct{}{}}
+	s := &Server{exchange: exchange, config: config, open: map[*connection]struct{}{}, tallies: make(chan struct{}, maxTallies)}
 	s.warnings = config.Logger.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
 	s.acceptor = listen.Acceptor{
 		MaxConnections: cmp.Or(config.MaxConnections, 1024), MaxPerAddress: cmp.Or(config.MaxPerAddress, 256),
@@ -168,7 +173,7 @@ func (s *Server) Stats() Stats {
 		Logins: s.logins.Load(), RejectedLogins: s.rejectedLogins.Load(),
 		Requests: s.requests.Load(), Throttled: s.throttled.Load(), Messages: s.messages.Load(),
 		Replaced: s.replaced.Load(), Malformed: s.malformed.Load(), Timeouts: s.timeouts.Load(),
-		Stalls: s.stalls.Load(), Failures: s.failures.Load(),
+		Stalls: s.stalls.Load(), Failures: s.failures.Load(), Inquiries: s.inquiries.Load(),
 	}
 }
 
