@@ -64,4 +64,15 @@ func TestSend(t *testing.T) {
 	status, _, stderr := run(resting, "--user", "DEMO2")
 	assert.Equal(t, exitGood, status, stderr)
 	assert.Equal(t, 1, exchange.Resting())
+
+	orders := func(wantStatus int, args ...string) string {
+		var out, log strings.Builder
+		args = append([]string{"orders", "--user", "demo2", "--format", "csv", "--port-offset", strconv.Itoa(offset)}, args...)
+		assert.Equal(t, wantStatus, execute(t.Context(), args, nil, &out, &log), log.String())
+		return out.String()
+	}
+	assert.Equal(t, "user,id,issue,side,price,condition,open,executed,order_number,time,event,reason\n"+
+		"demo2,1,7203,buy,990,,100,0,10000000003,10:00:00.000000,accepted,\n", orders(exitGood))
+	assert.Equal(t, "session,first,next,current\nday1,1,5,true\n", orders(exitGood, "--sessions"))
+	assert.Empty(t, orders(exitFailed, "--id", "2"))
 }
