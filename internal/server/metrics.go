@@ -127,6 +127,7 @@ func reportGateway(m metrics.Scrape, s gateway.Stats) {
 	m.Counter("gateway_rejected_logins", "Logins rejected.", s.RejectedLogins)
 	m.Counter("gateway_requests", "Requests submitted to the exchange, resent ones included.", s.Requests)
 	m.Counter("gateway_throttled_requests", "Requests beyond an account's rate.", s.Throttled)
+	m.Counter("gateway_inquiries", "Inquiries answered.", s.Inquiries)
 	m.Counter("gateway_messages", "Sequenced messages written, replayed ones included.", s.Messages)
 	m.CounterBy("cause", "gateway_disconnects", "Connections that the gateway ended.", map[string]uint64{
 		"replaced": s.Replaced, "malformed": s.Malformed, "timeout": s.Timeouts, "slow_client": s.Stalls, "exchange": s.Failures,

@@ -99,7 +99,9 @@ func TestEndOfSession(t *testing.T) {
 	p.expectLast("Z")
 	require.ErrorIs(t, client.Receive(new(gateway.Message)), gateway.ErrSessionEnded)
 
-	_, err := gateway.Dial(t.Context(), v.address, gateway.Login{User: "demo2", Password: "kehai2", Session: "day1"})
+	client = v.dial(gateway.Login{User: "demo2", Password: "kehai2", Session: "day1"})
+	require.ErrorIs(t, client.Receive(new(gateway.Message)), gateway.ErrSessionEnded)
+	_, err := gateway.Dial(t.Context(), v.address, gateway.Login{User: "demo2", Password: "kehai2", Session: "day0"})
 	require.ErrorIs(t, err, gateway.ErrSessionUnavailable)
 	p = v.connect()
 	p.write(loginRequest("demo1", "kehai1", "", 1))
