@@ -113,7 +113,7 @@ func (*accepting) Sessions(order.Account) []gateway.Session {
 	return []gateway.Session{{Name: "bench", First: 1, Next: 1}}
 }
 
-func (a *accepting) Submit(ctx context.Context, session string, commands []order.Command) error {
+func (a *accepting) Submit(ctx context.Context, _ string, commands []order.Command) error {
 	select {
 	case <-ctx.Done():
 		return ctx.Err()

@@ -191,7 +191,7 @@ type failing struct {
 	stuck chan struct{}
 }
 
-func (f failing) Submit(ctx context.Context, session string, commands []order.Command) error {
+func (f failing) Submit(ctx context.Context, _ string, commands []order.Command) error {
 	if commands[0].Account == 1 {
 		close(f.stuck)
 		<-ctx.Done()
