@@ -52,6 +52,12 @@ func newActionCommand(target *ctlTarget, action exchange.Action) *cobra.Command 
 	op := &exchange.Operation{Action: action.Word}
 	complete := addActionFlags(cmd, op)
 	if action.TakesIssue {
+		cmd.Args = func(_ *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return fmt.Errorf("%s takes no arguments: to name an issue, write --issue %s", action.Word, args[0])
+			}
+			return nil
+		}
 		cmd.Flags().Var(parsedFlag[spec.IssueCode]{&op.Issue, "CODE", spec.ParseIssueCode}, "issue", "the issue (default: all)")
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

@@ -30,8 +30,10 @@ type Operation struct {
 // String gives the action and what it applies to.
 func (op *Operation) String() string {
 	switch {
-	case op.Date != 0 && op.Issues != nil:
-		return fmt.Sprintf("%s of %d issues for %v", op.Action, len(op.Issues), op.Date)
+	case op.Action == LoadIssues:
+		return fmt.Sprintf("%s for %v", op.Action, op.Date)
+	case len(op.Issues) == 1:
+		return fmt.Sprintf("%s of %v", op.Action, op.Issues[0].Code)
 	case op.Issues != nil:
 		return fmt.Sprintf("%s of %d issues", op.Action, len(op.Issues))
 	case op.Match != 0:

@@ -63,7 +63,7 @@ func (s *Server) commit(wall time.Time) error {
 	s.batches++
 	s.day.Load().show(s.engine)
 	if out.Maintain {
-		s.lines.Maintain(s.engine.Day().Feeds.Groups())
+		s.outlet.maintain(s.engine.Day().Feeds.Groups())
 	}
 	s.outlet.send(out, s.session.Load())
 	s.followSession(s.engine.Session())

@@ -41,6 +41,7 @@ func (s *Server) metrics() http.Handler {
 		latest.Load().report(m)
 		m.Gauge("inbox_commands", "Commands that wait for the matcher.", float64(s.inbox.waiting.Load()))
 		m.Counter("inbox_stalls", "Times that the gateway found the matcher's queue full.", s.inbox.stalls.Load())
+		m.Counter("reference_dropped", "Messages of reference data that were not multicast, as too many waited.", s.outlet.pacer.dropped.Load())
 		for _, line := range []feed.Line{feed.LineA, feed.LineB} {
 			reportLine(m.With("line", line.String()), s.lines.Stats(line))
 		}

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -21,6 +22,7 @@ const (
 // goroutine, while the next is matched.
 type outlet struct {
 	lines   *publisher.Lines
+	pacer   *pacer
 	spare   chan *parcel
 	queue   chan *parcel
 	pending atomic.Int32
@@ -32,14 +34,14 @@ type parcel struct {
 	session            *session
 }
 
-func newOutlet(lines *publisher.Lines) *outlet {
-	o := &outlet{lines: lines, spare: make(chan *parcel, parcels), queue: make(chan *parcel, parcels)}
+func newOutlet(lines *publisher.Lines, pacer *pacer) *outlet {
+	o := &outlet{lines: lines, pacer: pacer, spare: make(chan *parcel, parcels), queue: make(chan *parcel, parcels)}
 	for range parcels {
 		o.spare <- &parcel{}
 	}
 	o.sender.Go(func() {
 		for p := range o.queue {
-			o.lines.Send(p.multicast)
+			o.multicast(p.multicast)
 			p.session.release(p.notices)
 			o.pending.Add(-1)
 			o.spare <- p
@@ -48,13 +50,24 @@ func newOutlet(lines *publisher.Lines) *outlet {
 	return o
 }
 
+func (o *outlet) multicast(runs []recovery.Run) {
+	o.lines.Send(runs)
+	o.pacer.send(runs)
+}
+
+// maintain sends the groups' routing-maintenance datagrams.
+func (o *outlet) maintain(groups []uint8) {
+	o.lines.Maintain(groups)
+	o.pacer.lines.Maintain(groups)
+}
+
 func (o *outlet) send(out *exchange.Output, to *session) {
 	size := 0
 	for i := range out.Multicast {
 		size += len(out.Multicast[i].Data)
 	}
 	if size < leastHandedOverBytes && o.pending.Load() == 0 {
-		o.lines.Send(out.Multicast)
+		o.multicast(out.Multicast)
 		to.release(out.Runs)
 		return
 	}
@@ -79,7 +92,7 @@ func copyRuns(dst, runs []recovery.Run, wanted func(*recovery.Run) bool) []recov
 	return dst
 }
 
-// drain returns once everything has been sent.
+// drain returns once everything but reference data has been sent.
 func (o *outlet) drain() {
 	var held [parcels]*parcel
 	for i := range held {
@@ -90,7 +103,8 @@ func (o *outlet) drain() {
 	}
 }
 
-func (o *outlet) close() {
+func (o *outlet) close() error {
 	close(o.queue)
 	o.sender.Wait()
+	return errors.Join(o.lines.Close(), o.pacer.close())
 }

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/publisher"
 	"github.com/kehai/kehai/internal/calendar"
 	"github.com/kehai/kehai/internal/config"
@@ -116,15 +117,20 @@ func (s *Server) openSockets() (err error) {
 		}
 	}
 	// A stored day may have feeds that the settings have since turned off.
-	groups := exchange.Feeds{MBO: true, Standard: true}.Groups()
-	s.lines, err = publisher.DialLines(publisher.LinesConfig{
-		Plan: network.Plan(), Groups: groups, Interfaces: network.Interfaces(),
+	lines := publisher.LinesConfig{
+		Plan: network.Plan(), Groups: exchange.Feeds{MBO: true, Standard: true}.NumberedGroups(), Interfaces: network.Interfaces(),
 		TTL: network.MulticastTTL(), NoOffload: !network.Offload, OnChange: s.lineChanged,
-	})
-	if err == nil {
-		s.outlet = newOutlet(s.lines)
 	}
-	return err
+	if s.lines, err = publisher.DialLines(lines); err != nil {
+		return err
+	}
+	lines.Groups, lines.OnChange = []uint8{feed.ReferenceGroup}, nil // a failed line shows on the other groups
+	reference, err := publisher.DialLines(lines)
+	if err != nil {
+		return errors.Join(err, s.lines.Close())
+	}
+	s.outlet = newOutlet(s.lines, newPacer(reference))
+	return nil
 }
 
 func (s *Server) openServices() (err error) {
@@ -187,9 +193,8 @@ func (s *Server) close() (err error) {
 			_ = listener.Close() // Serve has closed it, unless the start failed
 		}
 	}
-	if s.lines != nil {
-		s.outlet.close()
-		err = s.lines.Close()
+	if s.outlet != nil {
+		err = s.outlet.close()
 	}
 	if s.script != nil {
 		err = errors.Join(err, s.script.Close())
