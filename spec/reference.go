@@ -24,7 +24,7 @@ type Listing struct {
 	StandardGroup uint8
 }
 
-// Profile is what the II tag says of an issue that has no bearing on matching.
+// Profile is what the II tag says of an issue that has, but for NewListing, no bearing on matching.
 // Codes are FLEX's own; an empty one is unknown.
 type Profile struct {
 	Classification string `json:",omitempty"` // such as 0111, domestic stock in the Prime market

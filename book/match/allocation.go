@@ -2,6 +2,7 @@ package match
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/kehai/kehai/book/order"
@@ -52,11 +53,48 @@ func (m *Matcher) fillLevel(is *issue, l *ladder, t tick, shares int64) {
 // rankGroup makes the side's ration for group g, which heads the level at t.
 func (m *Matcher) rankGroup(is *issue, l *ladder, t tick, g group) {
 	r := l.newRation()
-	for slot := m.levelAt(l, t).head; slot != 0 && is.groupOf(m.orders.at(slot)) == g; slot = m.orders.at(slot).next {
+	m.addGroup(is, r, m.levelAt(l, t), g)
+	r.rank(g == openingGroup)
+	r.tick, r.standing = t, g == openingGroup
+}
+
+func (m *Matcher) addGroup(is *issue, r *ration, queue *level, g group) {
+	for slot := queue.head; slot != 0 && is.groupOf(m.orders.at(slot)) == g; slot = m.orders.at(slot).next {
 		r.add(m.orders.at(slot), slot)
 	}
-	r.rank()
-	r.tick, r.standing = t, g == openingGroup
+}
+
+// pinRanking comes before o is changed by anything but a trade. The ranking at a price is
+// that of the opening, but is worked out only when a trade needs it. So if o is
+// about to alter the totals, every order of its group takes a note of its rank.
+func (m *Matcher) pinRanking(is *issue, o *entry) {
+	if is.gathering || o.rank != 0 || o.waits() || is.groupOf(o) != openingGroup {
+		return
+	}
+	r := &m.ranking
+	r.clear()
+	m.addGroup(is, r, m.levelAt(is.ladder(o.side), o.tick), openingGroup)
+	r.rank(false)
+	for i, who := range r.members {
+		for _, c := range r.claims[who.next:who.end] {
+			ranked := m.orders.at(c.slot)
+			m.preserve(ranked)
+			ranked.rank = uint16(min(i+1, math.MaxUint16))
+		}
+	}
+	is.pinned = true
+}
+
+func (m *Matcher) unpinRankings(is *issue) {
+	if !is.pinned {
+		return
+	}
+	for _, p := range m.collect(is, func(o *entry) bool { return o.rank != 0 }, func(*entry) uint64 { return 0 }) {
+		o := m.orders.at(p.slot)
+		m.preserve(o)
+		o.rank = 0
+	}
+	is.pinned = false
 }
 
 // ration shares trades among simultaneous orders. A side needs only one: a
@@ -78,12 +116,14 @@ type claim struct {
 	open        uint32
 	dealt       uint32 // shares, in this trade
 	participant order.Participant
+	rank        uint16
 	closing     bool
 }
 
 // member is a participant, whose claims are claims[next:end].
 type member struct {
 	participant order.Participant
+	rank        uint16
 	firstPlace  uint32
 	total       int64
 	next, end   int
@@ -108,11 +148,14 @@ func (l *ladder) newRation() *ration {
 }
 
 func (r *ration) add(o *entry, slot uint32) {
-	r.claims = append(r.claims, claim{slot: slot, place: o.place, open: o.open, participant: o.participant, closing: o.closing})
+	r.claims = append(r.claims, claim{
+		slot: slot, place: o.place, open: o.open, participant: o.participant, rank: o.rank, closing: o.closing,
+	})
 }
 
 // rank puts the participants in turn: the largest total first, then the one who ordered first.
-func (r *ration) rank() {
+// With pinned, ranks that the orders have noted go before that.
+func (r *ration) rank(pinned bool) {
 	slices.SortFunc(r.claims, func(a, b claim) int {
 		return cmp.Or(cmp.Compare(a.participant, b.participant), cmp.Compare(a.place, b.place))
 	})
@@ -124,9 +167,12 @@ func (r *ration) rank() {
 		last := &r.members[len(r.members)-1]
 		last.total += int64(c.open)
 		last.end = i + 1
+		if pinned {
+			last.rank = c.rank
+		}
 	}
 	slices.SortFunc(r.members, func(a, b member) int {
-		return cmp.Or(cmp.Compare(b.total, a.total), cmp.Compare(a.firstPlace, b.firstPlace))
+		return cmp.Or(cmp.Compare(a.rank, b.rank), cmp.Compare(b.total, a.total), cmp.Compare(a.firstPlace, b.firstPlace))
 	})
 	r.count = len(r.members)
 }

@@ -58,9 +58,8 @@ func (m *Matcher) restart(is *issue, c crossing) {
 	if is.gathering {
 		is.gathering, is.simultaneous = false, is.lastOrderID
 	}
-	if is.halt == lifted {
-		is.halt = running
-	}
+	is.halt = running
+	m.takeFirstPrice(is)
 	if opening && is.conditional > 0 {
 		for _, p := range m.inBookOrder(is, func(o *entry) bool { return o.condition == spec.OnOpen }) {
 			m.end(is, p.slot, order.Expired, order.AuctionOver)
@@ -106,7 +105,7 @@ func (m *Matcher) allocateAtLimit(is *issue, l *ladder, c crossing) {
 			r.add(m.orders.at(slot), slot)
 		}
 	}
-	r.rank()
+	r.rank(false)
 	m.deal(is, r, c.volume)
 }
 

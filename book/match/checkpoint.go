@@ -23,7 +23,7 @@ const (
 	checkpointVersion = 1
 	issueTag          = 'I'
 	orderTag          = 'O'
-	orderRecordSize   = 44
+	orderRecordSize   = 46
 )
 
 var le = binary.LittleEndian
@@ -39,10 +39,13 @@ type headerRecord struct {
 type issueRecord struct {
 	Index, LastOrderID, LastMatchID, Simultaneous uint32
 	Reference, LastPrice, Anchor                  spec.Price
-	AnchorUntil, ShownAt, Due, NewsEnds           spec.Time
+	FirstPrice, Close, Low, High, FinalQuote      spec.Price
+	AnchorUntil, ShownAt, Due, ApplyBy            spec.Time
 	Halt                                          halt
+	Causes                                        causes
 	Quote                                         spec.Method
-	Gathering, Opened, News, Refused, ByHand      bool
+	LastQuote, LeftOver                           spec.Side
+	Gathering, Opened, Refused, Triggered, Uptick bool
 }
 
 // rationRecord is followed by the participants in turn.
@@ -129,7 +132,7 @@ func (m *Matcher) appendOrder(o *entry) {
 		closing = 1
 	}
 	out = append(out, byte(o.side), byte(o.condition), byte(o.short), closing)
-	m.checkpoint.out = out
+	m.checkpoint.out = le.AppendUint16(out, o.rank)
 }
 
 func readOrder(b *[orderRecordSize]byte) entry {
@@ -138,6 +141,7 @@ func readOrder(b *[orderRecordSize]byte) entry {
 		place: le.Uint32(b[20:]), open: le.Uint32(b[24:]), filled: le.Uint32(b[28:]), tick: tick(le.Uint32(b[32:])),
 		account: order.Account(le.Uint16(b[36:])), participant: order.Participant(le.Uint16(b[38:])),
 		side: spec.Side(b[40]), condition: spec.Condition(b[41]), short: order.Short(b[42]), closing: b[43] != 0,
+		rank: le.Uint16(b[44:]),
 	}
 }
 
@@ -146,8 +150,10 @@ func (m *Matcher) appendIssue(is *issue) {
 	out := appendRecord(append(m.checkpoint.out, issueTag), &issueRecord{
 		Index: is.index, LastOrderID: is.lastOrderID, LastMatchID: is.lastMatchID, Simultaneous: is.simultaneous,
 		Reference: is.reference, LastPrice: is.lastPrice, Anchor: is.anchor,
-		AnchorUntil: is.anchorUntil, ShownAt: is.shownAt, Due: is.due, Halt: is.halt, Quote: is.quote,
-		Gathering: is.gathering, Opened: is.opened, News: is.news, Refused: is.refused, ByHand: is.byHand, NewsEnds: is.newsEnds,
+		FirstPrice: is.firstPrice, Close: is.close, Low: is.low, High: is.high, FinalQuote: is.finalQuote,
+		AnchorUntil: is.anchorUntil, ShownAt: is.shownAt, Due: is.due, ApplyBy: is.applyBy,
+		Halt: is.halt, Causes: is.causes, Quote: is.quote, LastQuote: is.lastQuote, LeftOver: is.leftOver,
+		Gathering: is.gathering, Opened: is.opened, Refused: is.refused, Triggered: is.triggered, Uptick: is.uptick,
 	})
 	for _, r := range [...]*ration{is.buys.ration, is.sells.ration} {
 		var saved rationRecord

@@ -46,6 +46,11 @@ func TestRestoredMatcherContinuesAlike(t *testing.T) {
 			for range dice.IntN(60) {
 				step()
 			}
+			if plan, err := steady.PlanReboot(0, 0); err == nil && dice.IntN(40) == 0 {
+				steady.Reboot(plan, func() {})
+				m.Reboot(plan, func() {})
+				day.hear(requireSame(t, want, got, seed, nil))
+			}
 			var state, part []byte
 			var missed []*order.Command
 			want.snapshots(day.cfg, steady.Snapshot)
@@ -68,6 +73,9 @@ func TestRestoredMatcherContinuesAlike(t *testing.T) {
 			}
 			requireSame(t, &recorder{expected}, got, seed, missed[0])
 			restores++
+		}
+		for i := range day.cfg.Issues {
+			require.Equal(t, steady.Closing(i), m.Closing(i), "seed %d", seed)
 		}
 	}
 	assert.Greater(t, restores, 500)

@@ -1,7 +1,9 @@
 package match
 
 import (
+	"cmp"
 	"container/heap"
+	"slices"
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/spec"
@@ -28,7 +30,7 @@ func (m *Matcher) ring(is *issue) {
 	m.preserveIssue(is)
 	m.setTimer(is, spec.Never)
 	switch {
-	case is.halt >= halted:
+	case is.halt.inForce():
 		m.reviewHalt(is)
 		m.retest(is)
 	case is.halt == reopening:
@@ -59,6 +61,7 @@ func (m *Matcher) startNextPhase() {
 		m.preserveIssue(is)
 		switch m.phase {
 		case spec.PreClosing:
+			is.lastQuote = quoteSide(is.quote)
 			m.dropQuote(is)
 			m.joinClose(is)
 		case spec.MorningEnded, spec.AfternoonEnded:
@@ -78,8 +81,14 @@ func (m *Matcher) joinClose(is *issue) {
 		return
 	}
 	for _, p := range m.inTimeOrder(is, func(o *entry) bool { return endsAtClose(o) && !o.closing }) {
+		o := m.orders.at(p.slot)
+		m.pinRanking(is, o)
+		if is.shortMissesClose(o) {
+			m.end(is, p.slot, order.Expired, order.ShortSalePrice)
+			continue
+		}
 		m.dequeue(is, p.slot)
-		m.orders.at(p.slot).closing = true
+		o.closing = true
 		m.enqueue(is, p.slot)
 	}
 }
@@ -90,8 +99,8 @@ func (m *Matcher) closeSession(is *issue) {
 		allowed = is.twoInterval
 	}
 	m.joinClose(is)
-	if c := m.cross(is, allowed); !is.halt.stopsMatching() && (c.valid || dayOver && c.volume > 0) {
-		m.auction(is, c)
+	if !is.halt.stopsMatching() {
+		m.closingAuction(is, m.cross(is, allowed), dayOver)
 	}
 	auctionOver := func(o *entry) bool { return endsAtClose(o) || o.condition == spec.OnOpen && is.opened }
 	if dayOver || is.conditional > 0 {
@@ -104,13 +113,32 @@ func (m *Matcher) closeSession(is *issue) {
 		}
 	}
 	m.gather(is)
+	if is.opened {
+		m.takeFirstPrice(is)
+	}
 	is.opened = false
-	if is.halt == lifted {
+	if !is.halt.stopsMatching() {
 		is.halt = running
 	}
-	if dayOver && is.halt >= halted {
-		is.newsEnds = spec.Never
-		m.setTimer(is, spec.Never)
+	if dayOver {
+		m.reviewHalt(is)
+	}
+}
+
+func (m *Matcher) closingAuction(is *issue, c crossing, dayOver bool) {
+	if !c.valid && (!dayOver || c.volume == 0) {
+		if dayOver && c.heavy != 0 && c.heavy == cmp.Or(quoteSide(is.quote), is.lastQuote) {
+			is.finalQuote = is.reference
+		}
+		return
+	}
+	if dayOver && is.close == 0 {
+		is.leftOver = c.heavy
+	}
+	lapsed := len(m.tx.Events)
+	m.auction(is, c)
+	if events := m.tx.Events; lapsed > 0 { // MBO puts executions before the short sales that have just lapsed
+		m.tx.Events = slices.Concat(events[lapsed:], events[:lapsed])
 	}
 }
 

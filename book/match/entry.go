@@ -22,6 +22,7 @@ type entry struct {
 
 	account     order.Account
 	participant order.Participant
+	rank        uint16 // see pinRanking
 	side        spec.Side
 	condition   spec.Condition
 	short       order.Short
@@ -32,12 +33,19 @@ type entry struct {
 // waits reports whether o is kept off the ladder until the close.
 func (o *entry) waits() bool { return o.condition == spec.OnClose && !o.closing }
 
-// queueTick is where o trades. A funari order keeps its own tick when it becomes a market order.
+// queueTick is where o trades. A funari order keeps its own tick when it becomes a market
+// order, and so does an on-close order that a new listing's limits have overtaken.
 func (is *issue) queueTick(o *entry) tick {
-	if o.closing && o.condition == spec.Funari {
+	switch {
+	case !o.closing:
+		return o.tick
+	case o.condition == spec.Funari || o.tick == is.grid.market(o.side):
 		return is.grid.market(o.side)
+	case o.side == spec.Buy:
+		return min(o.tick, is.grid.limits.high)
+	default:
+		return max(o.tick, is.grid.limits.low)
 	}
-	return o.tick
 }
 
 // store puts a copy of incoming on the book, at the back of its queue.

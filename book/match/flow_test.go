@@ -1,6 +1,7 @@
 package match_test
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -100,7 +101,9 @@ func newRandomDay(seed uint64) *randomDay {
 			rules.Issue{BasePrice: 195 * yen, TickTable: 4, Unit: 1},
 			rules.Issue{BasePrice: 3_455 * yen, TickTable: 1, Unit: 100},
 			rules.Issue{BasePrice: 5_001 * yen, TickTable: 1, Unit: 10})
-		issue.Code = spec.MustIssueCode(code)
+		issue.Code, issue.ShortRestricted, issue.NewListing = spec.MustIssueCode(code), d.IntN(5) == 0, d.IntN(6) == 0
+		issue.WideUpper, issue.WideLower = d.IntN(12) == 0, d.IntN(12) == 0
+		issue.ListedShares = cmp.Or(issue.ListedShares, oneOf(d, 0, 100*issue.Unit))
 		d.cfg.Issues, d.centres = append(d.cfg.Issues, issue), append(d.centres, issue.BasePrice)
 	}
 	d.spread, d.drift = oneOf(d, 0.05, 0.2, 0.6, 1.5), oneOf(d, 0, 0, 0.02, -0.02, 0.1, -0.1)
@@ -129,11 +132,18 @@ func (d *randomDay) next() *order.Command {
 		Price: d.price(i), Quantity: issue.Unit * oneOf[int64](d, 1, 1, 2, 3, 5, 8, 25),
 		Condition: oneOf(d, 0, 0, 0, 0, 0, 0, 0, 0, spec.OnOpen, spec.OnClose, spec.Funari, spec.IOC),
 	}
+	if cmd.Side == spec.Sell {
+		cmd.Short = oneOf(d, 0, 0, 0, 0, order.ShortSale, order.ShortExempt)
+	}
 	switch kind := d.IntN(10); {
 	case d.IntN(d.operator) == 0:
 		cmd.Action = oneOf(d, order.Halt, order.HaltNews, order.RefuseOrders, order.CancelAll, order.Tick,
 			order.Resume, order.Resume, order.Resume, order.Resume, order.Resume, order.Resume)
 		cmd.Issue = oneOf(d, issue.Code, spec.IssueCode{})
+		if d.IntN(3) == 0 {
+			cmd.Action, cmd.Issue = order.Disclose+order.Action(d.IntN(7)), issue.Code
+			cmd.Quantity = issue.Unit * oneOf[int64](d, 10, 20, 21, 21)
+		}
 	case kind < 5 && len(d.live) > kind*kind:
 		earlier := oneOf(d, d.live...)
 		cmd.NewID = oneOf(d, 0, 0, 0, 0, 0, cmd.ID+1e6, earlier.ID+1)
@@ -167,7 +177,7 @@ func (d *randomDay) price(i int) spec.Price {
 		return spec.Market
 	}
 	market, issue := d.cfg.Market, d.cfg.Issues[i]
-	lower, upper := market.Limits(issue)
+	lower, upper := market.LimitsAround(issue, issue.BasePrice)
 	near := func(intervals float64) spec.Price {
 		return min(max(d.centres[i]+spec.Price(intervals*float64(market.Interval(d.centres[i]))), lower), upper)
 	}

@@ -8,6 +8,7 @@ import (
 )
 
 // tick numbers the prices within an issue's daily limits, from 1 to grid.top.
+// A new listing has all the ticks that fit, and its limits come to lie among them.
 // Market sells are at 0 and market buys at top+1, so they compare like any price.
 type tick int32
 
@@ -30,6 +31,7 @@ type grid struct {
 	top          tick
 	lower, upper spec.Price // the daily limits
 	rows         []gridRow
+	limits       span // the same in ticks
 }
 
 // gridRow is a run of evenly spaced prices.
@@ -42,6 +44,9 @@ func newGrid(market *rules.Market, listed rules.Issue) (grid, error) {
 	var g grid
 	g.lower, g.upper = market.Limits(listed)
 	table := market.Ticks[listed.TickTable]
+	if listed.NewListing {
+		g.lower, g.upper = spec.Yen, table.RoundDown(rules.MaxPrice)
+	}
 	from := g.lower
 	for _, row := range table {
 		first, last := table.RoundUp(from), min(row.UpTo, g.upper)
@@ -49,7 +54,10 @@ func newGrid(market *rules.Market, listed rules.Issue) (grid, error) {
 			continue
 		}
 		count := (last-first)/row.Tick + 1
-		if count > spec.Price(maxTicks-g.top) {
+		if room := spec.Price(maxTicks - g.top); count > room && listed.NewListing && listed.BasePrice < first+(room-1)*row.Tick {
+			count, last = room, first+(room-1)*row.Tick
+			g.upper = last
+		} else if count > room {
 			return grid{}, fmt.Errorf("issue %s has more than %d prices between %s and %s: use wider ticks or narrower limits",
 				listed.Code, maxTicks, g.lower, g.upper)
 		}
@@ -57,7 +65,13 @@ func newGrid(market *rules.Market, listed rules.Issue) (grid, error) {
 		g.top += tick(count)
 		from = last + 1
 	}
+	g.setLimits(g.lower, g.upper)
 	return g, nil
+}
+
+func (g *grid) setLimits(lower, upper spec.Price) {
+	g.limits = span{g.roundUp(lower), g.roundUp(upper)}
+	g.lower, g.upper = lower, g.price(g.limits.high)
 }
 
 // find returns the first tick at or above price, within the limits, and whether it is exactly price.
@@ -80,6 +94,15 @@ func (g *grid) roundUp(price spec.Price) tick {
 	return t
 }
 
+// nearest returns the tick that is nearest to price, and of two the higher.
+func (g *grid) nearest(price spec.Price) tick {
+	t, exact := g.find(price)
+	if !exact && t > g.limits.low && price-g.price(t-1) < g.price(t)-price {
+		return t - 1
+	}
+	return t
+}
+
 func (g *grid) price(t tick) spec.Price {
 	for i := range g.rows {
 		if row := &g.rows[i]; row.firstTick <= t && t <= row.lastTick {
@@ -92,11 +115,11 @@ func (g *grid) price(t tick) spec.Price {
 func (g *grid) market(side spec.Side) tick { return span{0, g.top + 1}.edge(side) }
 
 // limit returns the daily limit that side pushes towards.
-func (g *grid) limit(side spec.Side) tick { return span{1, g.top}.edge(side) }
+func (g *grid) limit(side spec.Side) tick { return g.limits.edge(side) }
 
 // around returns the ticks within distance of centre. Both ends are rounded up,
 // as quotes are, but a tick wider than distance does not stop a price from falling.
 func (g *grid) around(centre, distance spec.Price) span {
 	low := min(g.roundUp(centre-distance), g.roundUp(centre)-1)
-	return span{max(low, 1), g.roundUp(centre + distance)}
+	return span{max(low, g.limits.low), min(g.roundUp(centre+distance), g.limits.high)}
 }

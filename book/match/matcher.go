@@ -63,9 +63,10 @@ type Matcher struct {
 	checkpoint checkpoint
 	prefetcher prefetcher
 
-	tx     book.Transaction
-	notice order.Notice
-	picked []pick
+	tx      book.Transaction
+	notice  order.Notice
+	picked  []pick
+	ranking ration // for pinRanking
 }
 
 // New returns a matcher at the midnight that begins cfg.Date, with empty books.
@@ -121,10 +122,12 @@ func (m *Matcher) Apply(cmd *order.Command) {
 	case order.Amend, order.Cancel:
 		m.change(cmd)
 	case order.Tick:
-	case order.Halt, order.HaltNews, order.RefuseOrders, order.Resume, order.CancelAll, order.Disclose:
-		m.operate(cmd)
 	default:
-		m.reject(cmd, cmp.Or(cmd.Refusal, order.BadField))
+		if isOperators(cmd.Action) {
+			m.operate(cmd)
+		} else {
+			m.reject(cmd, cmp.Or(cmd.Refusal, order.BadField))
+		}
 	}
 }
 

@@ -15,11 +15,12 @@ import (
 // speed: an issue's orders are one list, an auction tries every price, and
 // allocation deals one unit at a time. This file has its commands and its day.
 type naive struct {
-	cfg    match.Config
-	sink   match.Sink
-	now    spec.Time
-	phase  spec.Phase
-	issues []*naiveIssue
+	cfg      match.Config
+	sink     match.Sink
+	now      spec.Time
+	phase    spec.Phase
+	schedule rules.Schedule
+	issues   []*naiveIssue
 }
 
 type naiveIssue struct {
@@ -30,15 +31,23 @@ type naiveIssue struct {
 	prices       []spec.Price
 	orders       []*naiveOrder // in time order
 
-	orderID, matchID        uint32
-	reference, last, anchor spec.Price
-	anchorAt                spec.Time
-	quote                   spec.Method
-	quoteUntil, waitUntil   spec.Time // zero if none
-	flag                    spec.Flag
-	wasRefused              bool
-	needsAuction, opened    bool
-	turns                   map[[2]int64][]order.Participant
+	orderID, matchID               uint32
+	reference, last, anchor        spec.Price
+	anchorAt                       spec.Time
+	quote                          spec.Method
+	quoteUntil, waitUntil          spec.Time // zero if none
+	newsUntil, errorUntil, errorAt spec.Time
+	byHand, news                   bool
+	lastStep                       order.Action // after an erroneous order
+	base                           spec.Price
+	unlimited                      bool
+	trades                         []spec.Price // since the last reboot
+	closing                        rules.Closing
+	quoteAtPreClosing              spec.Method
+	flag                           spec.Flag
+	wasRefused                     bool
+	needsAuction, opened           bool
+	turns                          map[[2]int64][]order.Participant
 
 	status   spec.Status
 	statusAt spec.Time
@@ -49,18 +58,15 @@ type naiveOrder struct {
 	order.Command // Quantity is what is open
 	number        uint64
 	executed      int64
-	early, late   bool // came before the opening price; joined for the close
+	clamped       spec.Price // the daily limit, if its price lies past it
+	early, late   bool       // came before the opening price; joined for the close
 }
 
 func newNaive(cfg match.Config, sink match.Sink) *naive {
-	n := &naive{cfg: cfg, sink: sink, now: cfg.Date.At(0)}
+	n := &naive{cfg: cfg, sink: sink, now: cfg.Date.At(0), schedule: cfg.Market.Schedule}
 	for i, listed := range cfg.Issues {
-		is := &naiveIssue{Issue: listed, naive: n, index: i, reference: listed.BasePrice, last: listed.BasePrice}
-		is.lower, is.upper = cfg.Market.Limits(listed)
-		for p := is.roundUp(is.lower); p <= is.upper; p = is.roundUp(p + 1) {
-			is.prices = append(is.prices, p)
-		}
-		is.awaitAuction()
+		is := &naiveIssue{Issue: listed, naive: n, index: i, closing: rules.Closing{Date: cfg.Date}}
+		is.startDay()
 		n.issues = append(n.issues, is)
 	}
 	return n
@@ -68,11 +74,11 @@ func newNaive(cfg match.Config, sink match.Sink) *naive {
 
 func (n *naive) NextTimer() spec.Time {
 	next := spec.Never
-	if phase, start := n.cfg.Market.Schedule.Next(n.phase); phase != 0 {
+	if phase, start := n.schedule.Next(n.phase); phase != 0 {
 		next = n.cfg.Date.At(start)
 	}
 	for _, is := range n.issues {
-		next = min(next, cmp.Or(is.quoteUntil, is.waitUntil, spec.Never))
+		next = min(next, cmp.Or(is.quoteUntil, is.waitUntil, spec.Never), cmp.Or(is.newsUntil, next), cmp.Or(is.errorUntil, next))
 	}
 	return next
 }
@@ -80,8 +86,10 @@ func (n *naive) NextTimer() spec.Time {
 func (n *naive) Advance(t spec.Time) {
 	for n.NextTimer() <= t {
 		n.now = n.NextTimer()
-		if phase := n.cfg.Market.Schedule.PhaseAt(n.now.Sub(n.cfg.Date.At(0))); phase != n.phase {
-			n.phase = phase
+		for phase, start := n.schedule.Next(n.phase); phase != 0 && start == n.now.OfDay(); phase, start = n.schedule.Next(n.phase) {
+			if n.phase = phase; phase == spec.PreClosing && start == n.schedule.AfternoonClose {
+				continue
+			}
 			for _, is := range n.issues {
 				is.startPhase()
 				is.send()
@@ -92,6 +100,8 @@ func (n *naive) Advance(t spec.Time) {
 			case is.waitUntil:
 				is.waitUntil, is.wasRefused = 0, false
 				is.tryAuction(false)
+			case is.newsUntil, is.errorUntil:
+				is.settleHalt()
 			case is.quoteUntil:
 				is.tryAuction(true)
 			}
@@ -104,13 +114,16 @@ func (n *naive) Advance(t spec.Time) {
 func (is *naiveIssue) startPhase() {
 	switch is.phase {
 	case spec.PreClosing:
-		is.quote, is.quoteUntil = 0, 0
+		is.quoteAtPreClosing, is.quote, is.quoteUntil = is.quote, 0, 0
 		is.callForClose()
 	case spec.MorningEnded, spec.AfternoonEnded:
 		is.callForClose()
+		lapsed := is.tx.Events
+		is.tx.Events = nil
 		if !is.stopped() {
 			is.closingAuction()
 		}
+		is.tx.Events = append(is.tx.Events, lapsed...)
 		for _, o := range is.listed() {
 			if o.Condition == spec.OnClose || o.Condition == spec.Funari || o.Condition == spec.OnOpen && is.opened {
 				is.drop(o, order.Expired, order.AuctionOver)
@@ -120,6 +133,10 @@ func (is *naiveIssue) startPhase() {
 		}
 		is.awaitAuction()
 		is.opened = false
+		if is.phase == spec.AfternoonEnded {
+			is.newsUntil, is.errorUntil = 0, 0
+		}
+		is.takeFirstPrice()
 		if !is.stopped() {
 			is.flag = 0
 		}
@@ -129,18 +146,27 @@ func (is *naiveIssue) startPhase() {
 }
 
 func (is *naiveIssue) callForClose() {
-	for _, o := range is.orders {
-		o.late = o.late || o.Condition == spec.OnClose || o.Condition == spec.Funari
+	for _, o := range only(is.orders, func(o *naiveOrder) bool {
+		return !o.late && (o.Condition == spec.OnClose || o.Condition == spec.Funari)
+	}) {
+		o.late = true
+		if is.shortFault(o) != 0 {
+			is.drop(o, order.Expired, order.ShortSalePrice)
+		} else if o.Price != spec.Market && o.Side == spec.Buy && o.Price > is.upper {
+			o.clamped = is.upper
+		} else if o.Price != spec.Market && o.Side == spec.Sell && o.Price < is.lower {
+			o.clamped = is.prices[0]
+		}
 	}
 }
 
 func (is *naiveIssue) awaitAuction() {
-	is.needsAuction, is.quote, is.quoteUntil = true, 0, 0
+	is.needsAuction, is.quote, is.quoteUntil, is.quoteAtPreClosing = true, 0, 0, 0
 	is.turns = map[[2]int64][]order.Participant{}
 }
 
 func (is *naiveIssue) stopped() bool {
-	return is.flag == spec.Halted || is.flag == spec.OrdersRefused || is.waitUntil != 0
+	return is.flag == spec.Halted || is.flag == spec.Suspended || is.flag == spec.OrdersRefused || is.waitUntil != 0
 }
 
 func (is *naiveIssue) trading() bool {
@@ -193,12 +219,14 @@ func (n *naive) Apply(cmd *order.Command) {
 		}
 	case cmd.Refusal != 0:
 		rejection.Reason = cmd.Refusal
-	case cmd.Action != order.New && (cmd.Action < order.Halt || cmd.Action > order.CancelAll):
+	case cmd.Action != order.New && (cmd.Action < order.Halt || cmd.Action > order.DecideStand):
 		rejection.Reason = order.BadField
 	case len(named) == 0:
 		rejection.Reason = order.UnknownIssue
 	case cmd.Action == order.New:
 		rejection.Reason = named[0].enter(cmd)
+	case cmd.Issue.IsZero() && cmd.Action >= order.Hold, !cmd.Issue.IsZero() && !named[0].mayOperate(cmd):
+		rejection.Reason = order.BadField
 	default:
 		for _, is := range named {
 			is.operate(cmd.Action)
@@ -207,29 +235,6 @@ func (n *naive) Apply(cmd *order.Command) {
 	if rejection.Reason != 0 {
 		n.sink.Notice(&rejection)
 	}
-}
-
-func (is *naiveIssue) operate(action order.Action) {
-	switch {
-	case action == order.CancelAll:
-		for _, o := range is.listed() {
-			is.drop(o, order.Invalidated, order.ByOperator)
-		}
-	case action != order.Resume:
-		is.awaitAuction()
-		is.flag, is.waitUntil = spec.Halted, 0
-		if action == order.RefuseOrders {
-			is.flag, is.wasRefused = spec.OrdersRefused, true
-		}
-	case is.flag == spec.Halted || is.flag == spec.OrdersRefused:
-		is.flag = spec.HaltLifted
-		if is.wasRefused && is.phase != spec.AfternoonEnded {
-			is.waitUntil = is.now.Add(is.cfg.Market.ResumeDelay)
-		}
-		is.send()
-	}
-	is.tryAuction(false)
-	is.send()
 }
 
 func when(broken bool, reason order.Reason) order.Reason {
@@ -270,6 +275,7 @@ func (is *naiveIssue) enter(cmd *order.Command) order.Reason {
 		is.priceFault(cmd.Price),
 		when(cmd.Quantity <= 0 || cmd.Quantity%is.Unit != 0, order.BadQuantity),
 		when(cmd.Quantity > 0x7FFFFFFF || is.ListedShares > 0 && cmd.Quantity*10 > is.ListedShares*3, order.QuantityTooLarge),
+		is.shortFault(&naiveOrder{Command: *cmd, late: is.phase == spec.PreClosing}),
 		when(twin != nil, order.DuplicateID),
 		when(is.Resting() >= is.cfg.MaxRestingOrders && cmd.Condition != spec.IOC, order.BookFull),
 	); reason != 0 {
@@ -279,6 +285,7 @@ func (is *naiveIssue) enter(cmd *order.Command) order.Reason {
 	o.FeedID = is.nextOrderID(cmd)
 	o.number = uint64(is.index+1)*1e10 + uint64(o.FeedID)
 	accepted := is.notice(o, order.Accepted)
+	accepted.Large = is.ListedShares > 0 && cmd.Quantity*20 > is.ListedShares
 	is.sink.Notice(&accepted)
 	is.place(o)
 	is.send()
@@ -335,17 +342,20 @@ func (is *naiveIssue) applyChanges(after, o *naiveOrder, cmd *order.Command) ord
 			after.Quantity -= o.executed
 		}
 	}
+	activated := !o.active() && after.active()
 	after.ID = cmp.Or(cmd.NewID, o.ID)
 	_, twin := is.lookUp(o.Account, after.ID)
 	return cmp.Or(
 		when(cmd.Changes > 15, order.BadField),
-		is.priceFault(after.Price),
+		when(cmd.Changes&order.ChangePrice != 0 || activated, is.priceFault(after.Price)),
 		is.conditionFault(&after.Command),
 		when(after.Condition == spec.IOC, order.BadCondition),
 		when(is.phase == spec.PreClosing && after.Condition != o.Condition, order.BadCondition),
 		when(is.phase == spec.PreClosing && o.Condition == spec.Funari && after.Price != o.Price, order.BadCondition),
 		when(newQuantity && (cmd.Quantity <= 0 || cmd.Quantity%is.Unit != 0), order.BadQuantity),
 		when(after.Quantity > o.Quantity, order.QuantityRaised),
+		when(after.Quantity > 0 && (after.Price != o.Price || activated),
+			is.shortFault(&naiveOrder{Command: after.Command, late: is.phase == spec.PreClosing})),
 		when(twin != nil && twin != o, order.DuplicateID))
 }
 
@@ -395,7 +405,7 @@ func (n *naive) Snapshot(issue int, tx *book.Transaction) {
 }
 
 func (is *naiveIssue) send() {
-	tx, status := is.tx, spec.Status{Phase: is.phase, Flag: is.flag}
+	tx, status := is.tx, spec.Status{Phase: is.phase, Flag: is.flag, ShortRestricted: is.ShortRestricted || is.triggered()}
 	is.tx = book.Transaction{}
 	if is.continuous() {
 		status.Method = spec.Zaraba

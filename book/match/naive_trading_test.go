@@ -28,7 +28,7 @@ func (o *naiveOrder) limit() spec.Price {
 	if o.late && o.Condition == spec.Funari {
 		return spec.Market
 	}
-	return o.Price
+	return cmp.Or(o.clamped, o.Price)
 }
 
 func (o *naiveOrder) active() bool { return o.late || o.Condition != spec.OnClose }
@@ -72,14 +72,14 @@ func total(orders []*naiveOrder) (shares int64) {
 func (is *naiveIssue) bestLimit(side spec.Side) (best spec.Price) {
 	for _, o := range is.orders {
 		if o.Side == side && o.active() && o.limit() != spec.Market && (best == 0 || o.accepts(best)) {
-			best = o.Price
+			best = o.limit()
 		}
 	}
 	return best
 }
 
 func (is *naiveIssue) place(o *naiveOrder) {
-	o.early, o.late = false, is.phase == spec.PreClosing
+	o.early, o.late, o.clamped = false, is.phase == spec.PreClosing, 0
 	continuous := is.continuous()
 	if continuous && o.active() {
 		is.takeLiquidity(o)
@@ -151,7 +151,7 @@ func (is *naiveIssue) nearestBrake(p spec.Price, anchors []spec.Price) (quote sp
 }
 
 func (is *naiveIssue) show(quote spec.Method, at spec.Price) {
-	is.quote, is.reference, is.anchor, is.quoteUntil = quote, at, 0, is.now.Add(is.cfg.Market.QuoteRenewal)
+	is.quote, is.reference, is.quoteUntil = quote, at, is.now.Add(is.cfg.Market.QuoteRenewal)
 	if quote >= spec.SellSequentialQuote {
 		is.quoteUntil = is.now.Add(is.cfg.Market.SequentialQuote)
 	}
@@ -163,9 +163,9 @@ func (is *naiveIssue) show(quote spec.Method, at spec.Price) {
 // auctionPrice returns the valid price nearest to the reference; with none, a
 // price past the limit that unfilled market orders push towards, or else zero.
 func (is *naiveIssue) auctionPrice() (best spec.Price) {
-	centre := is.roundUp(is.reference)
+	centre := is.reference
 	distance := func(p spec.Price) spec.Price { return max(p-centre, centre-p) }
-	for _, p := range is.prices {
+	for _, p := range is.candidates() {
 		var buys, sells, buysThrough, sellsThrough int64
 		for _, o := range is.orders {
 			if !o.accepts(p) {
@@ -179,7 +179,7 @@ func (is *naiveIssue) auctionPrice() (best spec.Price) {
 				*through += o.Quantity
 			}
 		}
-		if sells >= buysThrough && buys >= sellsThrough && min(buys, sells) > 0 && (best == 0 || distance(p) < distance(best)) {
+		if sells >= buysThrough && buys >= sellsThrough && min(buys, sells) > 0 && (best == 0 || distance(p) <= distance(best)) {
 			best = p
 		}
 	}
@@ -191,6 +191,22 @@ func (is *naiveIssue) auctionPrice() (best spec.Price) {
 	default:
 		return best
 	}
+}
+
+// candidates returns the prices worth trying, in rising order. An issue without limits
+// has too many, but a valid price nearest to the reference is next to it or has an order.
+func (is *naiveIssue) candidates() []spec.Price {
+	if !is.unlimited {
+		return is.prices
+	}
+	prices := []spec.Price{is.cfg.Market.Ticks[is.TickTable].RoundDown(is.reference), is.roundUp(is.reference)}
+	for _, o := range is.orders {
+		if o.Price != spec.Market {
+			prices = append(prices, o.Price)
+		}
+	}
+	slices.Sort(prices)
+	return slices.Compact(prices)
 }
 
 func (is *naiveIssue) auctionWithin(low, high spec.Price) bool {
@@ -221,10 +237,12 @@ func (is *naiveIssue) tryAuction(renewal bool) {
 		is.quote, is.quoteUntil = 0, 0
 	case p > high:
 		if renewal || !buying {
+			is.anchor = 0
 			is.show(spec.BuySpecialQuote, high)
 		}
 	case p < low:
 		if renewal || buying || is.quote == 0 {
+			is.anchor = 0
 			is.show(spec.SellSpecialQuote, low)
 		}
 	default:
@@ -237,7 +255,13 @@ func (is *naiveIssue) tryAuction(renewal bool) {
 				is.drop(o, order.Expired, order.AuctionOver)
 			}
 		}
+		for _, o := range is.orders {
+			if key := [2]int64{int64(o.Side), int64(o.Price)}; is.needsAuction && o.active() && is.turns[key] == nil {
+				is.turns[key] = rank(is.at(o.Side, o.Price))
+			}
+		}
 		is.quote, is.quoteUntil, is.needsAuction, is.flag = 0, 0, false, 0
+		is.takeFirstPrice()
 	}
 }
 
@@ -248,6 +272,8 @@ func (is *naiveIssue) closingAuction() {
 	}
 	p := is.auctionPrice()
 	edge := min(max(p, is.reach(is.reference, -intervals)), is.reach(is.reference, intervals))
+	trades, quote := is.closing.Close != 0, cmp.Or(is.quote, is.quoteAtPreClosing)
+	surplus := cmp.Compare(total(is.willing(spec.Buy, edge)), total(is.willing(spec.Sell, edge)))
 	switch {
 	case p == edge:
 		is.auction(p, nil)
@@ -256,6 +282,13 @@ func (is *naiveIssue) closingAuction() {
 		is.auction(edge, func(orders []*naiveOrder, shares int64) { is.dealUnits(orders, rank(orders), shares) })
 	default:
 		is.auction(edge, is.fillInOrder)
+	}
+	switch buying := quote == spec.BuySpecialQuote || quote == spec.BuySequentialQuote; {
+	case intervals == 1:
+	case is.tx.Summary.Volume > 0 && !trades:
+		is.closing.LeftOver = map[int]spec.Side{1: spec.Buy, -1: spec.Sell}[surplus]
+	case is.tx.Summary.Volume == 0 && quote != 0 && p != 0 && buying == (p > edge):
+		is.closing.Quote = is.reference
 	}
 }
 
@@ -362,7 +395,8 @@ func (is *naiveIssue) startTrade(p spec.Price, shares int64) {
 	summary := &is.tx.Summary
 	summary.Direction = []spec.Direction{spec.Down, spec.Same, spec.Up}[1+cmp.Compare(p, is.last)]
 	summary.Volume, summary.LastPrice, summary.MatchID = summary.Volume+shares, p, is.matchID
-	is.last, is.reference = p, p
+	is.last, is.reference, is.trades = p, p, append(is.trades, p)
+	is.closing.Close, is.closing.Low, is.closing.High = p, min(p, cmp.Or(is.closing.Low, p)), max(p, is.closing.High)
 }
 
 func (is *naiveIssue) execute(o *naiveOrder, shares int64, aggressor bool) {

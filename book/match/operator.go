@@ -2,10 +2,42 @@ package match
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/spec"
 )
+
+func isOperators(action order.Action) bool {
+	return order.Halt <= action && action <= order.DecideStand
+}
+
+// CheckAction says why Apply would reject an operator's action at the matcher's
+// present time, if it would. It changes nothing.
+func (m *Matcher) CheckAction(cmd *order.Command) error {
+	is := m.byCode[cmd.Issue]
+	var err error
+	switch {
+	case !isOperators(cmd.Action):
+		return fmt.Errorf("%s is not an operator's action on matching", cmd.Action)
+	case is == nil && !cmd.Issue.IsZero():
+		err = errors.New("it is not listed today")
+	case is == nil && isErrorStep(cmd.Action):
+		return fmt.Errorf("%s needs an issue", cmd.Action)
+	case is == nil:
+	case isErrorStep(cmd.Action):
+		err = m.checkStep(is, cmd)
+	case cmd.Action == order.Disclose && !is.causes.News:
+		err = errors.New("it is not halted for news: use halt-news first")
+	case cmd.Action == order.Resume && is.causes.Step > held && !is.causes.ByHand && !is.causes.News:
+		err = errors.New(errorStepNames[is.causes.Step])
+	}
+	if err != nil {
+		return fmt.Errorf("%s of issue %s: %w", cmd.Action, cmd.Issue, err)
+	}
+	return nil
+}
 
 // operate carries out an operator's action on one issue, or on all.
 func (m *Matcher) operate(cmd *order.Command) {
@@ -13,6 +45,8 @@ func (m *Matcher) operate(cmd *order.Command) {
 	switch {
 	case cmd.Refusal != 0 || is == nil && !cmd.Issue.IsZero():
 		m.reject(cmd, cmp.Or(cmd.Refusal, order.UnknownIssue))
+	case m.CheckAction(cmd) != nil:
+		m.reject(cmd, order.BadField)
 	case is != nil:
 		m.operateOn(is, cmd.Action)
 	default:
@@ -24,73 +58,31 @@ func (m *Matcher) operate(cmd *order.Command) {
 
 func (m *Matcher) operateOn(is *issue, action order.Action) {
 	m.preserveIssue(is)
-	switch action {
+	switch c := &is.causes; action {
 	case order.CancelAll:
 		for _, p := range m.inBookOrder(is, anyOrder) {
 			m.end(is, p.slot, order.Invalidated, order.ByOperator)
 		}
 	case order.Resume:
-		m.resume(is)
-	case order.RefuseOrders:
-		is.byHand, is.refused = true, true
-		m.stop(is, refusing)
-	case order.Halt:
-		is.byHand = true
-		m.stop(is, halted)
-	case order.HaltNews:
-		is.news, is.newsEnds = true, spec.Never
-		m.stop(is, halted)
-	case order.Disclose:
-		if is.news && m.phase != spec.AfternoonEnded {
-			is.newsEnds = min(is.newsEnds, m.now.Add(m.market.NewsHalt))
-			m.reviewHalt(is)
+		c.ByHand = false
+		c.endNews()
+		if c.Step == held {
+			c.Step = noError
 		}
+	case order.RefuseOrders:
+		is.halt, is.refused, c.ByHand = refusing, true, true
+	case order.Halt:
+		is.halt, c.ByHand = halted, true
+	case order.HaltNews:
+		c.News, c.NewsEnds = true, spec.Never
+	case order.Disclose:
+		if c.News {
+			c.NewsEnds = min(c.NewsEnds, m.now.Add(m.market.NewsHalt))
+		}
+	default:
+		m.takeStep(is, action)
 	}
+	m.reviewHalt(is)
 	m.retest(is)
 	m.publish(is)
-}
-
-func (m *Matcher) stop(is *issue, how halt) {
-	m.gather(is)
-	is.halt = how
-	m.reviewHalt(is)
-}
-
-// reviewHalt drops the causes of a halt whose time is up, and lifts it if none is left.
-func (m *Matcher) reviewHalt(is *issue) {
-	if is.newsEnds <= m.now {
-		is.news, is.newsEnds = false, spec.Never
-	}
-	m.setTimer(is, is.newsEnds)
-	if !is.news && !is.byHand {
-		m.lift(is)
-	}
-}
-
-func (m *Matcher) resume(is *issue) {
-	if is.halt >= halted {
-		is.byHand, is.news, is.newsEnds = false, false, spec.Never
-		m.reviewHalt(is)
-	}
-}
-
-// rebootHalt keeps only a halt for news that would not be over by the opening.
-func (m *Matcher) rebootHalt(is *issue, plan RebootPlan) {
-	is.halt, is.byHand, is.refused = running, false, false
-	if is.newsEnds <= plan.OpenAt {
-		is.news, is.newsEnds = false, spec.Never
-	}
-	if is.news {
-		is.halt = halted
-	}
-	m.setTimer(is, is.newsEnds)
-}
-
-func (m *Matcher) lift(is *issue) {
-	is.halt = lifted
-	if is.refused && m.phase != spec.AfternoonEnded {
-		is.halt = reopening
-		m.setTimer(is, m.now.Add(m.market.ResumeDelay))
-	}
-	m.publish(is) // so that the flag is seen even if the auction follows at once
 }

@@ -26,7 +26,9 @@ func (m *Matcher) enter(cmd *order.Command) {
 	o.id, o.account, o.participant, o.issue = cmd.ID, cmd.Account, cmd.Participant, is.index
 	o.firstID, o.feedID, o.place = id, id, id
 	o.side, o.tick, o.open, o.condition, o.short = cmd.Side, t, uint32(cmd.Quantity), cmd.Condition, cmd.Short
-	m.sink.Notice(m.draft(is, order.Accepted, &o))
+	n := m.draft(is, order.Accepted, &o)
+	n.Large = o.open > is.alarmQuantity
+	m.sink.Notice(n)
 	m.arrive(is, &o)
 	m.publish(is)
 }
@@ -56,6 +58,8 @@ func (m *Matcher) checkNew(is *issue, cmd *order.Command) (tick, order.Reason) {
 		reason = order.BadQuantity
 	case cmd.Quantity > int64(is.maxQuantity):
 		reason = order.QuantityTooLarge
+	case cmd.Short != 0 && m.refusesShort(is, cmd.Short, cmd.Condition, t):
+		reason = order.ShortSalePrice
 	case m.find(cmd.Account, cmd.ID) != 0:
 		reason = order.DuplicateID
 	case cmd.Condition != spec.IOC && m.resting >= m.maxResting, is.shares+cmd.Quantity > maxIssueShares:
@@ -132,6 +136,9 @@ func (m *Matcher) change(cmd *order.Command) {
 		return
 	}
 	m.preserveIssue(is)
+	if o.place <= is.simultaneous && o.rank == 0 {
+		m.pinRanking(is, o)
+	}
 	if amended.open == 0 {
 		m.end(is, slot, order.Cancelled, 0)
 		m.retest(is)
@@ -152,10 +159,15 @@ func (m *Matcher) checkAmendment(is *issue, o *entry, cmd *order.Command) (reaso
 	if cmd.Changes&order.ChangeCondition != 0 {
 		o.condition = cmd.Condition
 	}
+	// An order that stops waiting for the close has its price checked as a new one would.
+	stopsWaiting := before.waits() && !o.waits()
 	if cmd.Changes&order.ChangePrice != 0 {
-		if o.tick, reason = is.checkPrice(o.side, cmd.Price); reason != 0 {
-			return reason
-		}
+		o.tick, reason = is.checkPrice(o.side, cmd.Price)
+	} else if stopsWaiting {
+		_, reason = is.checkPrice(o.side, is.grid.price(o.tick))
+	}
+	if reason != 0 {
+		return reason
 	}
 	frozen := o.condition != before.condition || o.condition == spec.Funari && o.tick != before.tick
 	if o.condition == spec.IOC || !is.allows(o.condition, is.grid.price(o.tick)) || frozen && m.phase == spec.PreClosing {
@@ -173,6 +185,9 @@ func (m *Matcher) checkAmendment(is *issue, o *entry, cmd *order.Command) (reaso
 			return order.QuantityRaised
 		}
 		o.open = uint32(open)
+	}
+	if o.open > 0 && (o.tick != before.tick || stopsWaiting) && m.refusesShort(is, o.short, o.condition, o.tick) {
+		return order.ShortSalePrice
 	}
 	if o.id = cmp.Or(cmd.NewID, o.id); o.id != before.id && m.find(o.account, o.id) != 0 {
 		return order.DuplicateID
@@ -194,7 +209,7 @@ func (m *Matcher) amend(is *issue, slot uint32, amended *entry) {
 	m.record(is, book.Deleted, o).KeepsPriority = keepsPriority
 	if !keepsPriority {
 		m.remove(is, slot)
-		amended.place = amended.feedID
+		amended.place, amended.rank = amended.feedID, 0
 		m.arrive(is, amended)
 		return
 	}

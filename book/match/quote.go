@@ -18,7 +18,7 @@ func quoteSide(quote spec.Method) spec.Side {
 }
 
 func (m *Matcher) showQuote(is *issue, quote spec.Method, at tick) {
-	is.quote, is.anchorUntil = quote, 0
+	is.quote = quote
 	m.setReference(is, is.grid.price(at))
 	switch {
 	case quote == spec.BuySequentialQuote || quote == spec.SellSequentialQuote:
@@ -65,8 +65,10 @@ func (m *Matcher) seekPrice(is *issue, allowed span, standing spec.Side) {
 		m.dropQuote(is)
 	case c.heavy == standing:
 	case c.heavy == spec.Buy:
+		is.anchorUntil = 0
 		m.showQuote(is, spec.BuySpecialQuote, allowed.high)
 	default:
+		is.anchorUntil = 0
 		m.showQuote(is, spec.SellSpecialQuote, allowed.low)
 	}
 }

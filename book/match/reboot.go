@@ -110,8 +110,10 @@ func (m *Matcher) rebootIssue(is *issue, plan RebootPlan) {
 	m.tx.Summary.Invalidated = 0
 	m.gather(is)
 	base := m.listed[is.index].BasePrice
+	m.setBase(is, 0)
 	m.setReference(is, base)
-	is.lastPrice, is.anchor, is.anchorUntil = base, 0, 0
+	m.setTriggered(is, false)
+	is.lastPrice, is.uptick, is.anchor, is.anchorUntil = base, false, 0, 0
 	is.opened, is.shown, is.shownAt = false, spec.Status{}, 0
 	m.rebootHalt(is, plan)
 }

@@ -21,6 +21,9 @@ func (m *Matcher) CheckRelist(issue int, listed rules.Issue) error {
 	if _, err := newGrid(m.market, listed); err != nil {
 		return err
 	}
+	if listed.NewListing && !before.NewListing && m.issues[issue].close != 0 {
+		return fmt.Errorf("issue %s: it has traded today, so it cannot become a new listing", before.Code)
+	}
 	if resting := m.issues[issue].resting; resting > 0 && !sameTerms(before, listed) {
 		return fmt.Errorf("issue %s: its base price, tick table and unit cannot change while orders rest on its book (%d do): use cancel-all first",
 			before.Code, resting)
@@ -29,10 +32,10 @@ func (m *Matcher) CheckRelist(issue int, listed rules.Issue) error {
 }
 
 // Relist changes the issue at this index of Config.Issues, at the matcher's
-// present time. The name, profile and listed shares may always change; the base
-// price, tick table and unit only while the issue has no resting orders; the code
+// present time. The name, profile and most else may always change; the base
+// price, limits, tick table and unit only while the issue has no resting orders; the code
 // and group never. A new base price becomes the reference price, even after
-// trades, and the sink gets the status if its centre price moves.
+// trades, and the sink gets the status if that changes.
 //
 // Restore needs the issues as they stood at BeginCheckpoint: a checkpoint that is
 // under way stays good, and holds the issue as it was before.
@@ -42,20 +45,28 @@ func (m *Matcher) Relist(issue int, listed rules.Issue) error {
 	}
 	is, before := &m.issues[issue], m.listed[issue]
 	m.preserveIssue(is)
-	m.listed[issue], is.maxQuantity = listed, m.maxQuantity(listed)
+	m.listed[issue] = listed
+	m.setQuantities(is, listed)
+	m.setTriggered(is, is.triggered)
 	if sameTerms(before, listed) {
+		m.publish(is)
 		return nil
 	}
 	g, _ := newGrid(m.market, listed) // it has been checked
-	// Another tick table may round the upper limit to a lower price.
-	reference, lastPrice := min(is.reference, g.upper), min(is.lastPrice, g.upper)
+	firstPrice := is.firstPrice
 	if listed.BasePrice != before.BasePrice {
-		reference, lastPrice = listed.BasePrice, listed.BasePrice
+		is.reference, is.lastPrice, is.uptick, firstPrice = listed.BasePrice, listed.BasePrice, false, listed.BasePrice
+	}
+	if !listed.NewListing || is.firstPrice == 0 {
+		firstPrice = 0
 	}
 	m.dropQuote(is)
-	is.unit, is.lastPrice = uint32(listed.Unit), lastPrice
-	is.anchor, is.anchorUntil = 0, 0
-	m.setGrid(is, g, reference)
+	is.unit, is.anchor, is.anchorUntil, is.lastQuote, is.grid = uint32(listed.Unit), 0, 0, 0, g
+	m.setBase(is, min(firstPrice, g.upper))
+	// The limits may have closed in on the last prices.
+	g = is.grid
+	is.lastPrice = min(max(is.lastPrice, g.lower), g.upper)
+	m.setGrid(is, g, min(max(is.reference, g.lower), g.upper))
 	m.checkpoint.fingerprint = m.fingerprint()
 	m.publish(is)
 	return nil
@@ -63,5 +74,6 @@ func (m *Matcher) Relist(issue int, listed rules.Issue) error {
 
 // sameTerms reports whether every order that is good under a is good under b.
 func sameTerms(a, b rules.Issue) bool {
-	return a.BasePrice == b.BasePrice && a.TickTable == b.TickTable && a.Unit == b.Unit
+	return a.BasePrice == b.BasePrice && a.TickTable == b.TickTable && a.Unit == b.Unit &&
+		a.NewListing == b.NewListing && a.WideUpper == b.WideUpper && a.WideLower == b.WideLower
 }

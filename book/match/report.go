@@ -1,6 +1,8 @@
 package match
 
 import (
+	"cmp"
+
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/spec"
@@ -105,13 +107,16 @@ func (m *Matcher) trade(is *issue, t tick, volume int64) {
 	price, summary := is.grid.price(t), &m.tx.Summary
 	switch {
 	case price > is.lastPrice:
-		summary.Direction = spec.Up
+		summary.Direction, is.uptick = spec.Up, true
 	case price < is.lastPrice:
-		summary.Direction = spec.Down
+		summary.Direction, is.uptick = spec.Down, false
 	default:
 		summary.Direction = spec.Same
 	}
-	is.lastPrice = price
+	is.lastPrice, is.close, is.low, is.high = price, price, min(cmp.Or(is.low, price), price), max(is.high, price)
+	if price <= is.shortTrigger {
+		is.triggered, is.restricted = true, true
+	}
 	is.lastMatchID++
 	m.setReference(is, price)
 	m.tx.HasSummary = true

@@ -139,6 +139,11 @@ func (r *restorer) readIssue() error {
 }
 
 func (m *Matcher) restoreIssue(is *issue, saved *issueRecord) error {
+	if first := saved.FirstPrice; first != 0 && (!m.listed[is.index].NewListing || first < is.grid.lower || first > is.grid.upper) {
+		return fmt.Errorf("issue %s cannot have the first price %s", is.code, first)
+	}
+	m.setBase(is, saved.FirstPrice)
+	m.setTriggered(is, saved.Triggered)
 	for _, price := range [...]spec.Price{saved.Reference, saved.LastPrice, cmp.Or(saved.Anchor, saved.Reference)} {
 		if price < is.grid.lower || price > is.grid.upper {
 			return fmt.Errorf("issue %s has the price %s, outside its limits", is.code, price)
@@ -146,15 +151,16 @@ func (m *Matcher) restoreIssue(is *issue, saved *issueRecord) error {
 	}
 	is.lastOrderID, is.lastMatchID, is.simultaneous = saved.LastOrderID, saved.LastMatchID, saved.Simultaneous
 	is.halt, is.quote = saved.Halt, saved.Quote
-	is.gathering, is.opened, is.news, is.refused = saved.Gathering, saved.Opened, saved.News, saved.Refused
-	is.byHand, is.newsEnds = saved.ByHand, saved.NewsEnds
+	is.gathering, is.opened, is.refused, is.uptick = saved.Gathering, saved.Opened, saved.Refused, saved.Uptick
+	is.causes, is.applyBy, is.lastQuote, is.leftOver = saved.Causes, saved.ApplyBy, saved.LastQuote, saved.LeftOver
+	is.close, is.low, is.high, is.finalQuote = saved.Close, saved.Low, saved.High, saved.FinalQuote
 	timed := saved.Due != spec.Never
 	switch {
 	case is.halt > refusing, is.halt.stopsMatching() && !is.gathering, is.simultaneous > is.lastOrderID,
 		is.quote != 0 && (quoteSide(is.quote) == 0 || !m.canTrade(is)),
 		!is.gathering && (!is.opened || !m.canTrade(is) && m.phase != spec.PreClosing),
 		timed && (saved.Due <= m.now || is.quote == 0 && !is.halt.stopsMatching()), !timed && is.halt == reopening,
-		(is.halt >= halted) != (is.news || is.byHand), is.halt >= halted && saved.Due != is.newsEnds, !is.news && is.newsEnds != spec.Never:
+		!is.causesFit(saved.Due), (is.opened || saved.Anchor != 0) && is.firstPrice == 0 && m.listed[is.index].NewListing:
 		return fmt.Errorf("issue %s is in a state that cannot arise", is.code)
 	}
 	m.setReference(is, saved.Reference)
@@ -164,6 +170,16 @@ func (m *Matcher) restoreIssue(is *issue, saved *issueRecord) error {
 	m.updateStatus(is)
 	is.shownAt = saved.ShownAt
 	return nil
+}
+
+// causesFit reports whether the issue's halt, which is due to change at due, follows from its causes.
+func (is *issue) causesFit(due spec.Time) bool {
+	c := &is.causes
+	if !is.halt.inForce() {
+		return *c == noCauses()
+	}
+	return c.Step <= tradesCancelled && c.calledFor() == min(is.halt, halted) && due == c.due() &&
+		(c.News || c.NewsEnds == spec.Never) && (c.Step > held || c.ErrorEnds == spec.Never)
 }
 
 func (r *restorer) readOrder() error {
@@ -223,6 +239,7 @@ func (r *restorer) rebuild(is *issue, pending *restoredIssue) error {
 	for _, p := range sortPicks(pending.orders) {
 		m.enqueue(is, p.slot)
 		o := m.orders.at(p.slot)
+		is.pinned = is.pinned || o.rank != 0
 		if ids = append(ids, o.place); o.feedID != o.place {
 			ids = append(ids, o.feedID)
 		}

@@ -24,11 +24,13 @@ var update = flag.Bool("update", false, "rewrite the expected output in testdata
 // A scenario has commands at the margin, each followed by all of its output, indented.
 //
 //	issue BASE UNIT [LISTED]            starts a day with one issue, on tick table 1
+//	with new-listing|restricted|etf|ticks N|dividend YEN|split FROM TO   starts it again with more detail
+//	next-day                            runs to the close and starts the next day, which is the ex-date
 //	at TIME
-//	buy|sell ID QUANTITY PRICE [CONDITION]   an ID such as B2 belongs to participant B
+//	buy|sell ID QUANTITY PRICE [CONDITION] [short|exempt]   an ID such as B2 belongs to participant B
 //	amend ID quantity|total|price|condition VALUE
 //	reboot|reschedule [ACCEPT [OPEN]]        "-" leaves a time to the matcher
-//	cancel ID, book, skip-ids, restore FILE, or an operator's action
+//	cancel ID, book, limits, skip-ids, restore FILE, or an operator's action [SHARES]
 //
 // A command that starts with "~" only sets the scene, and its output is left out.
 func TestScenarios(t *testing.T) {
@@ -65,6 +67,8 @@ type scenario struct {
 
 var conditions = map[string]spec.Condition{"on-open": spec.OnOpen, "on-close": spec.OnClose, "funari": spec.Funari, "ioc": spec.IOC}
 
+var shorts = map[string]order.Short{"short": order.ShortSale, "exempt": order.ShortExempt}
+
 func (s *scenario) run(words []string) {
 	if len(words) == 0 || words[0] == "#" {
 		return
@@ -77,6 +81,14 @@ func (s *scenario) run(words []string) {
 			BasePrice: s.price(words[1]), Unit: s.number(words[2]), ListedShares: s.number(cmp.Or(words[3], "0")),
 		}}}
 		s.m = newMatcher(s.t, s.cfg, s)
+	case "with":
+		s.detail(&s.cfg.Issues[0], words[1:])
+		s.m = newMatcher(s.t, s.cfg, s)
+	case "next-day":
+		s.nextDay()
+	case "limits":
+		base, lower, upper := s.m.Limits(0)
+		s.print(2, "base %s, limits %s to %s", base, lower, upper)
 	case "at":
 		s.m.Advance(s.time(words[1]))
 	case "reboot":
@@ -94,8 +106,49 @@ func (s *scenario) run(words []string) {
 	case "restore":
 		s.restore(filepath.Join("testdata", words[1]))
 	default:
-		s.m.Apply(s.command(words))
+		if cmd := s.command(words); cmd.Action.IsOrder() || s.allowed(s.m.CheckAction(cmd)) {
+			s.m.Apply(cmd)
+		}
 	}
+}
+
+func (s *scenario) detail(issue *rules.Issue, words []string) {
+	switch words[0] {
+	case "new-listing":
+		issue.NewListing = true
+	case "restricted":
+		issue.ShortRestricted = true
+	case "etf":
+		issue.Classification = "0115"
+	case "ticks":
+		issue.TickTable = int(s.number(words[1]))
+	case "dividend":
+		issue.ExDate, issue.Dividend = date+1, s.price(words[1])
+	case "split":
+		issue.ExDate, issue.SplitFrom, issue.SplitTo = date+1, s.number(words[1]), s.number(words[2])
+	default:
+		s.t.Fatalf("unknown detail %q", words[0])
+	}
+}
+
+func (s *scenario) nextDay() {
+	quiet := s.quiet
+	s.quiet = true
+	s.m.Advance(s.time("16:00"))
+	s.restart()
+	s.cfg.Date++
+	next := s.cfg.Market.NextDay(s.cfg.Issues[0], s.m.Closing(0), s.cfg.Date, nil)
+	s.cfg.Issues, s.quiet = []rules.Issue{next}, quiet
+	s.m = newMatcher(s.t, s.cfg, s)
+	base, lower, upper := s.m.Limits(0)
+	s.print(2, "base %s, limits %s to %s, days at a limit %d %s", base, lower, upper, next.LimitDays, mark(next.ShortRestricted, "short-restricted"))
+}
+
+func mark(set bool, word string) string {
+	if set {
+		return word
+	}
+	return ""
 }
 
 // restart goes on from a checkpoint, which shows at every step that it holds all the state.
@@ -133,7 +186,7 @@ func (s *scenario) time(word string) spec.Time {
 	}
 	sinceMidnight, err := spec.ParseTimeOfDay(word)
 	require.NoError(s.t, err)
-	return date.At(sinceMidnight)
+	return s.cfg.Date.At(sinceMidnight)
 }
 
 // restore never rewrites a fixture: a stored format must stay readable.
@@ -148,13 +201,16 @@ func (s *scenario) restore(path string) {
 
 func (s *scenario) command(words []string) *order.Command {
 	cmd := &order.Command{Issue: s.cfg.Issues[0].Code}
-	if words[1] != "" {
+	if shares, err := strconv.ParseInt(words[1], 10, 64); err == nil {
+		cmd.Quantity = shares
+	} else if words[1] != "" {
 		cmd.Account, cmd.Participant, cmd.ID = order.Account(words[1][0]), order.Participant(words[1][0]), uint64(s.number(words[1][1:]))
 	}
 	var known bool
 	if cmd.Action, known = order.ParseAction(words[0]); !known {
 		cmd.Action, cmd.Side = order.New, map[string]spec.Side{"buy": spec.Buy, "sell": spec.Sell}[words[0]]
 		cmd.Quantity, cmd.Price, cmd.Condition = s.number(words[2]), s.price(words[3]), conditions[words[4]]
+		cmd.Short = cmp.Or(shorts[words[4]], shorts[words[5]])
 	}
 	switch words[2] {
 	case "quantity":
@@ -189,13 +245,13 @@ func (s *scenario) print(indent int, format string, values ...any) {
 }
 
 func (s *scenario) Notice(n *order.Notice) {
-	s.print(2, "%c%d %s %d at %s, open %d %s", n.Account, n.ID, n.Event, n.Quantity, n.Price, n.Open, n.Reason)
+	s.print(2, "%c%d %s %d at %s, open %d %s %s", n.Account, n.ID, n.Event, n.Quantity, n.Price, n.Open, n.Reason, mark(n.Large, "(alarm)"))
 }
 
 func (s *scenario) Transaction(_ int, tx *book.Transaction) {
 	s.print(2, "feed %.8s", tx.Time)
 	if status := tx.Status; tx.HasStatus {
-		s.print(4, "status %s %s %s %s", status.Phase, status.Flag, status.Method, status.CentrePrice)
+		s.print(4, "status %s %s %s %s %s", status.Phase, status.Flag, status.Method, status.CentrePrice, mark(status.ShortRestricted, "short-restricted"))
 	}
 	if k := tx.Summary; tx.HasSummary {
 		s.print(4, "summary %s %d to %s %s, match %d, lapsed %d, bid %s, offer %s, anchor %s",

@@ -163,3 +163,26 @@ func BenchmarkUnderQuote(b *testing.B) {
 		})
 	}
 }
+
+// An auction shares half of what 100 participants bid. It must not cost more for more units.
+func BenchmarkAllocation(b *testing.B) {
+	const participants = 100
+	for _, units := range []int64{10, 10_000, 10_000_000} {
+		b.Run(strconv.FormatInt(units, 10), func(b *testing.B) {
+			cfg := oneIssue()
+			m := newMatcher(b, cfg, &steadyMarket{})
+			m.Advance(date.At(9 * time.Hour))
+			for b.Loop() {
+				m.Apply(&order.Command{Action: order.Halt})
+				cmd := order.Command{Action: order.New, Issue: cfg.Issues[0].Code, Side: spec.Sell, Price: 500 * yen, Quantity: units * participants}
+				m.Apply(&cmd)
+				for i := range int64(participants) {
+					cmd.ID, cmd.Participant, cmd.Side, cmd.Quantity = uint64(i+1), order.Participant(i), spec.Buy, units*(i+1)/25+1
+					m.Apply(&cmd)
+				}
+				m.Apply(&order.Command{Action: order.Resume})
+				m.Apply(&order.Command{Action: order.CancelAll})
+			}
+		})
+	}
+}

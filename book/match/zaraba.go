@@ -61,11 +61,11 @@ func (m *Matcher) sweep(is *issue, o *entry) {
 func (is *issue) brake(t tick, run span) (spec.Method, tick) {
 	step := is.oneInterval
 	switch {
-	case t > run.high && run.high <= step.high && run.high < is.grid.top:
+	case t > run.high && run.high <= step.high && run.high < is.grid.limits.high:
 		return spec.BuySequentialQuote, run.high
 	case t > step.high:
 		return spec.BuySpecialQuote, step.high
-	case t < run.low && run.low >= step.low && run.low > 1:
+	case t < run.low && run.low >= step.low && run.low > is.grid.limits.low:
 		return spec.SellSequentialQuote, run.low
 	case t < step.low:
 		return spec.SellSpecialQuote, step.low

@@ -71,6 +71,17 @@ const (
 	Disclose     Action = 21 // the news is out, so its halt ends 15 minutes later
 )
 
+// The operator's steps after an erroneous order, on one issue. In HaltError and
+// ApplyToCancel, Quantity is the shares that the order has traded.
+const (
+	Hold          Action = 22 // matching is suspended until Resume or HaltError
+	HaltError     Action = 23 // over 10% of the listed shares have traded
+	ApplyToCancel Action = 24 // over 20% have, and the participant applies within 60 minutes
+	NoApplication Action = 25 // trading restarts 30 minutes later
+	DecideCancel  Action = 26 // the issue is halted for the rest of the day
+	DecideStand   Action = 27 // the trades stand, and trading restarts 30 minutes later
+)
+
 // The operator's actions on the exchange, which the matcher does not take.
 const (
 	SendBackup    Action = 32 // Standard's backup messages
@@ -88,7 +99,8 @@ const (
 var actionNames = map[Action]string{
 	New: "new", Amend: "amend", Cancel: "cancel", Tick: "tick",
 	Halt: "halt", HaltNews: "halt-news", RefuseOrders: "refuse-orders", Resume: "resume", CancelAll: "cancel-all",
-	Disclose:   "disclose",
+	Disclose: "disclose", Hold: "hold", HaltError: "halt-error", ApplyToCancel: "apply-to-cancel",
+	NoApplication: "no-application", DecideCancel: "decide-cancel", DecideStand: "decide-stand",
 	SendBackup: "backup", SendAllDay: "all-day", SendReference: "send-reference",
 	ResetFeed: "reset-feed", MulticastOff: "multicast-off", MulticastOn: "multicast-on", Reboot: "reboot",
 	CancelTrade: "cancel-trade", OutsideHours: "outside-hours", DelayOpen: "delay-open",

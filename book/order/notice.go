@@ -33,6 +33,7 @@ type Notice struct {
 	Short     Short
 	Reason    Reason // Rejected, Expired and Invalidated
 	Aggressor bool   // Executed: this order arrived and took a resting one
+	Large     bool   // Accepted: for so much of the listed shares that the operator should confirm it
 }
 
 // Event is what a Notice reports.

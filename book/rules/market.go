@@ -3,6 +3,7 @@
 package rules
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -20,18 +21,6 @@ const (
 	MaxQuantity = math.MaxInt32
 )
 
-// Issue is what the rules need to know about one listed issue on one day.
-type Issue struct {
-	Code         spec.IssueCode
-	Name         string
-	BasePrice    spec.Price
-	TickTable    int   // a key of Market.Ticks
-	Unit         int64 // shares in a trading unit
-	Group        uint8 // MBO multicast group
-	ListedShares int64 // zero if unknown
-	spec.Profile
-}
-
 // Market is the rules of one venue. Its other methods expect that Check has passed.
 type Market struct {
 	Ticks    map[int]TickTable
@@ -43,11 +32,29 @@ type Market struct {
 	// SequentialQuote is how long a sequential trade quote stands, and how long its anchor lasts.
 	SequentialQuote time.Duration
 	// ResumeDelay is how long orders are collected after they were refused, before the auction.
+	// It is also the wait for orders after a reboot, and the least trading that is worth reopening for.
 	ResumeDelay time.Duration
 	// NewsHalt is how long a halt for news goes on after the disclosure.
 	NewsHalt time.Duration
 	// MaxOrderPercent is the largest share of an issue's listed shares that an order may have.
 	MaxOrderPercent int64
+	// AlarmOrderPercent is the share of them above which an order is marked for the operator.
+	AlarmOrderPercent int64
+	// ShortTriggerPercent of the base price is where a trade starts the short-selling price restriction.
+	ShortTriggerPercent int64
+
+	// After WidenAfterDays stuck at a daily limit, that limit is WidenFactor times as wide.
+	WidenAfterDays int
+	WidenFactor    int
+
+	// An erroneous order that has traded more than ErrorHaltPercent of the listed shares halts
+	// the issue. Above ErrorCancelPercent, its owner may apply to have the trades cancelled.
+	ErrorHaltPercent   int64
+	ErrorCancelPercent int64
+	// ErrorApplication is how long after the halt the owner may apply.
+	ErrorApplication time.Duration
+	// ErrorRestart is how long the halt goes on once it is known that the trades stand.
+	ErrorRestart time.Duration
 }
 
 // Band holds how far prices may move, for prices from From up to the next band.
@@ -65,40 +72,8 @@ func (m *Market) band(price spec.Price) Band {
 	return m.Bands[i]
 }
 
-// Limits returns the lowest and highest price at which the issue may trade today.
-func (m *Market) Limits(issue Issue) (lower, upper spec.Price) {
-	limit := m.band(issue.BasePrice).Limit
-	return max(spec.Yen, issue.BasePrice-limit), m.Ticks[issue.TickTable].RoundUp(issue.BasePrice + limit)
-}
-
 // Interval returns the renewal interval: how far from reference the next trade may be.
 func (m *Market) Interval(reference spec.Price) spec.Price { return m.band(reference).Interval }
-
-// CheckIssue says why the issue cannot trade on this market, if it cannot. The
-// base price may be off the tick grid, as it is when an issue changes table.
-func (m *Market) CheckIssue(issue Issue) error {
-	if code, err := spec.ParseIssueCode(issue.Code.String()); err != nil {
-		return err
-	} else if code != issue.Code {
-		return fmt.Errorf("issue code %q must be in capitals and filled with spaces: use spec.ParseIssueCode", issue.Code)
-	}
-	switch {
-	case len(m.Ticks[issue.TickTable]) == 0:
-		return fmt.Errorf("issue %s: there is no tick table %d: use one of %v",
-			issue.Code, issue.TickTable, slices.Sorted(maps.Keys(m.Ticks)))
-	case issue.BasePrice < spec.Yen:
-		return fmt.Errorf("issue %s: base price %s must be at least 1 yen", issue.Code, issue.BasePrice)
-	case issue.Unit < 1 || issue.Unit > MaxQuantity:
-		return fmt.Errorf("issue %s: unit %d must be from 1 to %d shares", issue.Code, issue.Unit, MaxQuantity)
-	case issue.ListedShares < 0:
-		return fmt.Errorf("issue %s: listed shares %d must be positive, or 0 if unknown", issue.Code, issue.ListedShares)
-	}
-	if _, upper := m.Limits(issue); issue.BasePrice > MaxPrice || upper > MaxPrice {
-		return fmt.Errorf("issue %s: base price %s is too high: its upper limit must not pass %s",
-			issue.Code, issue.BasePrice, MaxPrice)
-	}
-	return nil
-}
 
 // Check says what is wrong with the rules, if anything.
 func (m *Market) Check() error {
@@ -118,12 +93,28 @@ func (m *Market) Check() error {
 			return fmt.Errorf("price bands: row %d needs a limit and an interval above 0 and up to %s", i+1, MaxPrice)
 		}
 	}
-	if min(m.QuoteRenewal, m.SequentialQuote, m.ResumeDelay, m.NewsHalt) < time.Second ||
-		max(m.QuoteRenewal, m.SequentialQuote, m.ResumeDelay, m.NewsHalt) > 24*time.Hour {
-		return errors.New("QuoteRenewal, SequentialQuote, ResumeDelay and NewsHalt must each be from a second to a day")
+	return cmp.Or(
+		within("QuoteRenewal", m.QuoteRenewal, time.Second, day),
+		within("SequentialQuote", m.SequentialQuote, time.Second, day),
+		within("ResumeDelay", m.ResumeDelay, time.Second, day),
+		within("NewsHalt", m.NewsHalt, time.Second, day),
+		within("ErrorApplication", m.ErrorApplication, time.Second, day),
+		within("ErrorRestart", m.ErrorRestart, time.Second, day),
+		within("MaxOrderPercent", m.MaxOrderPercent, 1, 100),
+		within("AlarmOrderPercent", m.AlarmOrderPercent, 1, 100),
+		within("ShortTriggerPercent", m.ShortTriggerPercent, 0, 100),
+		within("ErrorHaltPercent", m.ErrorHaltPercent, 0, 100),
+		within("ErrorCancelPercent", m.ErrorCancelPercent, m.ErrorHaltPercent, 100),
+		within("WidenAfterDays", m.WidenAfterDays, 1, 100),
+		within("WidenFactor", m.WidenFactor, 1, 100),
+		m.Schedule.Check())
+}
+
+const day = 24 * time.Hour
+
+func within[T cmp.Ordered](name string, value, least, most T) error {
+	if value < least || value > most {
+		return fmt.Errorf("%s is %v: it must be from %v to %v", name, value, least, most)
 	}
-	if m.MaxOrderPercent < 1 || m.MaxOrderPercent > 100 {
-		return fmt.Errorf("MaxOrderPercent is %d: it must be from 1 to 100", m.MaxOrderPercent)
-	}
-	return m.Schedule.Check()
+	return nil
 }

@@ -97,7 +97,7 @@ func TestCheck(t *testing.T) {
 		{func(m *rules.Market) { m.Ticks[4] = m.Ticks[4][:2] }, "tick table 4: the last row must go up to 9999999999.9999"},
 		{func(m *rules.Market) { m.Bands[2].From = yen }, "price bands: row 3 must start above the row before it"},
 		{func(m *rules.Market) { m.Bands[0].Limit = 0 }, "price bands: row 1 needs a limit and an interval above 0 and up to 9999999999.9999"},
-		{func(m *rules.Market) { m.QuoteRenewal = 0 }, "QuoteRenewal, SequentialQuote, ResumeDelay and NewsHalt must each be from a second to a day"},
+		{func(m *rules.Market) { m.QuoteRenewal = 0 }, "QuoteRenewal is 0s: it must be from 1s to 24h0m0s"},
 		{func(m *rules.Market) { m.MaxOrderPercent = 0 }, "MaxOrderPercent is 0: it must be from 1 to 100"},
 		{func(m *rules.Market) { m.Schedule.MorningOpen = time.Hour }, "schedule: morning-trading starts at 1h0m0s: it must be from 8h0m0s and before 24h"},
 	} {

@@ -60,7 +60,7 @@ func (s Schedule) Next(current spec.Phase) (next spec.Phase, sinceMidnight time.
 func (s Schedule) Check() error {
 	var earliest time.Duration
 	for _, step := range s.steps() {
-		if step.start < earliest || step.start >= 24*time.Hour {
+		if step.start < earliest || step.start >= day {
 			return fmt.Errorf("schedule: %s starts at %s: it must be from %s and before 24h", step.phase, step.start, earliest)
 		}
 		earliest = step.start

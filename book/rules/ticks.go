@@ -39,6 +39,15 @@ func (t TickTable) RoundUp(price spec.Price) spec.Price {
 	return price - 1 - (price-1)%t.Tick(price) + t.Tick(price)
 }
 
+// Round returns the price on the grid that is nearest to price, and of two the higher.
+func (t TickTable) Round(price spec.Price) spec.Price {
+	down, up := t.RoundDown(price), t.RoundUp(price)
+	if down > 0 && price-down < up-price {
+		return down
+	}
+	return up
+}
+
 func (t TickTable) check() error {
 	var from spec.Price
 	for i, row := range t {

@@ -99,6 +99,16 @@ func TSE() *Market {
 		SequentialQuote: time.Minute,
 		ResumeDelay:     15 * time.Minute,
 		NewsHalt:        15 * time.Minute,
-		MaxOrderPercent: 30,
+
+		MaxOrderPercent:     30,
+		AlarmOrderPercent:   5,
+		ShortTriggerPercent: 90,
+		WidenAfterDays:      2,
+		WidenFactor:         4,
+
+		ErrorHaltPercent:   10,
+		ErrorCancelPercent: 20,
+		ErrorApplication:   time.Hour,
+		ErrorRestart:       30 * time.Minute,
 	}
 }

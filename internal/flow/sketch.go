@@ -106,7 +106,7 @@ func maxUnits(market *rules.Market, issue rules.Issue) uint32 {
 
 func newSketch(market *rules.Market, issue rules.Issue, rank int) sketch {
 	s := sketch{code: issue.Code, unit: issue.Unit, maxUnits: maxUnits(market, issue), ticks: market.Ticks[issue.TickTable]}
-	s.lower, s.upper = market.Limits(issue)
+	s.lower, s.upper = market.LimitsAround(issue, issue.BasePrice)
 	s.lower = s.ticks.RoundUp(s.lower)
 
 	// Busy issues get more levels, but none spans more than a third of the way to its limits.
