@@ -180,5 +180,9 @@ func (p noticePrinter) Market(m gateway.MarketMessage) error {
 			return fmt.Sprintf("; %s from %.8s", what, at)
 		}
 	}
-	return p.Writer.Market(m.Time, m.Issue, m.Action.String()+from("orders", m.OrdersFrom)+from("trading", m.TradingFrom))
+	action := m.Action.String()
+	if m.MatchNumber != 0 {
+		action += fmt.Sprintf(" %d", m.MatchNumber)
+	}
+	return p.Writer.Market(m.Time, m.Issue, action+from("orders", m.OrdersFrom)+from("trading", m.TradingFrom))
 }

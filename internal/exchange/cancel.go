@@ -9,6 +9,7 @@ import (
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/trades"
+	"github.com/kehai/kehai/tcp/gateway"
 )
 
 // A notice's match number is the issue's place in the list, and then its match ID in this many.
@@ -79,9 +80,12 @@ func (c *Core) checkCancelTrade(op *Operation) error {
 // cancelTrade takes a trade out of the day's files. FLEX has no message for it.
 func (c *Core) cancelTrade(op *Operation) {
 	trade, _ := op.Trade() // it has been checked
-	c.matches.remove(c.day.indexOf(op.Issue), trade.MatchID)
+	issue := c.day.indexOf(op.Issue)
+	c.matches.remove(issue, trade.MatchID)
 	c.record(trades.Event{Kind: trades.Cancelled, Trade: trade})
-	c.tellLogins(order.CancelTrade, op.Issue)
+	c.tell(gateway.MarketMessage{
+		Time: c.now, Action: order.CancelTrade, Issue: op.Issue, MatchNumber: uint64(issue+1)*matchNumbersPerIssue + uint64(trade.MatchID),
+	})
 	c.revision++
 }
 

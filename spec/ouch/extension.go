@@ -36,7 +36,7 @@ const (
 	ExtSyncBytes   = 9
 	ExtNoticeBytes = 94
 	ExtSyncedBytes = 17
-	ExtMarketBytes = 38
+	ExtMarketBytes = 46
 	ExtCopyBytes   = 7 + ExtNoticeBytes
 )
 
@@ -262,6 +262,7 @@ type ExtMarket struct {
 	Issue  spec.IssueCode // zero for all issues
 	// When orders are accepted and trading restarts: zero if the action sets no time, or spec.Never.
 	OrdersFrom, TradingFrom spec.Time
+	MatchNumber             uint64 // of a cancelled trade
 }
 
 // Append appends the message.
@@ -272,6 +273,7 @@ func (m *ExtMarket) Append(dst []byte) []byte {
 	copy(b[10:], m.Issue[:])
 	be.PutUint64(b[22:], uint64(m.OrdersFrom))
 	be.PutUint64(b[30:], uint64(m.TradingFrom))
+	be.PutUint64(b[38:], m.MatchNumber)
 	return dst
 }
 
@@ -285,6 +287,7 @@ func (m *ExtMarket) Decode(b []byte) error {
 	m.Issue = spec.IssueCode(b[10:])
 	m.OrdersFrom = spec.Time(be.Uint64(b[22:]))
 	m.TradingFrom = spec.Time(be.Uint64(b[30:]))
+	m.MatchNumber = be.Uint64(b[38:])
 	return nil
 }
 

@@ -59,7 +59,7 @@ var layouts = []struct {
 	{&ExtNotice{1, 2, 3, NoticeAggressor, 4, 5, 6, issue, 'E', spec.IOC, 7, 8, 9, 10, 11, 12},
 		"'n 0000000000000001 02 03 02 0000000000000004 0000000000000005 0000000000000006 '25935_______ 'E 08 " +
 			"0000000000000007 0000000000000008 0000000000000009 000000000000000a 000000000000000b 0000000c"},
-	{&ExtMarket{1, 16, spec.IssueCode{}, 2, spec.Never}, "'m 0000000000000001 10 000000000000000000000000 0000000000000002 7fffffffffffffff"},
+	{&ExtMarket{1, 16, spec.IssueCode{}, 2, spec.Never, 3}, "'m 0000000000000001 10 000000000000000000000000 0000000000000002 7fffffffffffffff 0000000000000003"},
 	{&ExtCopy{user, ExtNotice{Time: 1, Issue: issue, MatchID: 2}},
 		"'c 'demo1_ 'n 0000000000000001 " + strings.Repeat("00", 27) + " '25935_______ " + strings.Repeat("00", 42) + " 00000002"},
 	{&ExtAskOrders{1}, "'q 0000000000000001"},

@@ -76,6 +76,7 @@ type MarketMessage struct {
 	// After a reboot or a change of schedule, when orders are accepted and when
 	// trading restarts, or spec.Never if not today. Otherwise zero.
 	OrdersFrom, TradingFrom spec.Time
+	MatchNumber             uint64 // of a cancelled trade, as in its notices
 }
 
 // Message is one message of an account's stream.
@@ -298,7 +299,7 @@ func (m *Message) decode() (err error) {
 	case ouch.TypeExtMarket:
 		var market ouch.ExtMarket
 		err = market.Decode(m.Bytes)
-		m.Kind, m.Market = KindMarket, MarketMessage{market.Time, order.Action(market.Action), market.Issue, market.OrdersFrom, market.TradingFrom}
+		m.Kind, m.Market = KindMarket, MarketMessage{market.Time, order.Action(market.Action), market.Issue, market.OrdersFrom, market.TradingFrom, market.MatchNumber}
 	case ouch.TypeSystemEvent:
 		var event ouch.SystemEvent
 		err = event.Decode(m.Bytes)

@@ -21,7 +21,9 @@ func (l *Ledger) AppendEndOfDay(dst []byte, now spec.Time) []byte {
 // AppendMarket appends the market message for an operator's action, which is the
 // same for every account.
 func (l *Ledger) AppendMarket(dst []byte, m MarketMessage) []byte {
-	return (&ouch.ExtMarket{Time: m.Time, Action: uint8(m.Action), Issue: m.Issue, OrdersFrom: m.OrdersFrom, TradingFrom: m.TradingFrom}).Append(dst)
+	return (&ouch.ExtMarket{
+		Time: m.Time, Action: uint8(m.Action), Issue: m.Issue, OrdersFrom: m.OrdersFrom, TradingFrom: m.TradingFrom, MatchNumber: m.MatchNumber,
+	}).Append(dst)
 }
 
 // AppendNotice appends the one message that tells n's account of n, or nothing
