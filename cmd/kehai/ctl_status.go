@@ -75,9 +75,28 @@ func exchangeRows(s *control.Status) []statusRow {
 		{"next_date", s.NextDate.String()},
 		{"staged", strings.Join(staged, " ")},
 	}
+	rows = append(rows, alarmRows(s.Alarms)...)
 	for _, group := range s.Groups {
 		rows = append(rows, statusRow{fmt.Sprintf("group_%d", group.Number), strconv.FormatUint(group.Last, 10)})
 	}
+	return rows
+}
+
+// alarmRows names the kinds that stand, and then gives each alarm a row.
+func alarmRows(alarms []control.Alarm) []statusRow {
+	var standing []string
+	rows := []statusRow{{name: "alarms_standing"}}
+	for _, alarm := range alarms {
+		state := ""
+		if alarm.Standing {
+			state, standing = " (standing)", append(standing, alarm.Kind)
+		} else if !alarm.Cleared.IsZero() {
+			state = fmt.Sprintf(" (cleared at %.8s)", spec.TimeOf(alarm.Cleared))
+		}
+		raised := spec.TimeOf(alarm.Raised)
+		rows = append(rows, statusRow{fmt.Sprintf("alarm_%d", alarm.Number), fmt.Sprintf("%v %.8s %s%s: %s", raised.Date(), raised, alarm.Kind, state, alarm.Detail)})
+	}
+	rows[0].value = strings.Join(standing, " ")
 	return rows
 }
 

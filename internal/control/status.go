@@ -1,6 +1,8 @@
 package control
 
 import (
+	"time"
+
 	"github.com/kehai/kehai/spec"
 )
 
@@ -23,6 +25,17 @@ type Status struct {
 	Staged        []spec.Date `json:"staged"` // days whose issues have been loaded
 	Issues        []Issue     `json:"issues"`
 	Groups        []Group     `json:"groups"`
+	Alarms        []Alarm     `json:"alarms"` // those that stand and the latest others, oldest first
+}
+
+// Alarm is something that the operator must know of.
+type Alarm struct {
+	Number   uint64    `json:"number"` // from 1 in each run of the process
+	Kind     string    `json:"kind"`
+	Detail   string    `json:"detail"`
+	Standing bool      `json:"standing"`
+	Raised   time.Time `json:"raised"`           // in real time
+	Cleared  time.Time `json:"cleared,omitzero"` // if it stood
 }
 
 // Issue is how one issue stands.

@@ -1,6 +1,8 @@
 package server
 
 import (
+	"fmt"
+
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/spec"
@@ -15,9 +17,19 @@ func (s *Server) announce() {
 		s.phase = phase
 		s.log.Info().Stringer("phase", phase).Stringer("clock", s.engine.Now()).Int("resting_orders", s.engine.Resting()).Msg("market phase")
 	}
-	if !s.warnedOfNumbers && s.engine.NumbersRunningOut() {
-		s.warnedOfNumbers = true
-		s.log.Warn().Int64("packets_left", s.engine.NumbersLeft()).Msg("a group is running out of sequence numbers: orders will be refused when they are gone")
+	if few := s.engine.NumbersRunningOut(); few != s.fewNumbers {
+		if s.fewNumbers = few; few {
+			s.alarms.hold(alarmNumbers, fmt.Sprintf("a group is running out of sequence numbers: orders will be refused after %d more packets", s.engine.NumbersLeft()))
+		} else {
+			s.alarms.clear(alarmNumbers, "every group has enough sequence numbers again")
+		}
+	}
+	if reboots := s.engine.Reboots(); reboots != s.reboots {
+		if s.reboots = reboots; reboots >= manyReboots {
+			s.alarms.hold(alarmReboots, fmt.Sprintf("the day's reboot counts are running out: it is at %d, a crash uses two, and the last is 255", reboots))
+		} else {
+			s.alarms.clear(alarmReboots, "the reboot count has begun again")
+		}
 	}
 }
 
@@ -37,9 +49,6 @@ func (s *Server) announceRestart() {
 	}
 	if !s.engine.Multicasting() {
 		s.log.Warn().Msg("multicast is off, as the operator left it: use `kehai ctl multicast-on`")
-	}
-	if s.engine.Reboots() >= manyReboots {
-		s.log.Warn().Uint8("reboots", s.engine.Reboots()).Msg("the day's reboot counts are running out: a crash uses two, and the last is 255")
 	}
 }
 
@@ -87,9 +96,10 @@ func (s *Server) clockStopped(at spec.Time) {
 }
 
 func (s *Server) lineChanged(line feed.Line, err error) {
+	kind := [...]string{feed.LineA: alarmLineA, feed.LineB: alarmLineB}[line]
 	if err != nil {
-		s.log.Error().Stringer("line", line).Err(err).Msg("cannot send on a line: the other line and TCP carry the feed")
+		s.alarms.hold(kind, fmt.Sprintf("cannot send on a line, so the other line and TCP carry the feed: %v", err))
 	} else {
-		s.log.Info().Stringer("line", line).Msg("the line works again")
+		s.alarms.clear(kind, "the line works again")
 	}
 }

@@ -70,7 +70,7 @@ func (s *Server) openFirstDay() (err error) {
 		return err
 	}
 	if err := s.engine.FinishCorrections(); err != nil {
-		s.log.Error().Err(err).Msg("the files of an earlier day may lack a correction")
+		s.alarms.raise(alarmFiles, "the files of an earlier day may lack a correction: "+err.Error())
 	}
 	s.clock = newClock(&s.options, s.engine.Day().End())
 	return s.beginDay(time.Time{})
@@ -122,7 +122,7 @@ func (s *Server) beginDay(wall time.Time) (err error) {
 	if s.script = nil; err == nil {
 		s.script, err = s.engine.NewScript(script)
 	}
-	s.pulse, s.warnedOfNumbers = newPulse(day.Feeds.NumberedGroups()), false
+	s.pulse = newPulse(day.Feeds.NumberedGroups())
 	s.day.Store(d)
 	return err
 }
@@ -137,7 +137,9 @@ func (s *Server) rollAt() spec.Time {
 
 func (s *Server) roll(wall time.Time) error {
 	s.outlet.drain()
-	s.fileRetryAt = time.Time{}
+	if !s.fileRetryAt.IsZero() {
+		s.fileRetryAt = wall // the day's last chance
+	}
 	s.file(wall)
 	if err := s.openNextDay(); err != nil {
 		return err
@@ -156,10 +158,12 @@ func (s *Server) file(wall time.Time) {
 	if wall.Before(s.fileRetryAt) {
 		return
 	}
-	s.fileRetryAt = time.Time{}
 	if err := s.engine.File(); err != nil {
 		s.fileRetryAt = wall.Add(fileRetryAfter)
-		s.log.Error().Err(err).Msg("the day's files cannot be made, and will be tried again")
+		s.alarms.hold(alarmFiles, "the day's files cannot be made, and will be tried again: "+err.Error())
+	} else if !s.fileRetryAt.IsZero() {
+		s.fileRetryAt = time.Time{}
+		s.alarms.clear(alarmFiles, "the day's files are up to date again")
 	}
 }
 
@@ -172,6 +176,6 @@ func (s *Server) prune() {
 		s.log.Info().Stringer("date", date).Msg("deleted a day that is older than keep_days")
 	}
 	if err != nil {
-		s.log.Error().Err(err).Msg("cannot delete a day that is older than keep_days")
+		s.alarms.raise(alarmFiles, "cannot delete a day that is older than keep_days: "+err.Error())
 	}
 }

@@ -51,7 +51,7 @@ func (s *Server) watchDisk(ended <-chan error) error {
 }
 
 func (s *Server) announceFailure(stopped *exchange.Stopped, cause error) {
-	s.log.Error().Err(cause).Msg("matching has stopped, orders are refused, and vendors are told. " +
+	s.alarms.hold(alarmJournal, cause.Error()+": matching has stopped, orders are refused, and vendors are told. "+
 		"The last batch is in doubt: mend the disk and restart, with --halted to look before trading goes on")
 	status := s.makeStatus(s.status.Load().JournalBytes)
 	status.Failure, status.Reboots = cause.Error(), stopped.Reboots()

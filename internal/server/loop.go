@@ -167,7 +167,7 @@ func (s *Server) idleFor(wall time.Time) time.Duration {
 func (s *Server) tidy() bool {
 	busy, err := s.engine.Tidy()
 	if err != nil {
-		s.log.Error().Err(err).Msg("a checkpoint failed: nothing is lost, but a restart will replay more")
+		s.alarms.raise(alarmCheckpoint, "a checkpoint failed; nothing is lost, but a restart will replay more: "+err.Error())
 	}
 	return busy
 }

@@ -39,6 +39,7 @@ func (s *Server) metrics() http.Handler {
 			latest.Store(s.lookAgain(*latest.Load()))
 		}
 		latest.Load().report(m)
+		s.alarms.report(m)
 		m.Gauge("inbox_commands", "Commands that wait for the matcher.", float64(s.inbox.waiting.Load()))
 		m.Counter("inbox_stalls", "Times that the gateway found the matcher's queue full.", s.inbox.stalls.Load())
 		m.Counter("reference_dropped", "Messages of reference data that were not multicast, as too many waited.", s.outlet.pacer.dropped.Load())

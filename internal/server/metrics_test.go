@@ -45,6 +45,7 @@ func TestMetricsShowAFailedJournal(t *testing.T) {
 	<-r.failed
 	assert.Subset(t, metricstest.Scrape(t, "http://"+r.address(config.HTTP)+"/metrics"), map[string]float64{
 		"kehai_journal_failed": 1, "kehai_matcher_responsive": 0, "kehai_issues_refusing_orders": 20, "kehai_multicast_on": 0,
+		`kehai_alarms_total{kind="journal"}`: 1, `kehai_alarm_standing{kind="journal"}`: 1, `kehai_alarms_total{kind="files"}`: 0,
 	})
 }
 

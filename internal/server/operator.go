@@ -99,7 +99,7 @@ func (s *Server) Status(ctx context.Context) *control.Status {
 	_ = s.Do(ctx, func(*exchange.Engine) { s.takeStatus() }) // otherwise the last one stands
 	status := *s.status.Load()
 	status.Session, status.LoggedIn = s.session.Load().name, s.gateway.Stats().LoggedIn
-	status.Disconnected = s.disconnected.Load()
+	status.Disconnected, status.Alarms = s.disconnected.Load(), s.alarms.list()
 	for _, group := range s.day.Load().listed.Load().Feeds.NumberedGroups() {
 		status.Groups = append(status.Groups, control.Group{Number: group, Last: s.LastNumber(group)})
 	}

@@ -47,6 +47,7 @@ type Options struct {
 type Server struct {
 	options   Options
 	log       zerolog.Logger
+	alarms    *alarms
 	lines     *publisher.Lines
 	outlet    *outlet
 	listeners [config.ServiceCount]net.Listener
@@ -72,19 +73,20 @@ type Server struct {
 	finished      chan struct{}
 
 	// These belong to the goroutine in Run.
-	engine          *exchange.Engine
-	script          *exchange.Script
-	input           exchange.Input
-	clock           clock
-	pulse           *pulse
-	startedAt       time.Time
-	batches         uint64
-	fileRetryAt     time.Time // zero unless the files are behind
-	sessionOf       exchange.Session
-	phase           spec.Phase
-	stopped         bool
-	onStop          func()
-	warnedOfNumbers bool
+	engine      *exchange.Engine
+	script      *exchange.Script
+	input       exchange.Input
+	clock       clock
+	pulse       *pulse
+	startedAt   time.Time
+	batches     uint64
+	fileRetryAt time.Time // zero unless the files are behind
+	sessionOf   exchange.Session
+	phase       spec.Phase
+	stopped     bool
+	onStop      func()
+	fewNumbers  bool
+	reboots     uint8
 }
 
 var errStopped = errors.New("the exchange has stopped")
@@ -99,6 +101,7 @@ func Open(options Options) (*Server, error) {
 		options: options, log: options.Log, jobs: make(chan func()), stoppedSignal: make(chan struct{}), finished: make(chan struct{}), failed: make(chan struct{}),
 	}
 	s.onStop = func() { close(s.stoppedSignal) }
+	s.alarms = newAlarms(s.log, time.Now)
 	s.inbox = newInbox(maxWaitingCommands, s.finished)
 	for _, open := range []func() error{s.openSockets, s.openFirstDay, s.openGateway, s.openServices} {
 		if err := open(); err != nil {
