@@ -146,3 +146,19 @@ func TestThrottleRefusesOrdersButNotCancels(t *testing.T) {
 	p.expect(rejected(2, ouch.ReasonThrottled), rejected(3, ouch.ReasonThrottled), canceled(1, 200, ouch.ReasonUser))
 	assert.EqualValues(t, 2, v.server.Stats().Throttled)
 }
+
+func TestLimitRateHoldsALoginThatHasNoLimitOfItsOwn(t *testing.T) {
+	v := newVenue(t, gateway.Config{Accounts: []gateway.Account{{User: "demo1", Password: "kehai1", Account: 1}}})
+	p := v.logIn("1")
+	v.server.LimitRate(1)
+	first := enter(1, ouch.Buy, 200, 990)
+	p.send(first, enter(2, ouch.Buy, 100, 990), &ouch.Cancel{Token: 1})
+	p.expectAccepted(first)
+	p.expect(rejected(2, ouch.ReasonThrottled), canceled(1, 200, ouch.ReasonUser))
+
+	v.server.LimitRate(0)
+	third, fourth := enter(3, ouch.Buy, 100, 990), enter(4, ouch.Buy, 100, 990)
+	p.send(third, fourth)
+	p.expectAccepted(third)
+	p.expectAccepted(fourth)
+}

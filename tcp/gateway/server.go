@@ -85,6 +85,9 @@ type Server struct {
 	replaced, malformed, timeouts, stalls, failures, inquiries atomic.Uint64
 }
 
+// noLimit is more orders a second than any login can send.
+const noLimit = 1 << 30
+
 type account struct {
 	Account
 	credentials soup.Credentials // in capitals
@@ -130,9 +133,8 @@ func (s *Server) add(a Account) error {
 	if a.OrdersPerSecond < 0 {
 		return fmt.Errorf("the orders per second of %q must not be negative", a.User)
 	}
-	if a.OrdersPerSecond > 0 {
-		added.limiter = rate.NewLimiter(rate.Limit(a.OrdersPerSecond), a.OrdersPerSecond)
-	}
+	added.OrdersPerSecond = cmp.Or(a.OrdersPerSecond, noLimit)
+	added.limiter = rate.NewLimiter(rate.Limit(added.OrdersPerSecond), added.OrdersPerSecond)
 	s.accounts = append(s.accounts, added)
 	return nil
 }
@@ -192,11 +194,21 @@ func (s *Server) authenticate(credentials soup.Credentials) (found *account) {
 	return found
 }
 
+// LimitRate holds every login to so many orders a second, if its own limit is higher.
+// Zero gives each its own again. It may be called from any goroutine.
+func (s *Server) LimitRate(ordersPerSecond int) {
+	for _, a := range s.accounts {
+		limit := a.OrdersPerSecond
+		if ordersPerSecond > 0 {
+			limit = min(limit, ordersPerSecond)
+		}
+		a.limiter.SetLimit(rate.Limit(limit))
+		a.limiter.SetBurst(limit)
+	}
+}
+
 // throttle marks the orders beyond the account's limit as refused, and counts them.
 func (a *account) throttle(batch []order.Command, now time.Time) (refused uint64) {
-	if a.limiter == nil {
-		return 0
-	}
 	allowed, used := int(a.limiter.TokensAt(now)), 0
 	for i := range batch {
 		switch c := &batch[i]; {
