@@ -1,0 +1,162 @@
+package faultsim
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/spec"
+)
+
+const (
+	// patience covers a subscriber's longest timeout, that for reference data, and its pause after it.
+	patience  = 90 * time.Second
+	lookPause = 300 * time.Millisecond
+)
+
+// planAudit has audits at random times, one between the close and the feed's end, and one after that.
+func (w *world) planAudit() {
+	wait := w.between(20*time.Second, 90*time.Second)
+	if evening := w.day.End().Add(-5 * time.Second).Sub(w.marketTime()); evening > 0 {
+		wait = min(wait, evening)
+	} else {
+		wait = w.between(6*time.Second, 20*time.Second)
+	}
+	w.after(wait, w.audit)
+}
+
+// audit holds the market's clock and ends all faults. Vendors must then come right by themselves.
+func (w *world) audit() {
+	w.note("audit")
+	w.calm, w.held = true, true
+	w.host.disk.Mend()
+	for _, v := range w.vendors {
+		v.weather = weather{}
+	}
+	ended, deadline := w.marketTime() >= w.day.End(), w.now+patience
+	var caughtUpWith *process
+	var look func()
+	look = func() {
+		if h := w.host; ended && h.trading() && h.process != caughtUpWith {
+			// No health check follows the feed's end, so vendors do what listen does on leaving.
+			caughtUpWith = h.process
+			w.after(lookPause, w.catchUp)
+		}
+		switch err := w.unsettled(); {
+		case err != nil && w.now > deadline:
+			w.fail(Books, "%v after all faults ended, %v", patience, err)
+		case err != nil:
+			w.after(lookPause, look)
+		case ended:
+			w.compareVendors()
+			w.closeAccounts()
+		default:
+			w.compareVendors()
+			w.calm, w.held = false, false
+			w.planAudit()
+		}
+	}
+	look()
+}
+
+func (w *world) catchUp() {
+	for _, v := range w.vendors {
+		v.machine.CatchUp()
+		v.tick()
+	}
+}
+
+// unsettled says who has yet to reach the end of what the exchange has published.
+func (w *world) unsettled() error {
+	h := w.host
+	switch {
+	case h.process == nil:
+		return errors.New("the exchange is down")
+	case !h.engine.Multicasting():
+		h.perform(&exchange.Operation{Action: order.MulticastOn.String()})
+		return errors.New("multicast is off")
+	case h.stopped != nil && latest(h.engine.Archive(), mboGroups[0]).Epoch != uint32(h.stopped.Reboots()):
+		return errors.New("the stopped exchange has not reset its feed")
+	case h.stopped != nil && w.marketTime() >= date.At(w.day.Market.Schedule.AfternoonClose):
+		return errors.New("the exchange is stopped, and cannot close its day")
+	case h.stopped == nil && min(h.engine.NextTimer(), h.script.NextTime()) <= w.marketTime():
+		return errors.New("the exchange is behind its clock")
+	}
+	for _, l := range w.logins {
+		if !l.connect() {
+			continue
+		}
+		if l.read(); len(l.unanswered) > 0 && h.stopped == nil {
+			return fmt.Errorf("request %d of %s has no answer", l.unanswered[0].token, l.user)
+		}
+	}
+	for _, v := range w.vendors {
+		if err := v.unsettled(); err != nil {
+			return fmt.Errorf("%s: %w", v.name, err)
+		}
+	}
+	return nil
+}
+
+func (v *vendor) unsettled() error {
+	for i := range v.stats {
+		stats := &v.stats[i]
+		if !stats.Trusted() {
+			return errors.New(stats.Trust.String())
+		}
+		if stats.Group != feed.ReferenceGroup {
+			if end := latest(v.host.engine.Archive(), stats.Group); awaited(stats) != end {
+				return fmt.Errorf("it awaits %v, and not %v", awaited(stats), end)
+			}
+			continue
+		}
+		for _, want := range []*spec.Reference{v.host.references.Today, v.host.references.Next} {
+			if want == nil {
+				continue
+			}
+			if held := v.references[want.Date]; held == nil || !slices.Equal(held.Listings, want.Listings) {
+				return fmt.Errorf("its reference data of %v is %+v, and not %+v", want.Date, held, want)
+			}
+		}
+	}
+	return nil
+}
+
+// compareVendors holds the vendors' books to the matcher's own. A stopped
+// exchange has none but those of its feed, to which they are held all along.
+func (w *world) compareVendors() {
+	if !w.host.trading() {
+		w.note("audit of a stopped exchange")
+		return
+	}
+	engine := w.host.engine
+	books, err := engine.Books()
+	w.must(Books, err)
+	for _, v := range w.vendors {
+		if v.takes[mboGroups[0]] {
+			w.must(Books, exchange.CompareBooks(books, v.machine.Books()))
+		}
+		if v.takes[standardGroups[0]] && !slices.Equal(engine.Boards(), v.machine.Boards()) {
+			w.fail(Books, "%s has the boards\n%+v, and the exchange\n%+v", v.name, v.machine.Boards(), engine.Boards())
+		}
+	}
+	w.result.Counts["resting orders audited"] += engine.Resting()
+}
+
+// closeAccounts ends the day. The files must outlast a last power cut.
+func (w *world) closeAccounts() {
+	h := w.host
+	w.must(EndOfDay, h.engine.File())
+	w.feeds.recovered(h.engine, false)
+	for _, l := range w.logins {
+		l.checkAnswers(h.engine)
+	}
+	w.trades.checkOrders()
+	h.disk.CutPower()
+	w.trades.checkOHLC(h.disk)
+	w.over = true
+}
