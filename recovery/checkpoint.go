@@ -21,6 +21,7 @@ const (
 type Checkpoint struct {
 	store   *Store
 	at      position
+	synced  bool // the journal is on disk that far
 	content []byte
 }
 
@@ -36,7 +37,7 @@ func (s *Store) BeginCheckpoint() (*Checkpoint, error) {
 	at := s.journal.end
 	content := le.AppendUint64(le.AppendUint64(fileHeader(checkpointMagic), at.records), uint64(at.offset))
 	content = le.AppendUint32(le.AppendUint64(content, uint64(at.lastOffset)), at.lastSum)
-	return &Checkpoint{s, at, s.archive.appendIndex(content)}, nil
+	return &Checkpoint{s, at, s.journal.syncedBytes == at.offset, s.archive.appendIndex(content)}, nil
 }
 
 // Save writes the checkpoint with the caller's state, in as many parts as it
@@ -44,7 +45,12 @@ func (s *Store) BeginCheckpoint() (*Checkpoint, error) {
 // only one Save at a time.
 func (c *Checkpoint) Save(state [][]byte) error {
 	s := c.store
-	if err := errors.Join(s.journal.file.Sync(), s.archive.file.Sync()); err != nil {
+	if !c.synced { // a needless sync would keep a Commit's waiting
+		if err := s.journal.file.Sync(); err != nil {
+			return err
+		}
+	}
+	if err := s.archive.file.Sync(); err != nil {
 		return err
 	}
 	size := 4

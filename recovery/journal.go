@@ -3,6 +3,7 @@ package recovery
 import (
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 
 	"github.com/kehai/kehai/recovery/disk"
@@ -44,20 +45,15 @@ type journal struct {
 
 // resumeJournal cuts off what follows the last whole record, and makes sure
 // that the rest is on disk before anyone is served from it.
-func resumeJournal(file disk.File, end position) (*journal, error) {
+func resumeJournal(file disk.File, end position, syncedBytes int64) (*journal, error) {
 	if err := file.Truncate(end.offset); err != nil {
 		return nil, err
 	}
-	if end.records > 0 {
-		// After a failed sync, Linux keeps the pages but marks them clean. Only
-		// writing them again gets them to the disk.
-		last := make([]byte, end.offset-end.lastOffset)
-		if n, err := file.ReadAt(last, end.lastOffset); n < len(last) {
-			return nil, err
-		}
-		if _, err := file.WriteAt(last, end.lastOffset); err != nil {
-			return nil, err
-		}
+	// After a failed sync, Linux keeps the pages but marks them clean. Only
+	// writing them again gets them to the disk.
+	unsynced := io.NewSectionReader(file, syncedBytes, end.offset-syncedBytes)
+	if _, err := io.Copy(io.NewOffsetWriter(file, syncedBytes), unsynced); err != nil {
+		return nil, err
 	}
 	return &journal{file: file, end: end, fileBytes: end.offset, syncedBytes: end.offset}, file.Sync()
 }

@@ -87,7 +87,11 @@ func (s *Store) recoverDay(replayer Replayer) (report Report, err error) {
 			return report, err
 		}
 	}
-	s.journal, err = resumeJournal(journalFile, records.at)
+	synced := records.syncedBytes
+	if s.marker.JournalBytes <= records.at.offset {
+		synced = max(synced, s.marker.JournalBytes)
+	}
+	s.journal, err = resumeJournal(journalFile, records.at, synced)
 	return report, err
 }
 
@@ -113,7 +117,7 @@ func (s *Store) openFile(path, magic string, mayBeNew bool) (disk.File, error) {
 		return nil, err
 	}
 	s.files = append(s.files, file)
-	return file, readFileHeader(file, path, magic)
+	return &strictFile{File: file}, readFileHeader(file, path, magic)
 }
 
 // restore starts from the newest checkpoint that can be used, and returns those that cannot.

@@ -14,6 +14,8 @@ const (
 	sectorBytes    = 512 // a power cut loses whole sectors
 )
 
+var zeroSector [sectorBytes]byte
+
 // scanner reads a journal's records in order, and tells a torn tail from damage.
 type scanner struct {
 	file      disk.File
@@ -21,6 +23,8 @@ type scanner struct {
 	fileBytes int64
 	at        position
 	tornBytes int64 // set once next has returned io.EOF
+	// syncedBytes is how much the records and the checkpoint so far show to have been on disk.
+	syncedBytes int64
 
 	window       []byte
 	windowOffset int64
@@ -96,6 +100,7 @@ func (s *scanner) read() (fault string, err error) {
 		return "the record is unreadable: " + bad.Error(), nil
 	}
 	s.at = s.at.after(frameHeaderBytes+h.payloadBytes, sum)
+	s.syncedBytes = max(s.syncedBytes, h.syncedBytes)
 	return "", nil
 }
 
@@ -106,9 +111,13 @@ func (s *scanner) inspectTail() (damaged bool, err error) {
 	bad, followed := s.at.offset, false
 	s.tornBytes = 0
 	for offset := bad; offset < s.fileBytes; offset++ {
-		header, err := s.view(offset, frameHeaderBytes)
+		header, err := s.view(offset, sectorBytes)
 		if len(header) == 0 {
 			return false, err
+		}
+		if bytes.Equal(header, zeroSector[:]) {
+			offset += sectorBytes - frameHeaderBytes // no header is all zeros
+			continue
 		}
 		if header[0] != 0 {
 			s.tornBytes = offset + 1 - bad
@@ -159,6 +168,7 @@ func (s *scanner) seek(to position) (found bool, err error) {
 		s.at = journalStart
 		return false, err
 	}
+	s.syncedBytes = to.offset
 	return true, nil
 }
 

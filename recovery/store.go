@@ -148,6 +148,9 @@ func (s *Store) commit(batch *Batch, reservation Reservation) error {
 	if err := s.archive.write(false); err != nil {
 		return err
 	}
+	// A batch that raises the reboot count is synced in any mode: were a reboot
+	// lost, its orders would come back, and IDs would jump to the same place again.
+	synced := s.durability == Sync || s.running && reservation.Reboots != s.marker.Reboots
 	// A running day reserves before it journals, so that the spare numbers are in no
 	// stored batch. A start journals first, so that one that fails uses up none.
 	if s.running {
@@ -155,7 +158,7 @@ func (s *Store) commit(batch *Batch, reservation Reservation) error {
 			return err
 		}
 	}
-	size, err := s.journal.append(batch, s.durability == Sync)
+	size, err := s.journal.append(batch, synced)
 	if err != nil {
 		return err
 	}
