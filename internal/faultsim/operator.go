@@ -37,8 +37,14 @@ func (w *world) operate() {
 // fillIn gives an operation the details that its action needs.
 func (w *world) fillIn(op exchange.Operation) *exchange.Operation {
 	switch op.Action {
-	case order.Reboot.String(), order.DelayOpen.String():
-		if op.WithholdClearing = op.Action == order.Reboot.String() && w.chance(0.5); w.chance(0.6) {
+	case order.DelayOpen.String():
+		usual := date.At(w.day.Market.Schedule.MorningAcceptance)
+		if w.marketTime() > usual {
+			usual = date.At(w.day.Market.Schedule.AfternoonAcceptance)
+		}
+		op.OrdersFrom = usual.Add(w.between(0, 15*time.Second)).String()
+	case order.Reboot.String():
+		if op.WithholdClearing = w.chance(0.5); w.chance(0.6) {
 			ordersFrom := w.marketTime().Add(w.between(0, 12*time.Second))
 			op.OrdersFrom, op.TradingFrom = ordersFrom.String(), ordersFrom.Add(w.between(0, 12*time.Second)).String()
 		}
