@@ -27,9 +27,10 @@ type Config struct {
 	Holidays      string `toml:"holidays"`  // empty means the built-in calendar
 	KeepDays      int    `toml:"keep_days"` // zero keeps all
 
-	Network  Network   `toml:"network"`
-	Limits   Limits    `toml:"limits"`
-	Accounts []Account `toml:"accounts"`
+	Network  Network    `toml:"network"`
+	Limits   Limits     `toml:"limits"`
+	Load     Protection `toml:"load"`
+	Accounts []Account  `toml:"accounts"`
 }
 
 // Limits bound what the exchange takes on.
@@ -41,6 +42,17 @@ type Limits struct {
 	OrdersPerSecond       int `toml:"orders_per_second"` // for each account
 	RowBytes              int `toml:"row_bytes"`
 	WorkbookBytes         int `toml:"workbook_bytes"` // unpacked
+}
+
+// Protection says when the exchange counts as overloaded, and what it does then.
+type Protection struct {
+	QueueWaitMS              int `toml:"queue_wait_ms"` // an order is in the queue once it has waited this long
+	AlarmOrders              int `toml:"alarm_orders"`
+	ThrottleOrders           int `toml:"throttle_orders"`
+	ThrottleAfterMS          int `toml:"throttle_after_ms"`
+	ThrottledOrdersPerSecond int `toml:"throttled_orders_per_second"` // zero never throttles
+	LiftAfterMS              int `toml:"lift_after_ms"`
+	CapacityPerMinute        int `toml:"capacity_per_minute"`
 }
 
 // Account is a login to the order gateway.
@@ -74,6 +86,10 @@ func Default() Config {
 			OrdersPerSecond:       1_000_000,
 			RowBytes:              table.DefaultMaxRowBytes,
 			WorkbookBytes:         table.DefaultMaxWorkbookBytes,
+		},
+		Load: Protection{
+			QueueWaitMS: 1000, AlarmOrders: 10_000, ThrottleOrders: 50_000, ThrottleAfterMS: 5000,
+			ThrottledOrdersPerSecond: 1000, LiftAfterMS: 5000, CapacityPerMinute: 120_000_000,
 		},
 		Accounts: []Account{
 			{User: "demo1", Password: "kehai1", Participant: "A"},

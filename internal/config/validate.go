@@ -43,7 +43,7 @@ func (c *Config) Validate() error {
 		return bad("feeds", `%q is not a list of feeds: write "mbo", "standard" or both`, c.Feeds)
 	}
 	return cmp.Or(inRange("keep_days", c.KeepDays, 0, 100_000), inRange("disk_timeout_ms", c.DiskTimeoutMS, 100, 3_600_000),
-		c.Network.validate(), c.Limits.validate(), validateAccounts(c.Accounts))
+		c.Network.validate(), c.Limits.validate(), c.Load.validate(), validateAccounts(c.Accounts))
 }
 
 func inRange(key string, value, low, high int) error {
@@ -62,6 +62,21 @@ func (l *Limits) validate() error {
 		inRange("limits.orders_per_second", l.OrdersPerSecond, 1, 1_000_000_000),
 		inRange("limits.row_bytes", l.RowBytes, 256, 1<<30),
 		inRange("limits.workbook_bytes", l.WorkbookBytes, 1<<16, math.MaxInt),
+	)
+}
+
+// MaxWaitingOrders is how many commands may wait for the matcher before the gateway stops reading.
+const MaxWaitingOrders = 65536
+
+func (p *Protection) validate() error {
+	return cmp.Or(
+		inRange("load.queue_wait_ms", p.QueueWaitMS, 0, 60_000),
+		inRange("load.alarm_orders", p.AlarmOrders, 1, MaxWaitingOrders-1),
+		inRange("load.throttle_orders", p.ThrottleOrders, p.AlarmOrders, MaxWaitingOrders-1),
+		inRange("load.throttle_after_ms", p.ThrottleAfterMS, 0, 3_600_000),
+		inRange("load.throttled_orders_per_second", p.ThrottledOrdersPerSecond, 0, 1_000_000_000),
+		inRange("load.lift_after_ms", p.LiftAfterMS, 100, 3_600_000),
+		inRange("load.capacity_per_minute", p.CapacityPerMinute, 1, math.MaxInt),
 	)
 }
 

@@ -93,6 +93,7 @@ func (s *Server) standStill(ctx context.Context, stopped *exchange.Stopped) {
 		out := stopped.Step(&in)
 		s.outlet.send(out, s.session.Load())
 		s.followSession(stopped.Session())
+		s.inbox.done()
 		s.pulse.sent(out.Runs, elapsed)
 		if stopped.Full() {
 			s.followAccess(true)

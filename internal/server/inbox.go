@@ -19,6 +19,9 @@ type inbox struct {
 	room     chan struct{} // signalled when a sender may try again
 	closed   <-chan struct{}
 	capacity int
+
+	// Commands so far. Those that were dropped count as taken.
+	entered, taken, answered atomic.Uint64
 }
 
 func newInbox(capacity int, closed <-chan struct{}) *inbox {
@@ -37,6 +40,7 @@ func (b *inbox) follow(next *session) {
 	b.mu.Lock()
 	b.session, b.commands = next, b.commands[:0]
 	b.waiting.Store(0)
+	b.taken.Store(b.entered.Load())
 	b.mu.Unlock()
 	signal(b.room)
 }
@@ -51,6 +55,7 @@ func (b *inbox) put(ctx context.Context, of *session, commands []order.Command) 
 		count := min(len(commands), b.capacity-len(b.commands))
 		b.commands = append(b.commands, commands[:count]...)
 		b.waiting.Store(int64(len(b.commands)))
+		b.entered.Add(uint64(count))
 		b.mu.Unlock()
 		signal(b.filled)
 		if commands = commands[count:]; len(commands) == 0 {
@@ -82,7 +87,11 @@ func (b *inbox) take(batch []order.Command) []order.Command {
 		batch, b.commands = append(batch, b.commands...), b.commands[:0]
 	}
 	b.waiting.Store(0)
+	b.taken.Store(b.entered.Load())
 	b.mu.Unlock()
 	signal(b.room)
 	return batch
 }
+
+// done notes that all that was taken has been answered.
+func (b *inbox) done() { b.answered.Store(b.taken.Load()) }

@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"time"
 
+	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/spec"
 )
@@ -12,7 +13,7 @@ import (
 const (
 	// A batch this large takes a few milliseconds, which makes its sync cheap per order.
 	maxScriptCommands  = 8192
-	maxWaitingCommands = 65536
+	maxWaitingCommands = config.MaxWaitingOrders
 )
 
 // step makes one batch of whatever is due by the target time, if anything is or
@@ -67,6 +68,7 @@ func (s *Server) commit(wall time.Time) error {
 	}
 	s.outlet.send(out, s.session.Load())
 	s.followSession(s.engine.Session())
+	s.inbox.done()
 	s.followAccess(s.engine.Access().Disconnected)
 	s.pulse.sent(out.Runs, wall.Sub(s.startedAt))
 	s.announce()

@@ -166,6 +166,7 @@ func (s *Server) Run(ctx context.Context, ready func()) (err error) {
 		services.Go(func() error { return s.serveHTTP(ctx, s.listeners[config.HTTP], s.routes()) })
 		services.Go(func() error { return s.serveHTTP(ctx, s.control, control.Handler(s)) })
 		services.Go(func() error { return s.gateway.Serve(ctx, s.listeners[config.Orders]) })
+		services.Go(func() error { s.protect(ctx); return nil })
 		s.announceAddresses()
 		if s.options.Reboot != nil {
 			s.log.Warn().Msg("the exchange has rebooted" + s.sequel(s.options.Reboot))
