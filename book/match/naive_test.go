@@ -150,11 +150,12 @@ func (is *naiveIssue) callForClose() {
 		return !o.late && (o.Condition == spec.OnClose || o.Condition == spec.Funari)
 	}) {
 		o.late = true
-		if is.shortFault(o) != 0 {
+		switch {
+		case is.shortFault(o) != 0:
 			is.drop(o, order.Expired, order.ShortSalePrice)
-		} else if o.Price != spec.Market && o.Side == spec.Buy && o.Price > is.upper {
+		case o.Price != spec.Market && o.Side == spec.Buy && o.Price > is.upper:
 			o.clamped = is.upper
-		} else if o.Price != spec.Market && o.Side == spec.Sell && o.Price < is.lower {
+		case o.Price != spec.Market && o.Side == spec.Sell && o.Price < is.lower:
 			o.clamped = is.prices[0]
 		}
 	}
