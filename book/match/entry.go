@@ -165,13 +165,29 @@ func (m *Matcher) inTimeOrder(is *issue, wanted func(*entry) bool) []pick {
 
 // inBookOrder is like inTimeOrder, in the order of a snapshot.
 func (m *Matcher) inBookOrder(is *issue, wanted func(*entry) bool) []pick {
-	return sortPicks(m.collect(is, wanted, func(o *entry) uint64 {
+	picks := m.collect(is, wanted, func(o *entry) uint64 {
 		rank := o.tick
 		if o.side == spec.Buy {
 			rank = 4*maxTicks - o.tick
 		}
 		return uint64(rank)<<32 | uint64(o.place)
-	}))
+	})
+	// The ladders come in this order already, so mostly only the orders that wait for the close need a place.
+	inOrder := min(1, len(picks))
+	for inOrder < len(picks) && picks[inOrder-1].key < picks[inOrder].key {
+		inOrder++
+	}
+	m.picked = append(picks, sortPicks(picks[inOrder:])...)
+	picks, rest := m.picked[:len(picks)], m.picked[len(picks):]
+	for to := len(picks) - 1; len(rest) > 0; to-- {
+		if last := rest[len(rest)-1]; inOrder > 0 && picks[inOrder-1].key > last.key {
+			inOrder--
+			picks[to] = picks[inOrder]
+		} else {
+			picks[to], rest = last, rest[:len(rest)-1]
+		}
+	}
+	return picks
 }
 
 func (m *Matcher) collect(is *issue, wanted func(*entry) bool, key func(*entry) uint64) []pick {

@@ -20,11 +20,14 @@ var errCutShort = errors.New("it is cut short")
 // sink. cfg must have the date and issues of that moment. Restore refuses a state
 // that it could not run from, but has no checksum: that is for whoever stores it.
 func Restore(cfg Config, sink Sink, state []byte) (*Matcher, error) {
+	if uint64(len(state)) > math.MaxUint32 {
+		return nil, errors.New("matcher checkpoint: it is over the limit of 4 GiB")
+	}
 	m, err := New(cfg, sink)
 	if err != nil {
 		return nil, err
 	}
-	r := restorer{m: m, rest: state, issues: make([]restoredIssue, len(m.issues))}
+	r := restorer{m: m, state: state, rest: state, issues: make([]restoredIssue, len(m.issues))}
 	if err := r.read(); err != nil {
 		return nil, fmt.Errorf("matcher checkpoint, offset %d: %w", len(state)-len(r.rest), err)
 	}
@@ -38,15 +41,18 @@ func Restore(cfg Config, sink Sink, state []byte) (*Matcher, error) {
 
 type restorer struct {
 	m       *Matcher
+	state   []byte
 	rest    []byte
 	issues  []restoredIssue
+	orders  int
+	entries []entry
 	feedIDs []uint32
 }
 
 // restoredIssue is what has to wait until all records are read.
 type restoredIssue struct {
 	seen    bool
-	orders  []pick
+	orders  []pick // with the record's offset for a slot, until register
 	rations [2]struct {
 		tick  tick
 		turns []byte
@@ -76,8 +82,8 @@ func (r *restorer) read() error {
 			err = fmt.Errorf("unknown record type %#02x", tag)
 		}
 	}
-	if err == nil && r.m.resting != int(orders) {
-		err = fmt.Errorf("it holds %d orders but should hold %d", r.m.resting, orders)
+	if err == nil && r.orders != int(orders) {
+		err = fmt.Errorf("it holds %d orders but should hold %d", r.orders, orders)
 	}
 	return err
 }
@@ -186,33 +192,43 @@ func (r *restorer) readOrder() error {
 	if len(r.rest) < orderRecordSize {
 		return errCutShort
 	}
-	if r.m.resting%PrefetchWindow == 0 {
-		r.prefetchIDs()
-	}
 	m, o := r.m, readOrder((*[orderRecordSize]byte)(r.rest))
 	if uint64(o.issue) >= uint64(len(m.issues)) || !m.couldRest(&m.issues[o.issue], &o) {
 		return fmt.Errorf("order %d of account %d cannot be on a book", o.id, o.account)
-	}
-	if m.find(o.account, o.id) != 0 {
-		return fmt.Errorf("order %d of account %d comes twice", o.id, o.account)
 	}
 	key := uint64(o.place)
 	if o.closing {
 		key |= 1 << 32
 	}
-	r.issues[o.issue].orders = append(r.issues[o.issue].orders, pick{key, m.register(&o)})
-	r.rest = r.rest[orderRecordSize:]
+	r.issues[o.issue].orders = append(r.issues[o.issue].orders, pick{key, uint32(len(r.state) - len(r.rest))})
+	r.rest, r.orders = r.rest[orderRecordSize:], r.orders+1
 	return nil
 }
 
-// prefetchIDs reads ahead in the ID index for the order records that come next.
-func (r *restorer) prefetchIDs() {
-	const stride = orderRecordSize + 1
-	for ahead := r.rest[:min(len(r.rest), PrefetchWindow*stride)]; len(ahead) >= stride; ahead = ahead[stride:] {
-		o := readOrder((*[orderRecordSize]byte)(ahead))
-		r.m.prefetcher.wantCell(r.m.ids.locate(o.account, o.id))
+// register gives one issue's orders slots that lie together, so that the
+// snapshots that follow a restart do not wait for memory at every order.
+func (r *restorer) register(orders []pick) error {
+	m := r.m
+	for window := range slices.Chunk(orders, PrefetchWindow) {
+		r.entries = r.entries[:0]
+		for _, p := range window {
+			m.prefetcher.sum += uint32(r.state[p.slot] + r.state[p.slot+orderRecordSize-1])
+		}
+		for _, p := range window {
+			o := readOrder((*[orderRecordSize]byte)(r.state[p.slot:]))
+			r.entries = append(r.entries, o)
+			m.prefetcher.wantCell(m.ids.locate(o.account, o.id))
+		}
+		m.prefetcher.read()
+		for i := range r.entries {
+			o := &r.entries[i]
+			if m.find(o.account, o.id) != 0 {
+				return fmt.Errorf("order %d of account %d comes twice", o.id, o.account)
+			}
+			window[i].slot = m.register(o)
+		}
 	}
-	r.m.prefetcher.read()
+	return nil
 }
 
 func (m *Matcher) couldRest(is *issue, o *entry) bool {
@@ -232,11 +248,10 @@ func (r *restorer) rebuild(is *issue, pending *restoredIssue) error {
 		return errors.New("its record is missing")
 	}
 	m, ids := r.m, r.feedIDs[:0]
-	for _, p := range pending.orders {
-		m.prefetcher.wantEntry(m.orders.at(p.slot))
+	if err := r.register(sortPicks(pending.orders)); err != nil {
+		return err
 	}
-	m.prefetcher.read()
-	for _, p := range sortPicks(pending.orders) {
+	for _, p := range pending.orders {
 		m.enqueue(is, p.slot)
 		o := m.orders.at(p.slot)
 		is.pinned = is.pinned || o.rank != 0

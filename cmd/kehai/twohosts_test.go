@@ -23,7 +23,7 @@ type process struct {
 	output bytes.Buffer // standard output and error
 }
 
-func newProcess(t *testing.T, args ...string) *process {
+func newProcess(t testing.TB, args ...string) *process {
 	p := &process{Cmd: exec.CommandContext(t.Context(), "kehai", args...)}
 	p.Stdout, p.Stderr = p, p
 	return p
@@ -41,7 +41,7 @@ func (p *process) String() string {
 	return p.output.String()
 }
 
-func (p *process) await(t *testing.T, text string) {
+func (p *process) await(t testing.TB, text string) {
 	t.Helper()
 	require.Eventually(t, func() bool { return strings.Contains(p.String(), text) }, time.Minute, 2*time.Millisecond, "no %q in:\n%v", text, p)
 }
@@ -50,6 +50,13 @@ func (p *process) stop(t *testing.T) {
 	t.Helper()
 	require.NoError(t, p.Process.Signal(os.Interrupt))
 	require.NoError(t, p.Wait(), "%v", p)
+}
+
+// kill ends the process as kill -9 does, and fails if it had ended by itself.
+func (p *process) kill(t testing.TB) {
+	t.Helper()
+	require.NoError(t, p.Process.Kill())
+	require.EqualError(t, p.Wait(), "signal: killed", "%v", p)
 }
 
 func mustRun(t *testing.T, args ...string) string {

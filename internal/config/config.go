@@ -22,6 +22,8 @@ type Config struct {
 	TestMode   bool       `toml:"test_mode"`
 	BusyPoll   bool       `toml:"busy_poll"`
 	Feeds      []string   `toml:"feeds"` // "mbo", "standard" or both
+	// CheckpointKiB is how much is journalled between checkpoints. Zero goes by the size of the books.
+	CheckpointKiB int `toml:"checkpoint_kib"`
 	// DiskTimeoutMS is how long a write may take before the journal counts as failed.
 	DiskTimeoutMS int    `toml:"disk_timeout_ms"`
 	Holidays      string `toml:"holidays"`  // empty means the built-in calendar

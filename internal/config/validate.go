@@ -43,6 +43,7 @@ func (c *Config) Validate() error {
 		return bad("feeds", `%q is not a list of feeds: write "mbo", "standard" or both`, c.Feeds)
 	}
 	return cmp.Or(inRange("keep_days", c.KeepDays, 0, 100_000), inRange("disk_timeout_ms", c.DiskTimeoutMS, 100, 3_600_000),
+		inRange("checkpoint_kib", c.CheckpointKiB, 0, 1<<30),
 		c.Network.validate(), c.Limits.validate(), c.Load.validate(), validateAccounts(c.Accounts))
 }
 

@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -16,10 +17,17 @@ import (
 )
 
 const (
-	// A checkpoint is due when a restart would have this much to replay, which takes under a second.
-	defaultCheckpointBytes = 128 << 20
+	// A restart may take about as long as it takes to replay this much.
+	restartBudgetBytes = 192 << 20
+	// Restoring a resting order and sending it again takes as long as replaying this much.
+	restartBytesPerOrder = 160
+	// However large the books, checkpoints write no more than the journal does.
+	checkpointBytesPerOrder = 45
 	// Saving this many orders keeps matching waiting for a fraction of a millisecond.
 	ordersPerTidy = 4096
+	// After a large batch more are saved, one for this many bytes of it. Otherwise the
+	// journal would outrun a checkpoint under load, and a restart have all that to replay.
+	bytesPerSavedOrder = 12
 
 	stateVersion = 1
 )
@@ -56,6 +64,7 @@ type draft struct {
 	head     head
 	standard *publisher.StandardCheckpoint
 	parts    [][]byte
+	tidiedAt int64 // bytes journalled since it began, at the last Tidy
 }
 
 func (d *draft) save() (err error) {
@@ -70,10 +79,16 @@ func (d *draft) save() (err error) {
 
 // checkpointer has at most one checkpoint under way.
 type checkpointer struct {
-	everyBytes int64
+	everyBytes int64 // zero goes by the size of the books
 	inline     bool
+	started    bool
 	draft      *draft
 	saved      chan error // not nil while one is being written
+}
+
+// spacingBytes returns how much is journalled between checkpoints.
+func (c *checkpointer) spacingBytes(resting int) int64 {
+	return cmp.Or(c.everyBytes, max(restartBudgetBytes-restartBytesPerOrder*int64(resting), checkpointBytesPerOrder*int64(resting)))
 }
 
 func (c *checkpointer) wait() (err error) {
@@ -94,13 +109,19 @@ func (e *Engine) Tidy() (busy bool, err error) {
 		return false, err
 	}
 	if c.draft == nil {
-		if e.failure != nil || e.store.BytesSinceCheckpoint() < c.everyBytes {
+		if !c.started { // the reset after a crash can make one due, and must not keep a start waiting for it
+			c.started = true
+			return true, nil
+		}
+		if e.failure != nil || e.store.BytesSinceCheckpoint() < c.spacingBytes(e.Resting()) {
 			return false, nil
 		}
 		c.draft, err = e.beginCheckpoint()
 		return err == nil, err
 	}
-	if !e.gather(c.draft, ordersPerTidy) {
+	journalled := e.store.BytesSinceCheckpoint() - c.draft.tidiedAt
+	c.draft.tidiedAt += journalled
+	if !e.gather(c.draft, max(ordersPerTidy, int(journalled/bytesPerSavedOrder))) {
 		return true, nil
 	}
 	whole := c.draft

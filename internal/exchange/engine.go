@@ -70,7 +70,7 @@ func Open(options Options) (*Engine, error) {
 	e := &Engine{Core: state.core, store: store, report: report, fs: options.fs(), dir: options.Store.Dir, plan: options.Plan}
 	e.mismatched, e.watch = state.mismatched, cmp.Or(options.Watch, new(DiskWatch))
 	e.folder = dayfiles.In(e.fs, e.dir)
-	e.saver.everyBytes = cmp.Or(options.CheckpointBytes, defaultCheckpointBytes)
+	e.saver.everyBytes = options.CheckpointBytes
 	e.saver.inline = options.InlineCheckpoints
 	if e.Core == nil {
 		e.pending.Day = &options.Day
