@@ -33,6 +33,11 @@ type Archive struct {
 	full    []*draft // waiting to be written
 	spare   []*draft
 
+	openJournal func() (*scanner, error)
+	mending     sync.Mutex
+	mends       atomic.Uint64
+	unmendable  error
+
 	// Only the writer uses these.
 	fileBytes int64
 	framer    framer
@@ -97,7 +102,7 @@ func (a *Archive) check(runs []Run) error {
 			total += int(size)
 		}
 		if run.First != next || total != len(run.Data) {
-			return fmt.Errorf("stream %v is at number %d, and cannot take a run from %d of %d bytes whose sizes add up to %d",
+			return fmt.Errorf("%v is at number %d, and cannot take a run from %d of %d bytes whose sizes add up to %d",
 				run.Stream, next, run.First, len(run.Data), total)
 		}
 	}
@@ -167,8 +172,7 @@ func (a *Archive) write(all bool) error {
 	for _, d := range a.writing {
 		start := len(f.frames)
 		offset := a.fileBytes + int64(start)
-		f.content = d.run.append(f.content[:0])
-		f.add(offset, len(d.run.Data) >= leastPackedMessageBytes*len(d.run.Sizes), 0, 0)
+		f.addBlock(&d.run, offset)
 		d.written = block{first: d.run.First, offset: offset, frameBytes: uint32(len(f.frames) - start)}
 	}
 	if _, err := a.file.WriteAt(f.frames, a.fileBytes); err != nil {
@@ -187,6 +191,11 @@ func (a *Archive) write(all bool) error {
 	a.full = slices.Delete(a.full, 0, len(a.writing))
 	clear(a.writing)
 	return nil
+}
+
+func (f *framer) addBlock(run *Run, offset int64) {
+	f.content = run.append(f.content[:0])
+	f.add(offset, len(run.Data) >= leastPackedMessageBytes*len(run.Sizes), 0, 0)
 }
 
 // Latest returns the stream with the highest epoch for a group or an account,
@@ -212,24 +221,31 @@ func (a *Archive) Range(stream Stream) (first, next uint64) {
 
 // Read hands over up to count messages from number first on: as many as there
 // are, and none if the stream has no such number. A message is valid only during the call.
+// A block that cannot be read is first made again, which takes a pass over the journal.
 func (a *Archive) Read(stream Stream, first uint64, count int, each func(message []byte) error) error {
-	for count > 0 {
+	for mended := false; count > 0; {
+		mends := a.mends.Load()
 		b, run, found := a.find(stream, first)
 		if !found {
 			return nil
 		}
 		var n int
-		var err error
+		var damage, err error
 		if b.draft != nil {
 			n, err = run.emit(first, count, each)
 			b.draft.readers.Add(-1)
-		} else {
-			n, err = a.readBlock(stream, b, first, count, each)
+		} else if n, damage, err = a.readBlock(stream, b, first, count, each); damage != nil {
+			if mended {
+				return damage
+			}
+			if err := a.mend(mends); err != nil {
+				return fmt.Errorf("%w, and %w", damage, err)
+			}
 		}
 		if err != nil {
 			return err
 		}
-		first, count = first+uint64(n), count-n
+		first, count, mended = first+uint64(n), count-n, damage != nil
 	}
 	return nil
 }
@@ -273,28 +289,40 @@ type blockBuffers struct {
 
 var blockBufferPool = sync.Pool{New: func() any { return new(blockBuffers) }} // any: sync.Pool's signature
 
-func (a *Archive) readBlock(stream Stream, b block, first uint64, count int, each func([]byte) error) (int, error) {
+// readBlock tells what is wrong with the block apart from an error of each.
+func (a *Archive) readBlock(stream Stream, b block, first uint64, count int, each func([]byte) error) (n int, damage, err error) {
 	buffers, _ := blockBufferPool.Get().(*blockBuffers)
 	defer blockBufferPool.Put(buffers)
-	damage := func(cause string) error {
-		return &DamageError{a.path, b.offset, cause + "; remove the file while the exchange is stopped, and it is made again from the journal"}
+	if err := a.load(b, buffers); err != nil {
+		return 0, err, nil
 	}
+	run := &buffers.run
+	if run.Stream != stream || first < run.First || first >= run.Next() {
+		return 0, &DamageError{a.path, b.offset, "the block holds other messages than the index says"}, nil
+	}
+	n, err = run.emit(first, count, each)
+	return n, nil, err
+}
+
+// load reads a written block into buffers.run.
+func (a *Archive) load(b block, buffers *blockBuffers) error {
 	frame := slices.Grow(buffers.frame[:0], int(b.frameBytes))[:b.frameBytes]
 	buffers.frame = frame
 	if n, err := a.file.ReadAt(frame, b.offset); n < len(frame) {
-		return 0, fmt.Errorf("read %s at offset %d: %w", a.path, b.offset, err)
+		return fmt.Errorf("read %s at offset %d: %w", a.path, b.offset, err)
 	}
 	h, valid := parseFrameHeader(frame, b.offset)
 	if !valid {
-		return 0, damage("the block's header is wrong")
+		return &DamageError{a.path, b.offset, "the block's header is wrong"}
 	}
 	content, err := h.unpack(frame[frameHeaderBytes:], &buffers.unpacked)
+	if err == nil {
+		in := cursor{rest: content}
+		buffers.run.decode(&in)
+		err = in.err
+	}
 	if err != nil {
-		return 0, damage("the block is unreadable: " + err.Error())
+		return &DamageError{a.path, b.offset, "the block is unreadable: " + err.Error()}
 	}
-	in, run := cursor{rest: content}, &buffers.run
-	if run.decode(&in); in.err != nil || run.Stream != stream || first < run.First || first >= run.Next() {
-		return 0, damage("the block holds other messages than the index says")
-	}
-	return run.emit(first, count, each)
+	return nil
 }

@@ -8,6 +8,7 @@ package recovery
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"iter"
 	"slices"
 
@@ -35,6 +36,24 @@ type Stream struct {
 	Kind  Kind
 	Index uint16 // the group, or the account
 	Epoch uint32 // numbers start afresh when it rises
+}
+
+// String names the stream for a person.
+func (s Stream) String() string {
+	switch s.Kind {
+	case MBO:
+		return fmt.Sprintf("group %d under reboot count %d", s.Index, s.Epoch)
+	case Standard:
+		return fmt.Sprintf("group %d in epoch %d", s.Index, s.Epoch)
+	case Notices:
+		return fmt.Sprintf("account %d in session %d", s.Index, s.Epoch)
+	case Unnumbered:
+		return fmt.Sprintf("the unnumbered stream of group %d", s.Index)
+	case Trades:
+		return "the record of trades"
+	default:
+		return fmt.Sprintf("stream %d of kind %d in epoch %d", s.Index, s.Kind, s.Epoch)
+	}
 }
 
 // Group returns the multicast group that carries the stream, if one does.
@@ -81,8 +100,18 @@ type Batch struct {
 
 var le = binary.LittleEndian
 
+// size returns about how many bytes append adds, and no fewer.
+func (b *Batch) size() int {
+	const fieldsBytes = 20 // of the batch, or of a run
+	size := fieldsBytes + len(b.Input)
+	for i := range b.Runs {
+		size += fieldsBytes + 2*len(b.Runs[i].Sizes) + len(b.Runs[i].Data)
+	}
+	return size
+}
+
 func (b *Batch) append(dst []byte) []byte {
-	dst = le.AppendUint64(dst, uint64(b.Time))
+	dst = le.AppendUint64(slices.Grow(dst, b.size()), uint64(b.Time))
 	dst = append(le.AppendUint32(dst, uint32(len(b.Input))), b.Input...)
 	for i := range b.Runs {
 		dst = b.Runs[i].append(dst)

@@ -66,7 +66,7 @@ func (c *Checkpoint) Save(state [][]byte) error {
 	if err := disk.Replace(s.fs, next, seal(content)); err != nil {
 		return err
 	}
-	if err := s.fs.Rename(next, filepath.Join(s.dayDir, fmt.Sprintf("%s%016d", checkpointPrefix, c.at.records))); err != nil {
+	if err := s.fs.Rename(next, checkpointPath(s.dayDir, c.at.records)); err != nil {
 		return err
 	}
 	if err := s.fs.SyncDir(s.dayDir); err != nil {
@@ -77,6 +77,11 @@ func (c *Checkpoint) Save(state [][]byte) error {
 		err = errors.Join(err, s.fs.Remove(old))
 	}
 	return err
+}
+
+// checkpointPath gives paths that sort as the checkpoints were made.
+func checkpointPath(dayDir string, records uint64) string {
+	return filepath.Join(dayDir, fmt.Sprintf("%s%016d", checkpointPrefix, records))
 }
 
 // checkpointPaths lists a day's checkpoints, newest first.

@@ -1,10 +1,13 @@
 package recovery
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/kehai/kehai/recovery/disk"
 )
@@ -16,6 +19,12 @@ type Replayer interface {
 	Restore(state [][]byte) error
 	// Replay takes each batch after the checkpoint, or all if there is none.
 	Replay(batch *Batch) error
+}
+
+// Reserver is a Replayer that lets a day be opened although its reservation is damaged or missing.
+type Reserver interface {
+	// Reservation returns one that covers whatever may have followed the batches replayed.
+	Reservation() Reservation
 }
 
 // Report says what Open found.
@@ -36,11 +45,14 @@ func (s *Store) recoverDay(replayer Replayer) (report Report, err error) {
 		return report, err
 	}
 	var marked bool
-	if s.marker, marked, err = s.readMarker(); err != nil {
-		return report, err
+	var markerFault error
+	s.marker, marked, markerFault = s.readMarker()
+	reserver, canReserve := replayer.(Reserver)
+	if _, damaged := errors.AsType[*DamageError](markerFault); markerFault != nil && (!damaged || !canReserve) {
+		return report, markerFault
 	}
-	journalPath, archivePath := filepath.Join(s.dayDir, journalName), filepath.Join(s.dayDir, archiveName)
-	journalFile, err := s.openFile(journalPath, journalMagic, !marked)
+	journalPath := filepath.Join(s.dayDir, journalName)
+	journalFile, err := s.openFile(journalPath, journalMagic, !marked && markerFault == nil)
 	if err != nil {
 		return report, err
 	}
@@ -48,15 +60,14 @@ func (s *Store) recoverDay(replayer Replayer) (report Report, err error) {
 	if err != nil {
 		return report, err
 	}
-	archiveFile, err := s.openFile(archivePath, archiveMagic, true)
-	if err != nil {
+	if err := s.openArchive(&report); err != nil {
 		return report, err
 	}
-	s.archive = newArchive(archiveFile, archivePath)
 	unusable, err := s.restore(records, replayer, &report)
 	if err != nil {
 		return report, err
 	}
+	s.archive.openJournal = func() (*scanner, error) { return newScanner(journalFile, journalPath) }
 	// They go before the archive grows, or one that outran it would seem to fit again.
 	for _, path := range unusable {
 		if err := s.fs.Rename(path, filepath.Join(s.dayDir, "unusable-checkpoint")); err != nil {
@@ -75,7 +86,19 @@ func (s *Store) recoverDay(replayer Replayer) (report Report, err error) {
 		report.Warnings = append(report.Warnings, fmt.Sprintf("%s: dropped a torn tail of %d bytes at offset %d",
 			journalPath, records.tornBytes, records.at.offset))
 	}
-	lost := records.tornBytes > 0 || records.at.offset < s.marker.JournalBytes || len(unusable) > 0 && s.marker.Running
+	if !marked && (markerFault != nil || report.Records > MostUnsentBatches) {
+		markerFault = cmp.Or(markerFault, fmt.Errorf("%s is missing", s.markerPath()))
+		if !canReserve {
+			return report, markerFault
+		}
+		report.Warnings = append(report.Warnings, fmt.Sprintf("%v: the feed's numbers skip well past those in the journal", markerFault))
+		if err := s.writeMarker(marker{Reservation: reserver.Reservation(), Running: true, JournalBytes: doubtful}); err != nil {
+			return report, err
+		}
+		marked = true
+	}
+	outrun := len(unusable) > 0 && unusable[0] > checkpointPath(s.dayDir, report.Records) // by a checkpoint
+	lost := records.tornBytes > 0 || records.at.offset < s.marker.JournalBytes || outrun && s.marker.Running
 	powerCut := s.marker.Durability == Write && (s.marker.BootID == "" || s.marker.BootID != s.fs.BootID())
 	report.TailInDoubt = marked && (lost || powerCut)
 	report.Crashed = s.marker.Running || report.TailInDoubt
@@ -94,6 +117,10 @@ func (s *Store) recoverDay(replayer Replayer) (report Report, err error) {
 	s.journal, err = resumeJournal(journalFile, records.at, synced)
 	return report, err
 }
+
+// MostUnsentBatches is how many batches may lie beyond the reservation before it counts as
+// lost. A start stores its first before it reserves, so each that dies in between leaves one.
+const MostUnsentBatches = 4
 
 // doubtful is a marker's JournalBytes that no journal reaches.
 const doubtful = 1 << 62
@@ -117,7 +144,22 @@ func (s *Store) openFile(path, magic string, mayBeNew bool) (disk.File, error) {
 		return nil, err
 	}
 	s.files = append(s.files, file)
-	return &strictFile{File: file}, readFileHeader(file, path, magic)
+	return &strictFile{File: file}, nil
+}
+
+// openArchive mends the file's header if need be. Its blocks are checked as they are read.
+func (s *Store) openArchive(report *Report) error {
+	path := filepath.Join(s.dayDir, archiveName)
+	file, err := s.openFile(path, archiveMagic, true)
+	if err != nil {
+		return err
+	}
+	s.archive = newArchive(file, path)
+	if fault := readFileHeader(file, path, archiveMagic); fault != nil {
+		report.Warnings = append(report.Warnings, path+": wrote its damaged header again")
+		_, err = file.WriteAt(fileHeader(archiveMagic), 0)
+	}
+	return err
 }
 
 // restore starts from the newest checkpoint that can be used, and returns those that cannot.
@@ -164,19 +206,22 @@ func (c *savedCheckpoint) restore(records *scanner, replayer Replayer, archiveBy
 
 func (s *Store) replay(records *scanner, replayer Replayer, report *Report) error {
 	return records.each(func(batch *Batch) error {
-		err := s.archive.check(batch.Runs)
-		if err == nil {
-			err = replayer.Replay(batch)
+		if err := s.archive.check(batch.Runs); err != nil {
+			return records.placed(err)
 		}
-		if err != nil {
-			return fmt.Errorf("%s, record %d at offset %d: %w", records.path, records.at.records, records.at.lastOffset, err)
+		size := batch.size()
+		store := func() error { s.archive.add(batch.Runs); return s.archive.write(false) }
+		var beside errgroup.Group
+		if size >= leastSharedBytes {
+			beside.Go(store)
+		} else if err := store(); err != nil {
+			return err
 		}
 		report.Replayed++
-		s.uncheckedBytes += int64(len(batch.Input))
-		for i := range batch.Runs {
-			s.uncheckedBytes += int64(len(batch.Runs[i].Data))
-		}
-		s.archive.add(batch.Runs)
-		return s.archive.write(false)
+		s.uncheckedBytes += int64(size)
+		return errors.Join(records.placed(replayer.Replay(batch)), beside.Wait())
 	})
 }
+
+// A batch this large is worth archiving on another core while it is replayed.
+const leastSharedBytes = 256 << 10

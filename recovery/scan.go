@@ -3,6 +3,7 @@ package recovery
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 
@@ -170,6 +171,14 @@ func (s *scanner) seek(to position) (found bool, err error) {
 	}
 	s.syncedBytes = to.offset
 	return true, nil
+}
+
+// placed says of an error that it concerns the record last read.
+func (s *scanner) placed(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%s, record %d at offset %d: %w", s.path, s.at.records, s.at.lastOffset, err)
 }
 
 // each hands over every batch from s.at to the end.

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -33,6 +34,13 @@ func (s *inputs) Restore(state [][]byte) error {
 func (s *inputs) Replay(batch *Batch) error {
 	s.all = append(s.all, string(batch.Input))
 	return nil
+}
+
+func (s *inputs) parts() (state [][]byte) {
+	for _, input := range s.all {
+		state = append(state, []byte(input))
+	}
+	return state
 }
 
 type testDay struct {
@@ -114,11 +122,7 @@ func (d *testDay) commit(counts ...int) {
 func (d *testDay) checkpoint() {
 	checkpoint, err := d.store.BeginCheckpoint()
 	require.NoError(d, err)
-	var state [][]byte
-	for _, input := range d.state.all {
-		state = append(state, []byte(input))
-	}
-	require.NoError(d, checkpoint.Save(state))
+	require.NoError(d, checkpoint.Save(d.state.parts()))
 }
 
 func (d *testDay) archived(first uint64, count int) (all []string, err error) {
@@ -261,23 +265,195 @@ func TestDamagedCheckpointFallsBack(t *testing.T) {
 	}
 }
 
-func TestDamagedArchiveIsNamedAndCanBeMadeAgain(t *testing.T) {
+func TestDamagedCheckpointAfterACrashLeavesNoDoubt(t *testing.T) {
 	d := newTestDay(t, Sync)
-	d.commit(3000)
+	d.commit(1, 1)
+	d.checkpoint()
+	d.crash()
+	d.write("checkpoint-0000000000000002", nil)
+	require.NoError(t, d.open())
+	require.Equal(t, Report{Records: 2, Replayed: 2, Crashed: true, Warnings: d.report.Warnings}, d.report)
+	d.requireHolds(2, 2)
+}
+
+func TestCheckpointBeyondTheJournalPutsItsTailInDoubt(t *testing.T) {
+	d := newTestDay(t, Sync)
+	d.commit(1)
+	first := d.store.JournalBytes()
+	d.commit(1)
+	d.checkpoint()
+	d.crash()
+	d.write(journalName, d.read(journalName)[:first])
+	require.NoError(t, d.open())
+	require.True(t, d.report.TailInDoubt)
+	require.Contains(t, d.report.Warnings[0], "the journal does not hold the record that it follows")
+	d.requireHolds(1, 1)
+}
+
+// withArchive stores a day of several blocks and stops it.
+func withArchive(t *testing.T) (d *testDay, archive []byte) {
+	d = newTestDay(t, Sync)
+	d.commit(1000, 1, 2000)
 	d.checkpoint()
 	d.stop()
-	archive := d.read(archiveName)
+	return d, d.read(archiveName)
+}
+
+func TestDamagedArchiveMendsItself(t *testing.T) {
+	for name, damage := range map[string]func(archive []byte){
+		"a bit":      func(archive []byte) { archive[100] ^= 1 },
+		"its header": func(archive []byte) { archive[9] ^= 1 },
+		"all":        func(archive []byte) { clear(archive) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			d, whole := withArchive(t)
+			damaged := slices.Clone(whole)
+			damage(damaged)
+			d.write(archiveName, damaged)
+			require.NoError(t, d.open())
+			var readers sync.WaitGroup
+			for range 3 {
+				readers.Go(func() { _, _ = d.archived(1, 3001) }) // a failure would show again below
+			}
+			readers.Wait()
+			d.requireHolds(3, 3001)
+			require.Equal(t, whole, d.read(archiveName))
+			require.LessOrEqual(t, d.store.Archive().Mends(), uint64(1))
+		})
+	}
+}
+
+func TestMissingOrShortArchiveIsMadeAgain(t *testing.T) {
+	d, whole := withArchive(t)
+	d.write(archiveName, whole[:len(whole)/2])
+	for range 2 {
+		require.NoError(t, d.open())
+		require.False(t, d.report.Crashed)
+		d.requireHolds(3, 3001)
+		d.checkpoint()
+		d.stop()
+		require.NoError(t, os.Remove(d.path(archiveName)))
+	}
+}
+
+func TestArchiveIsMendedOnAFullDisk(t *testing.T) {
+	d, archive := withArchive(t)
 	archive[100] ^= 1
 	d.write(archiveName, archive)
+	files := &fillingDisk{FS: disk.OS(), changesLeft: 1 << 30}
+	d.options.FS = files
 	require.NoError(t, d.open())
-	_, err := d.archived(1, 1)
-	require.ErrorContains(t, err, d.path(archiveName)+" is damaged at offset 12")
+	files.changesLeft = 0
+	d.requireHolds(3, 3001)
+	files.changesLeft = 1 << 30
+	d.commit(1)
+	d.checkpoint()
 	d.stop()
-
-	require.NoError(t, os.Remove(d.path(archiveName)))
 	require.NoError(t, d.open())
-	require.False(t, d.report.Crashed)
-	d.requireHolds(1, 3000)
+	d.requireHolds(4, 3002)
+	require.Zero(t, d.store.Archive().Mends())
+}
+
+func TestDamageInBothArchiveAndJournalNamesBoth(t *testing.T) {
+	d, archive := withArchive(t)
+	journal := d.read(journalName)
+	archive[100], journal[100] = ^archive[100], ^journal[100]
+	d.write(archiveName, archive)
+	d.write(journalName, journal)
+	require.NoError(t, d.open())
+	for range 2 {
+		_, err := d.archived(1, 1)
+		require.ErrorContains(t, err, d.path(archiveName)+" is damaged at offset 12")
+		require.ErrorContains(t, err, d.path(journalName)+" is damaged at offset 12")
+	}
+	require.Equal(t, uint64(1), d.store.Archive().Mends())
+}
+
+// fillingDisk is full after a number of writes and syncs. The write that fills it is cut short.
+type fillingDisk struct {
+	disk.FS
+	changesLeft int
+}
+
+type fillingFile struct {
+	disk.File
+	disk *fillingDisk
+}
+
+func (*fillingDisk) SyncDir(string) error { return nil }
+
+func (d *fillingDisk) Create(path string) (disk.File, error) {
+	file, err := d.FS.Create(path)
+	return fillingFile{file, d}, err
+}
+
+func (f fillingFile) WriteAt(data []byte, offset int64) (int, error) {
+	if f.disk.changesLeft--; f.disk.changesLeft < 0 {
+		n, _ := f.File.WriteAt(data[:min(len(data)/2, 40)], offset)
+		return n, syscall.ENOSPC
+	}
+	return f.File.WriteAt(data, offset)
+}
+
+func (f fillingFile) Sync() error {
+	if f.disk.changesLeft--; f.disk.changesLeft < 0 {
+		return syscall.ENOSPC
+	}
+	return nil
+}
+
+func TestDiskFillsAtEveryWriteAndSync(t *testing.T) {
+	const each = 400
+	for room, filled := 0, true; filled; room++ {
+		d := newTestDay(t, Sync)
+		d.crash()
+		files := &fillingDisk{FS: disk.OS(), changesLeft: 1 << 30}
+		d.options.FS = files
+		require.NoError(t, d.open())
+		files.changesLeft = room
+		for len(d.state.all) < 4 {
+			batch := d.nextBatch(each)
+			if err := d.store.Commit(batch, Reservation{Reboots: uint8(len(d.state.all) / 2)}); err != nil {
+				require.ErrorIs(t, err, syscall.ENOSPC)
+				d.requireHolds(len(d.state.all), uint64(len(d.state.all)*each))
+				require.ErrorIs(t, d.store.Commit(batch, Reservation{}), syscall.ENOSPC)
+				break
+			}
+			require.NoError(t, d.state.Replay(batch))
+			if checkpoint, err := d.store.BeginCheckpoint(); err == nil {
+				_ = checkpoint.Save(d.state.parts()) // it may fail, and loses nothing
+			}
+		}
+		_ = d.store.Close()
+		acknowledged := len(d.state.all)
+		filled, files.changesLeft = files.changesLeft < 0, 1<<30
+		require.NoError(t, d.open())
+		require.Contains(t, []int{acknowledged, acknowledged + 1}, len(d.state.all))
+		d.commit(each)
+		d.requireHolds(len(d.state.all), uint64(len(d.state.all)*each))
+	}
+}
+
+func TestMissingJournalStopsAStart(t *testing.T) {
+	d, _ := withArchive(t)
+	require.NoError(t, os.Remove(d.path(journalName)))
+	require.ErrorContains(t, d.open(), "is missing, although the day has been published")
+}
+
+func TestStoredCorrections(t *testing.T) {
+	const content = `{"cancelled_trades":[{"code":"7203","match_id":3}]}`
+	d := newTestDay(t, Sync)
+	require.NoError(t, WriteCorrections(disk.OS(), d.options.Dir, testDate, []byte(content)))
+	stored, err := os.ReadFile("testdata/corrections-v1")
+	require.NoError(t, err)
+	require.Equal(t, stored, d.read("corrections"))
+	got, err := ReadCorrections(disk.OS(), d.options.Dir, testDate)
+	require.NoError(t, err)
+	require.Equal(t, content, string(got))
+	stored[20] ^= 1
+	d.write("corrections", stored)
+	_, err = ReadCorrections(disk.OS(), d.options.Dir, testDate)
+	require.ErrorContains(t, err, "corrections is damaged")
 }
 
 func TestArchiveGivesWhatThereIs(t *testing.T) {

@@ -26,6 +26,7 @@ func commands() []*cobra.Command {
 		newFetchCommand(),
 		newCtlCommand(),
 		newEODCommand(),
+		newVerifyCommand(),
 		newBenchCommand(),
 		newVersionCommand(),
 	}

@@ -214,9 +214,15 @@ func (f *Folder) manifest(date spec.Date) (*Manifest, error) {
 	if err != nil {
 		return nil, err
 	}
+	return joined(date, revision, reference, m), nil
+}
+
+// joined describes a revision of the reference files and an edition together.
+func joined(date spec.Date, revision int, reference, closing *Manifest) *Manifest {
+	m := *closing
 	m.Version, m.Date, m.Revision = formatVersion, date.String(), revision
-	m.Files = sortedByName(append(m.Files, reference.Files...))
-	return m, nil
+	m.Files = sortedByName(slices.Concat(m.Files, reference.Files))
+	return &m
 }
 
 // read returns a manifest's files, each from whichever of its two places is intact.

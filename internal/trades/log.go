@@ -44,6 +44,18 @@ func FromJournal(files disk.FS, dir string, date spec.Date) Log {
 	}
 }
 
+// WithoutCancellations returns the records but for those that cancel a trade.
+func (log Log) WithoutCancellations() Log {
+	return func(v Visitor) error {
+		return log(Visitor{Fill: v.Fill, Event: func(event Event) error {
+			if event.Kind == Cancelled || v.Event == nil {
+				return nil
+			}
+			return v.Event(event)
+		}})
+	}
+}
+
 func (v Visitor) reader() func(record []byte) error {
 	var fill Fill
 	return func(record []byte) error {
