@@ -48,6 +48,7 @@ func TestKills(t *testing.T) {
 		count, durability := min(left, killsPerFolder, (*kills+1)/2), []string{"sync", "write"}[folder%2]
 		left -= count
 		t.Run(fmt.Sprintf("%d-%s", folder, durability), func(t *testing.T) {
+			t.Parallel()
 			newKillRig(t, durability, *killSeed+uint64(folder)).run(count)
 		})
 	}
