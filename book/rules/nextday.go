@@ -43,6 +43,8 @@ func (m *Market) NextDay(today Issue, closing Closing, date spec.Date, staged *I
 	next.BasePrice = cmp.Or(closing.Quote, closing.Close, today.BasePrice)
 	if closing.Date < next.ExDate && next.ExDate <= date {
 		m.goEx(&next, today)
+	} else if table := m.Ticks[next.TickTable]; next.TickTable != today.TickTable && len(table) > 0 {
+		next.BasePrice = max(spec.Yen, table.Round(next.BasePrice))
 	}
 	if m.CheckIssue(next) != nil {
 		next.BasePrice = today.BasePrice // the price has run past what the feed can carry

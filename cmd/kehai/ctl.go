@@ -99,6 +99,8 @@ func addActionFlags(cmd *cobra.Command, op *exchange.Operation) completion {
 	case order.CancelTrade.String():
 		flags.Uint64Var(&op.Match, "id", 0, "the trade's match ID on the feed, or its match `NUMBER` in a notice")
 		flags.Var(parsedFlag[spec.Date]{&op.Date, "YYYY-MM-DD", spec.ParseDate}, "date", "the day of the trade (default: today)")
+	case order.HaltError.String(), order.ApplyToCancel.String():
+		flags.Int64Var(&op.Shares, "quantity", 0, "how many `SHARES` the erroneous order has traded")
 	case order.DelayOpen.String():
 		flags.StringVar(&op.OrdersFrom, "orders-from", "", "accept orders from this `TIME`")
 		flags.StringVar(&op.TradingFrom, "trading-from", "", "open at this `TIME` (default: as scheduled, after 15 minutes of orders at least)")

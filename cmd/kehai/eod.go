@@ -44,7 +44,7 @@ func newEODCommand() *cobra.Command {
 			logger(cmd).Warn().Msg("the day did not reach its close: if it goes on, the close makes the next edition")
 		}
 		if cancel != nil && closing.BegunNext != 0 {
-			logger(cmd).Warn().Stringer("date", closing.BegunNext).Stringer("corrected_close", closing.Figures.Close(*issue)).
+			logger(cmd).Warn().Stringer("date", closing.BegunNext).Stringer("corrected_close", closing.Figures.Whole(*issue).Close).
 				Msg("the next day has begun, and keeps its base price unless `kehai ctl change-issues` changes it")
 		}
 		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%v: edition %d, %d issues, %d cancelled trades\n",

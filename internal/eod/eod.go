@@ -27,13 +27,13 @@ type Issue struct {
 	Differences               []Difference // in the order of Fields
 }
 
-// Close returns an issue's corrected close, or zero if no trade of it stands.
-func (d *Day) Close(code spec.IssueCode) spec.Price {
+// Whole returns an issue's corrected figures of the whole day, which are zero if no trade of it stands.
+func (d *Day) Whole(code spec.IssueCode) Figures {
 	i, found := slices.BinarySearchFunc(d.Issues, code, func(issue Issue, code spec.IssueCode) int { return issue.Code.Compare(code) })
 	if !found {
-		return 0
+		return Figures{}
 	}
-	return d.Issues[i].Whole.Close
+	return d.Issues[i].Whole
 }
 
 // Compute returns the figures of every issue that is listed or has traded. The

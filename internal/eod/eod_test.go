@@ -97,7 +97,7 @@ func TestLaterCancellations(t *testing.T) {
 	require.Equal(t, []trades.ID{id(1), id(3)}, day.Cancelled)
 	require.Equal(t, []trades.ID{id(9)}, day.Unknown)
 	require.Equal(t, Issue{Code: quiet}, day.Issues[0])
-	require.Equal(t, []spec.Price{20 * spec.Yen, 0, 0}, []spec.Price{day.Close(issue), day.Close(quiet), day.Close(spec.MustIssueCode("9"))})
+	require.Equal(t, []spec.Price{20 * spec.Yen, 0, 0}, []spec.Price{day.Whole(issue).Close, day.Whole(quiet).Close, day.Whole(spec.MustIssueCode("9")).Close})
 }
 
 func TestImpossibleTrades(t *testing.T) {

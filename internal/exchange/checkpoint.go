@@ -197,7 +197,6 @@ func restoreCore(parts [][]byte) (*Core, error) {
 		return nil, errors.New("its record of matches is for other issues")
 	}
 	c.matches, c.access, c.muted, c.nextIssues = h.Matches, h.Access, h.Muted, h.NextIssues
-	c.reviseReferences(h.ReferenceEdition)
 	for _, account := range h.Accounts {
 		if err := c.roster.restore(account); err != nil {
 			return nil, err
@@ -215,6 +214,11 @@ func restoreCore(parts [][]byte) (*Core, error) {
 	if c.matcher, err = match.Restore(c.matcherConfig(), (*sink)(c), bytes.Join(parts[firstMatcherPart:], nil)); err != nil {
 		return nil, err
 	}
-	c.feeds.standard, err = publisher.RestoreStandard(h.Day.standardConfig(), parts[standardPart], c.matcher.Snapshot)
+	c.reviseReferences(h.ReferenceEdition)
+	boards := h.Day.standardConfig()
+	for i := range boards.Listings {
+		boards.Listings[i] = c.listing(i)
+	}
+	c.feeds.standard, err = publisher.RestoreStandard(boards, parts[standardPart], c.matcher.Snapshot)
 	return c, err
 }

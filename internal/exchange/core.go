@@ -16,10 +16,11 @@ import (
 
 // Output is what one Input led to. It is valid until the next.
 type Output struct {
-	Time      spec.Time
-	Runs      []recovery.Run
-	Multicast []recovery.Run // those of Runs that go on the lines
-	Maintain  bool           // routing maintenance is due; it has no number and is not stored
+	Time        spec.Time
+	Runs        []recovery.Run
+	Multicast   []recovery.Run // those of Runs that go on the lines
+	LargeOrders []order.Notice // accepted, but so large a share of their issue that the operator must confirm them
+	Maintain    bool           // routing maintenance is due; it has no number and is not stored
 }
 
 // Core is the exchange's state machine. The same inputs give the same bytes.
@@ -39,8 +40,9 @@ type Core struct {
 	access    Access
 	muted     bool // multicast is off
 
-	references *References
-	nextIssues []rules.Issue // of the next business day, once this one has closed
+	references  *References
+	newListings []int         // places in the day's issues
+	nextIssues  []rules.Issue // of the next business day, once this one has closed
 	// revision rises whenever the day's files may have to change. It is not stored.
 	revision int
 	rebooted int // how often since this Core was made
@@ -111,7 +113,7 @@ func (c *Core) Communicating() bool {
 
 // apply runs one batch. It fails only on a batch that no Engine would make.
 func (c *Core) apply(in *Input) (*Output, error) {
-	c.out = Output{Runs: c.out.Runs[:0], Multicast: c.out.Multicast[:0]}
+	c.out = Output{Runs: c.out.Runs[:0], Multicast: c.out.Multicast[:0], LargeOrders: c.out.LargeOrders[:0]}
 	if err := c.applyNotes(&in.notes); err != nil {
 		return nil, err
 	}
@@ -134,6 +136,7 @@ func (c *Core) apply(in *Input) (*Output, error) {
 	}
 	c.advance(in.Until)
 	c.matcher.Advance(c.now)
+	c.announceFirstPrices()
 	if c.Communicating() && numbersLeft {
 		for _, group := range in.HealthChecks {
 			c.feeds.checkHealth(group, c.now)

@@ -102,6 +102,7 @@ func (d *Day) End() spec.Time { return d.Date.At(d.Hours.End) }
 func (d *Day) listing(issue *rules.Issue) spec.Listing {
 	l := spec.Listing{
 		Code: issue.Code, Name: issue.Name, Unit: issue.Unit, Profile: issue.Profile, BasePrice: issue.BasePrice, TickTable: issue.TickTable,
+		ShortRestricted: issue.ShortRestricted,
 	}
 	l.LowerLimit, l.UpperLimit = d.Market.Limits(*issue)
 	if d.Feeds.MBO {
@@ -121,8 +122,8 @@ func (d *Day) listings(issues []rules.Issue) []spec.Listing {
 	return listings
 }
 
-func (d *Day) reference(date spec.Date, issues []rules.Issue) *spec.Reference {
-	listings := d.listings(issues)
+// newReference sorts the listings.
+func newReference(date spec.Date, listings []spec.Listing) *spec.Reference {
 	slices.SortFunc(listings, func(a, b spec.Listing) int { return a.Code.Compare(b.Code) })
 	return &spec.Reference{Date: date, Listings: listings}
 }

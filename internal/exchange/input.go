@@ -32,7 +32,9 @@ type notes struct {
 	Accounts   []Account     `json:"accounts,omitempty"`
 	Halt       bool          `json:"halt,omitempty"`
 	NextIssues []rules.Issue `json:"next_issues,omitempty"`
-	Operation  *Operation    `json:"operation,omitempty"`
+	// Closings is what NextIssues came from, for a correction that replays nothing.
+	Closings  []rules.Closing `json:"closings,omitempty"`
+	Operation *Operation      `json:"operation,omitempty"`
 }
 
 func (n *notes) empty() bool {

@@ -110,6 +110,9 @@ func (c *Core) notify(n *order.Notice) {
 // Notice implements match.Sink.
 func (s *sink) Notice(n *order.Notice) {
 	(*Core)(s).notify(n)
+	if n.Large {
+		s.out.LargeOrders = append(s.out.LargeOrders, *n)
+	}
 	if n.Event == order.Executed {
 		fill := trades.Fill{Notice: *n, Afternoon: s.matcher.Phase() >= spec.AfternoonAcceptance}
 		s.trades.put(fill.Append(s.trades.run.Data))
@@ -140,4 +143,10 @@ func (o *outbox) flush(runs []recovery.Run) []recovery.Run {
 	}
 	o.run = recovery.Run{Stream: run.Stream, First: run.Next(), Sizes: run.Sizes[:0], Data: run.Data[:0]}
 	return append(runs, run)
+}
+
+// DescribeLarge says in words what one of an Output's LargeOrders is.
+func (c *Core) DescribeLarge(n *order.Notice) string {
+	return fmt.Sprintf("at %v participant %q entered order %d to %v %d shares of %v, over %d%% of those listed: confirm it with the participant",
+		n.Time, c.roster.accounts[n.Account].ParticipantName, n.ID, n.Side, n.Quantity, n.Issue, c.day.Market.AlarmOrderPercent)
 }

@@ -18,7 +18,8 @@ type Operation struct {
 	Date   spec.Date      `json:"date,omitzero"`
 	Issues []rules.Issue  `json:"issues,omitempty"`
 
-	Match       uint64 `json:"match,omitempty"` // see Trade
+	Match       uint64 `json:"match,omitempty"`  // see Trade
+	Shares      int64  `json:"shares,omitempty"` // that an erroneous order has traded
 	Participant string `json:"participant,omitempty"`
 	Login       string `json:"login,omitempty"`
 
@@ -78,13 +79,20 @@ const (
 // Actions lists what the operator can do.
 func Actions() []Action {
 	onBooks := func(action order.Action, effect string) Action {
-		return Action{Word: action.String(), Effect: effect, TakesIssue: true, apply: func(c *Core, op *Operation) {
-			if action == order.Resume && op.Issue.IsZero() {
-				c.access.OutsideHours = false
-			}
-			c.tellLogins(action, op.Issue)
-			c.matcher.Apply(&order.Command{Time: c.now, Action: action, Issue: op.Issue})
-		}}
+		command := func(c *Core, op *Operation) *order.Command {
+			return &order.Command{Time: c.now, Action: action, Issue: op.Issue, Quantity: op.Shares}
+		}
+		return Action{
+			Word: action.String(), Effect: effect, TakesIssue: true,
+			check: func(c *Core, op *Operation) error { return c.matcher.CheckAction(command(c, op)) },
+			apply: func(c *Core, op *Operation) {
+				if action == order.Resume && op.Issue.IsZero() {
+					c.access.OutsideHours = false
+				}
+				c.tellLogins(action, op.Issue)
+				c.matcher.Apply(command(c, op))
+			},
+		}
 	}
 	return []Action{
 		onBooks(order.Halt, "Stop matching; orders are still accepted"),
@@ -93,6 +101,12 @@ func Actions() []Action {
 		onBooks(order.RefuseOrders, "Stop matching and refuse orders"),
 		onBooks(order.Resume, "Accept orders, and restart trading by auction"),
 		onBooks(order.CancelAll, "Invalidate resting orders and tell their owners"),
+		onBooks(order.Hold, "Suspend matching in an issue, as an order is confirmed to be erroneous"),
+		onBooks(order.HaltError, "Halt an issue in which an erroneous order has traded over 10% of the listed shares"),
+		onBooks(order.ApplyToCancel, "Note the participant's application to have an erroneous order's trades cancelled"),
+		onBooks(order.NoApplication, "Note that there will be no application: trading restarts 30 minutes later"),
+		onBooks(order.DecideCancel, "Grant the application: the issue is halted for the rest of the day"),
+		onBooks(order.DecideStand, "Refuse the application: trading restarts 30 minutes later"),
 		{
 			Word: order.CancelTrade.String(), Effect: "Treat a trade as never made, and correct the day's files", TakesIssue: true,
 			check: (*Core).checkCancelTrade, apply: (*Core).cancelTrade,
@@ -176,7 +190,7 @@ func (c *Core) operateFromFile(command *order.Command) {
 	if command.Action == order.Tick {
 		return
 	}
-	err := c.operate(&Operation{Action: command.Action.String(), Issue: command.Issue, Match: command.ID})
+	err := c.operate(&Operation{Action: command.Action.String(), Issue: command.Issue, Match: command.ID, Shares: command.Quantity})
 	if refused, ok := errors.AsType[*RefusedError](err); ok && c.onNotice != nil {
 		c.onNotice(&order.Notice{
 			Time: c.now, Event: order.Rejected, Reason: cmp.Or(refused.reason, order.BadField),

@@ -70,12 +70,13 @@ func (e *Engine) fileClose() error {
 	if err != nil {
 		return err
 	}
-	next, err := e.day.issuesOn(e.day.NextDate, figures)
+	closings := e.closings()
+	next, err := e.day.issuesOn(e.day.NextDate, closings, figures)
 	if err != nil {
 		return err
 	}
 	if !slices.Equal(next, e.nextIssues) {
-		e.pending.NextIssues = next
+		e.pending.NextIssues, e.pending.Closings = next, closings
 	}
 	return e.watch.during(func() error {
 		_, err := e.folder.PublishClose(e.day.Date, figures, "")

@@ -1,7 +1,6 @@
 package exchange
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -141,7 +140,7 @@ func (p pastDays) close(date spec.Date, cancel *trades.ID) (Closing, error) {
 		closing.BegunNext = stored.Day.NextDate
 		return closing, nil
 	}
-	return closing, p.reprice(stored.Day, closing.Figures)
+	return closing, p.reprice(&stored, closing.Figures)
 }
 
 func (p pastDays) publish(stored *Outline, cancel *trades.ID) (closing Closing, err error) {
@@ -172,8 +171,8 @@ func (p pastDays) publish(stored *Outline, cancel *trades.ID) (closing Closing, 
 	if !slices.Contains(closing.Figures.Cancelled, *cancel) {
 		return closing, &RefusedError{Cause: fmt.Sprintf("there is no %v on %v: give the match ID that the MBO feed has for it", cancel, date)}
 	}
-	if index, was := stored.Day.indexOf(cancel.Issue), before.Close(cancel.Issue); index >= 0 && was != closing.Figures.Close(cancel.Issue) {
-		closing.Moved = &BaseMove{was, cmp.Or(closing.Figures.Close(cancel.Issue), stored.Day.Issues[index].BasePrice)}
+	if move := (BaseMove{stored.nextBasePrice(cancel.Issue, before), stored.nextBasePrice(cancel.Issue, closing.Figures)}); move.From != move.To {
+		closing.Moved = &move
 	}
 	// The day as it stood goes first, so that the correction is an edition of its own.
 	if _, err := p.folder.PublishClose(date, before, reason); err != nil {
@@ -189,12 +188,22 @@ func (p pastDays) publish(stored *Outline, cancel *trades.ID) (closing Closing, 
 }
 
 // reprice has the next day's reference files follow the closes, if they are out.
-func (p pastDays) reprice(day *Day, closed *eod.Day) error {
-	next, err := day.issuesOn(day.NextDate, closed)
+func (p pastDays) reprice(stored *Outline, closed *eod.Day) error {
+	day := stored.Day
+	next, err := day.issuesOn(day.NextDate, stored.closings, closed)
 	if err != nil {
 		return err
 	}
-	return p.folder.Reprice(day.reference(day.NextDate, next))
+	return p.folder.Reprice(newReference(day.NextDate, day.listings(next)))
+}
+
+// nextBasePrice returns the base price that an issue inherits from some figures, or zero.
+func (o *Outline) nextBasePrice(code spec.IssueCode, figures *eod.Day) spec.Price {
+	next, _ := o.Day.issuesOn(o.Day.NextDate, o.closings, figures) // a list that fails has begun no day
+	if at := slices.IndexFunc(next, func(issue rules.Issue) bool { return issue.Code == code }); at >= 0 {
+		return next[at].BasePrice
+	}
+	return 0
 }
 
 // leaveFiles makes the end-of-day files of a day that a later one takes over from, closed or not.
@@ -224,9 +233,10 @@ func (d *Day) Codes() []spec.IssueCode {
 
 // Outline is what a day's journal tells without being replayed.
 type Outline struct {
-	Day *Day // nil before the first batch
-	now spec.Time
-	in  Input
+	Day      *Day // nil before the first batch
+	closings []rules.Closing
+	now      spec.Time
+	in       Input
 }
 
 // Add takes the day's next batch.
@@ -239,6 +249,9 @@ func (o *Outline) Add(batch *recovery.Batch) error {
 	}
 	if o.Day == nil || o.Day.Market == nil {
 		return errors.New("the day's rules are missing")
+	}
+	if o.in.notes.Closings != nil {
+		o.closings = o.in.notes.Closings
 	}
 	switch op := o.in.notes.Operation; {
 	case op == nil:

@@ -28,9 +28,15 @@ type References struct {
 func (c *Core) References() *References { return c.references }
 
 func (c *Core) reviseReferences(edition uint32) {
-	c.references = &References{Today: c.day.reference(c.day.Date, c.day.Issues), Edition: edition}
+	c.references = &References{Today: newReference(c.day.Date, c.listings()), Edition: edition}
+	c.newListings = c.newListings[:0]
+	for i := range c.day.Issues {
+		if c.day.Issues[i].NewListing {
+			c.newListings = append(c.newListings, i)
+		}
+	}
 	if c.nextIssues != nil {
-		c.references.Next = c.day.reference(c.day.NextDate, c.nextIssues)
+		c.references.Next = newReference(c.day.NextDate, c.day.listings(c.nextIssues))
 	}
 }
 
@@ -117,12 +123,8 @@ func (c *Core) changeIssues(op *Operation) {
 	for _, issue := range op.Issues {
 		index := day.indexOf(issue.Code)
 		day.Issues[index] = issue
-		listing := day.listing(&issue)
-		c.feeds.relist(index, &listing)
 		_ = c.matcher.Relist(index, issue) // it has been checked
-		if c.Communicating() {
-			c.feeds.reference.Special(day.Date, &listing, standard.Issues|standard.BasePrices)
-		}
+		c.announce(index, standard.Issues|standard.BasePrices)
 	}
 	c.reviseReferences(c.references.Edition + 1)
 	c.revision++
@@ -132,10 +134,13 @@ func (c *Core) checkStaging(op *Operation) error {
 	if op.Date < c.day.NextDate {
 		return fmt.Errorf("the next business day is %v: give that --date or a later one, or use change-issues for today", c.day.NextDate)
 	}
+	if len(op.Issues) == 0 {
+		return errors.New("the list has no issues")
+	}
 	if len(c.day.withStaged(op.Date, nil).Staged) > maxStagedDays {
 		return fmt.Errorf("issues are staged for %d days already: load these once one of them has come", maxStagedDays)
 	}
-	_, err := c.day.withBasePrices(op.Issues, &eod.Day{})
+	_, err := c.day.withStaged(op.Date, op.Issues).issuesOn(op.Date, nil, &eod.Day{})
 	return err
 }
 

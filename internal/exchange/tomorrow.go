@@ -1,7 +1,6 @@
 package exchange
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 
@@ -10,22 +9,6 @@ import (
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 )
-
-// withBasePrices gives each issue that has no base price its close, or else its
-// base price of this day. One that this day does not know is left out.
-func (d *Day) withBasePrices(issues []rules.Issue, closed *eod.Day) ([]rules.Issue, error) {
-	bases := make(map[spec.IssueCode]spec.Price, len(d.Issues))
-	for _, issue := range d.Issues {
-		bases[issue.Code] = issue.BasePrice
-	}
-	var priced []rules.Issue
-	for _, issue := range issues {
-		if issue.BasePrice = cmp.Or(issue.BasePrice, closed.Close(issue.Code), bases[issue.Code]); issue.BasePrice != 0 {
-			priced = append(priced, issue)
-		}
-	}
-	return priced, d.checkIssues(priced)
-}
 
 // stagedFor returns the latest list that is staged for a day up to date.
 func (d *Day) stagedFor(date spec.Date) (issues []rules.Issue, later []Staged) {
@@ -36,16 +19,43 @@ func (d *Day) stagedFor(date spec.Date) (issues []rules.Issue, later []Staged) {
 	return issues, later
 }
 
-// issuesOn returns a later day's issues: those staged for it, or else this day's.
-func (d *Day) issuesOn(date spec.Date, closed *eod.Day) ([]rules.Issue, error) {
-	issues, _ := d.stagedFor(date)
-	if issues == nil {
-		issues = slices.Clone(d.Issues)
-		for i := range issues {
-			issues[i].BasePrice = 0
+// issuesOn returns a later day's issues: those staged for it, or else this day's, with
+// what they inherit. A staged issue that has no base price and is not listed on this day
+// is left out. closings is by the place of an issue, and is nil if the matcher is not at hand.
+func (d *Day) issuesOn(date spec.Date, closings []rules.Closing, corrected *eod.Day) ([]rules.Issue, error) {
+	inherit := func(today int, staged *rules.Issue) rules.Issue {
+		closing := rules.Closing{Date: d.Date}
+		if today < len(closings) {
+			closing = closings[today]
+		}
+		whole := corrected.Whole(d.Issues[today].Code)
+		closing.Close, closing.Low, closing.High = whole.Close, whole.Low, whole.High
+		return d.Market.NextDay(d.Issues[today], closing, date, staged)
+	}
+	staged, _ := d.stagedFor(date)
+	var issues []rules.Issue
+	places := make(map[spec.IssueCode]int, len(d.Issues))
+	for i := range d.Issues {
+		if places[d.Issues[i].Code] = i; staged == nil {
+			issues = append(issues, inherit(i, nil))
 		}
 	}
-	return d.withBasePrices(issues, closed)
+	for i := range staged {
+		if today, listed := places[staged[i].Code]; listed {
+			issues = append(issues, inherit(today, &staged[i]))
+		} else if staged[i].BasePrice != 0 {
+			issues = append(issues, staged[i])
+		}
+	}
+	return issues, d.checkIssues(issues)
+}
+
+func (c *Core) closings() []rules.Closing {
+	closings := make([]rules.Closing, len(c.day.Issues))
+	for i := range closings {
+		closings[i] = c.matcher.Closing(i)
+	}
+	return closings
 }
 
 // Bequeath gives a later day the issues that follow from this one, which need not have closed.
@@ -54,7 +64,7 @@ func (e *Engine) Bequeath(later *Day) error {
 	if err != nil {
 		return err
 	}
-	issues, err := e.day.issuesOn(later.Date, closed)
+	issues, err := e.day.issuesOn(later.Date, e.closings(), closed)
 	if err != nil {
 		return err
 	}

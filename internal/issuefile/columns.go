@@ -33,6 +33,12 @@ const (
 	columnLoanMargin
 	columnExRights
 	columnSupervision
+	columnShortRestricted
+	columnWideUpper
+	columnWideLower
+	columnExDate
+	columnExDividend
+	columnSplit
 
 	// These give the base price in a vendor's file.
 	columnPreviousClose
@@ -46,36 +52,42 @@ const (
 	columnSector
 
 	columnCount
-	firstField, lastField = columnName, columnSupervision
+	firstField, lastField = columnName, columnSplit
 )
 
 var columns = [columnCount]table.Column{
-	columnCode:           {Name: "code", Required: true, Aliases: []string{"issue", "issue_code", "local_code", "symbol", "ticker", "コード", "銘柄コード", "証券コード", "SC"}},
-	columnBasePrice:      {Name: "base_price", Aliases: []string{"基準値段", "基準値"}},
-	columnName:           {Name: "name", Aliases: []string{"issue_name", "name (english)", "銘柄名", "銘柄名称"}},
-	columnTickTable:      {Name: "tick_table", Aliases: []string{"呼値テーブル"}},
-	columnUnit:           {Name: "unit", Aliases: []string{"trading_unit", "lot_size", "売買単位", "単元株", "単元株数"}},
-	columnGroup:          {Name: "group", Aliases: []string{"multicast_group"}},
-	columnListedShares:   {Name: "listed_shares", Aliases: []string{"上場株式数", "発行済株式数"}},
-	columnClassification: {Name: "classification"},
-	columnSecurityType:   {Name: "security_type"},
-	columnISIN:           {Name: "isin", Aliases: []string{"ISINコード"}},
-	columnIndustry:       {Name: "industry", Aliases: []string{"industry_code", "33業種コード", "業種コード"}},
-	columnSizeCode:       {Name: "size_code", Aliases: []string{"規模コード"}},
-	columnGrowth250:      {Name: "growth_250"},
-	columnREITIndex:      {Name: "reit_index"},
-	columnNewListing:     {Name: "new_listing"},
-	columnWhenIssued:     {Name: "when_issued"},
-	columnLoanMargin:     {Name: "loan_margin"},
-	columnExRights:       {Name: "ex_rights"},
-	columnSupervision:    {Name: "supervision"},
-	columnPreviousClose:  {Name: "previous_close", Aliases: []string{"prev_close", "前日終値"}},
-	columnClose:          {Name: "close", Aliases: []string{"終値", "株価"}},
-	columnDate:           {Name: "date", Aliases: []string{"日付"}},
-	columnShortName:      {Name: "short_name", Aliases: []string{"名称"}},
-	columnSegment:        {Name: "segment", Aliases: []string{"市場・商品区分", "市場区分"}},
-	columnMarket:         {Name: "market", Aliases: []string{"市場"}},
-	columnSector:         {Name: "sector", Aliases: []string{"業種"}},
+	columnCode:            {Name: "code", Required: true, Aliases: []string{"issue", "issue_code", "local_code", "symbol", "ticker", "コード", "銘柄コード", "証券コード", "SC"}},
+	columnBasePrice:       {Name: "base_price", Aliases: []string{"基準値段", "基準値"}},
+	columnName:            {Name: "name", Aliases: []string{"issue_name", "name (english)", "銘柄名", "銘柄名称"}},
+	columnTickTable:       {Name: "tick_table", Aliases: []string{"呼値テーブル"}},
+	columnUnit:            {Name: "unit", Aliases: []string{"trading_unit", "lot_size", "売買単位", "単元株", "単元株数"}},
+	columnGroup:           {Name: "group", Aliases: []string{"multicast_group"}},
+	columnListedShares:    {Name: "listed_shares", Aliases: []string{"上場株式数", "発行済株式数"}},
+	columnClassification:  {Name: "classification"},
+	columnSecurityType:    {Name: "security_type"},
+	columnISIN:            {Name: "isin", Aliases: []string{"ISINコード"}},
+	columnIndustry:        {Name: "industry", Aliases: []string{"industry_code", "33業種コード", "業種コード"}},
+	columnSizeCode:        {Name: "size_code", Aliases: []string{"規模コード"}},
+	columnGrowth250:       {Name: "growth_250"},
+	columnREITIndex:       {Name: "reit_index"},
+	columnNewListing:      {Name: "new_listing"},
+	columnWhenIssued:      {Name: "when_issued"},
+	columnLoanMargin:      {Name: "loan_margin"},
+	columnExRights:        {Name: "ex_rights"},
+	columnSupervision:     {Name: "supervision"},
+	columnShortRestricted: {Name: "short_restricted"},
+	columnWideUpper:       {Name: "wide_upper"},
+	columnWideLower:       {Name: "wide_lower"},
+	columnExDate:          {Name: "ex_date", Aliases: []string{"権利落日", "権利落ち日"}},
+	columnExDividend:      {Name: "dividend"},
+	columnSplit:           {Name: "split"},
+	columnPreviousClose:   {Name: "previous_close", Aliases: []string{"prev_close", "前日終値"}},
+	columnClose:           {Name: "close", Aliases: []string{"終値", "株価"}},
+	columnDate:            {Name: "date", Aliases: []string{"日付"}},
+	columnShortName:       {Name: "short_name", Aliases: []string{"名称"}},
+	columnSegment:         {Name: "segment", Aliases: []string{"市場・商品区分", "市場区分"}},
+	columnMarket:          {Name: "market", Aliases: []string{"市場"}},
+	columnSector:          {Name: "sector", Aliases: []string{"業種"}},
 }
 
 // ignoredHeadings only repeat what other columns say: in JPX's list, and in Kehai's own files.
@@ -89,6 +101,9 @@ func readField(rows *table.Reader, column int, market *rules.Market, issue *rule
 	if column == columnName {
 		issue.Name = oneLine(rows.Text(column))
 		return nil
+	}
+	if column >= columnShortRestricted {
+		return readCarriedField(rows, column, issue)
 	}
 	if column >= columnClassification {
 		return readProfileField(rows, column, &issue.Profile)

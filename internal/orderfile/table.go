@@ -60,6 +60,9 @@ func (s *tableSource) next(c *order.Command) (err error) {
 		return cmp.Or(s.readOwner(c), s.readAmendment(c))
 	case order.Cancel:
 		return s.readOwner(c)
+	case order.HaltError, order.ApplyToCancel:
+		c.Quantity, err = s.rows.Int(columnQuantity)
+		return err
 	case order.CancelTrade:
 		match, err := s.rows.Int(columnID)
 		c.ID = uint64(match)

@@ -30,6 +30,7 @@ type Options struct {
 	Capture  io.Writer // gets both lines as a pcap
 	Notices  io.Writer
 	Progress func(now spec.Time) // called now and then, if set
+	Alarm    func(detail string) // told of each order that the operator would have to confirm, if set
 }
 
 // Result counts what a simulation did.
@@ -126,6 +127,9 @@ func (s *simulation) notice(n *order.Notice) {
 }
 
 func (s *simulation) record(out *exchange.Output) error {
+	for i := 0; i < len(out.LargeOrders) && s.Alarm != nil; i++ {
+		s.Alarm(s.engine.DescribeLarge(&out.LargeOrders[i]))
+	}
 	if out.Maintain {
 		for _, group := range s.engine.Day().Feeds.Groups() {
 			for line := range feed.LineB + 1 {
