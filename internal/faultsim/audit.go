@@ -106,7 +106,7 @@ func (v *vendor) unsettled() error {
 	for i := range v.stats {
 		stats := &v.stats[i]
 		if !stats.Trusted() {
-			return errors.New(stats.Trust.String())
+			return errors.New(stats.String())
 		}
 		if stats.Group != feed.ReferenceGroup {
 			if end := latest(v.host.engine.Archive(), stats.Group); awaited(stats) != end {
