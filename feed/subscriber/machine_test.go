@@ -379,6 +379,26 @@ func TestCatchUpWithoutAServer(t *testing.T) {
 	r.requireCaughtUp()
 }
 
+func TestCatchUpAfterTheEndOutlastsAnEarlierRequest(t *testing.T) {
+	r := joinedRig(t, defaults)
+	r.both(r.trade(100)...)
+	for len(r.open) > 0 {
+		r.give(r.take())
+	}
+	late := r.trade(1)
+	r.signal(mbo.CommunicationEnd)
+	r.hear(lineA, len(r.packets()))
+	r.wait(gapWait)
+	r.raw(lineA, late...)
+	require.Len(t, r.open, 1)
+	r.reset()
+	r.machine.CatchUp()
+	r.failNext(errOutage)
+	r.settle()
+	r.requireCaughtUp()
+	assert.EqualValues(t, 1, r.stats().Epoch)
+}
+
 func TestNegativeLimitIsRefused(t *testing.T) {
 	_, err := subscriber.NewMachine(nil, subscriber.Limits{MaxGap: -1}, subscriber.Handler{})
 	require.ErrorContains(t, err, "cannot be negative")

@@ -381,7 +381,7 @@ func (s *stream) fail(now time.Duration, c *call, err error) {
 		if s.outOfPatience(now) {
 			s.followLines(now)
 		}
-	case s.format.ended() && s.held.len() == 0 && !s.outdated():
+	case c.step != caughtUp && s.format.ended() && s.held.len() == 0 && !s.outdated():
 		s.catchUp = caughtUp // the server closes with the day
 	}
 }
