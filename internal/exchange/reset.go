@@ -20,7 +20,13 @@ type restart struct {
 	Reboot      *Operation `json:"reboot,omitempty"` // in place of a reset of the feed
 }
 
+// editionsPerCount keeps the editions of reference data that follow a lost tail above all that it held.
+const editionsPerCount = 1_000_000
+
 func (c *Core) restart(r *restart) error {
+	if r.TailInDoubt {
+		c.reviseReferences(max(c.references.Edition, uint32(r.Reboots)*editionsPerCount) + 1)
+	}
 	if r.Reboot != nil {
 		return c.rebootTo(r.Numbers, r.Reboot, r.TailInDoubt)
 	}
