@@ -11,9 +11,10 @@ import (
 )
 
 const (
-	date      spec.Date = 20032 // 2024-11-05
-	dayLength           = 200 * time.Second
-	dataDir             = "data"
+	date         spec.Date = 20032 // 2024-11-05
+	dayLength              = 200 * time.Second
+	dataDir                = "data"
+	listedShares           = 100_000_000
 )
 
 // The issues share the first two groups of each feed. Vendors take an empty third one too.
@@ -26,8 +27,9 @@ var (
 func shortDay() exchange.Day {
 	issues := issuefile.Builtin(5)
 	for i := range issues {
-		issues[i].Group = mboGroups[i%2]
+		issues[i].Group, issues[i].ListedShares = mboGroups[i%2], listedShares
 	}
+	issues[1].NewListing = true // its first trade changes the reference data
 	day := exchange.NewDay(date, issues)
 	at := func(seconds time.Duration) time.Duration { return 9*time.Hour + seconds*time.Second }
 	day.Hours = exchange.FeedHours{
@@ -41,6 +43,7 @@ func shortDay() exchange.Day {
 	}
 	market.QuoteRenewal, market.SequentialQuote = 3*time.Second, time.Second
 	market.ResumeDelay, market.NewsHalt = 4*time.Second, 4*time.Second
+	market.ErrorApplication, market.ErrorRestart = 15*time.Second, 4*time.Second
 	return day
 }
 

@@ -64,7 +64,7 @@ func (h *host) startOptions() exchange.Options {
 	}
 	if options.Halted = !h.calm && h.chance(0.1); options.Halted {
 		h.note("start halted")
-		h.undoLater(exchange.Operation{Action: order.Resume.String()})
+		h.performLater(exchange.Operation{Action: order.Resume.String()})
 	}
 	if !h.calm && h.chance(0.08) {
 		options.Reboot = h.fillIn(exchange.Operation{Action: order.Reboot.String()})

@@ -1,6 +1,7 @@
 package faultsim
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -11,11 +12,18 @@ import (
 	"github.com/kehai/kehai/spec"
 )
 
-// remedies names what the operator does a little after an action, so that the day goes on.
-var remedies = map[string]string{
-	order.Halt.String(): order.Resume.String(), order.HaltNews.String(): order.Disclose.String(),
-	order.RefuseOrders.String(): order.Resume.String(), order.OutsideHours.String(): order.Resume.String(),
-	order.MulticastOff.String(): order.MulticastOn.String(), exchange.Ban: exchange.Unban, exchange.Disconnect: exchange.Reconnect,
+// sequels lists what the operator may do a little after an action, so that the day goes on.
+var sequels = map[string][]string{
+	order.Halt.String():          {order.Resume.String()},
+	order.HaltNews.String():      {order.Disclose.String()},
+	order.RefuseOrders.String():  {order.Resume.String()},
+	order.OutsideHours.String():  {order.Resume.String()},
+	order.MulticastOff.String():  {order.MulticastOn.String()},
+	exchange.Ban:                 {exchange.Unban},
+	exchange.Disconnect:          {exchange.Reconnect},
+	order.Hold.String():          {order.Resume.String(), order.HaltError.String()},
+	order.HaltError.String():     {order.ApplyToCancel.String(), order.NoApplication.String()},
+	order.ApplyToCancel.String(): {order.DecideCancel.String(), order.DecideStand.String()},
 }
 
 // operate tries any of the exchange's actions, and more often those that break the numbering or the files.
@@ -27,11 +35,8 @@ func (w *world) operate() {
 	} else if action.TakesIssue && w.chance(0.7) {
 		op.Issue = oneOf(w.dice, w.day.Issues...).Code
 	}
-	filled := w.fillIn(op)
 	w.host.mayArm(0.1, 10)
-	if w.host.perform(filled) && remedies[op.Action] != "" {
-		w.undoLater(exchange.Operation{Action: remedies[op.Action], Issue: op.Issue, Login: filled.Login})
-	}
+	w.host.perform(w.fillIn(op))
 }
 
 // fillIn gives an operation the details that its action needs.
@@ -53,8 +58,10 @@ func (w *world) fillIn(op exchange.Operation) *exchange.Operation {
 			fill := oneOf(w.dice, fills...)
 			op.Issue, op.Match = fill.Issue, fill.MatchNumber
 		}
+	case order.HaltError.String(), order.ApplyToCancel.String():
+		op.Shares = listedShares / 4
 	case exchange.Ban, exchange.Unban:
-		op.Login = oneOf(w.dice, w.logins...).user
+		op.Login = cmp.Or(op.Login, oneOf(w.dice, w.logins...).user)
 	case exchange.ChangeIssues:
 		issue := oneOf(w.dice, w.day.Issues...)
 		issue.Name = oneOf(w.dice, "Renamed", "Merged", "Split") + " " + issue.Code.String()
@@ -66,10 +73,11 @@ func (w *world) fillIn(op exchange.Operation) *exchange.Operation {
 	return &op
 }
 
-func (w *world) undoLater(op exchange.Operation) {
+// performLater tries until the exchange is there to be asked.
+func (w *world) performLater(op exchange.Operation) {
 	w.after(w.between(0, 10*time.Second), func() {
-		if w.calm || !w.host.perform(&op) {
-			w.undoLater(op)
+		if w.calm || !w.host.perform(w.fillIn(op)) {
+			w.performLater(op)
 		}
 	})
 }
@@ -86,6 +94,9 @@ func (h *host) perform(op *exchange.Operation) (asked bool) {
 	}
 	h.must(Runs, err)
 	h.note(op.Action, op)
+	if choices := sequels[op.Action]; choices != nil {
+		h.performLater(exchange.Operation{Action: oneOf(h.dice, choices...), Issue: op.Issue, Login: op.Login})
+	}
 	h.input.Clear()
 	h.commit(op)
 	h.settle()

@@ -203,7 +203,7 @@ func (f *feedWitness) recovered(engine *exchange.Engine, tailLost bool) {
 			}))
 		}
 	}
-	for _, group := range slices.Concat(standardGroups, mboGroups) {
+	for _, group := range f.day.Feeds.NumberedGroups() {
 		readAll(kindOf(group), uint16(group))
 	}
 	for account := range f.logins {
