@@ -14,9 +14,10 @@ import (
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/issuefile"
 	"github.com/kehai/kehai/internal/records"
+	"github.com/kehai/kehai/internal/rulefile"
 )
 
-const nextSteps = `Wrote kehai.toml (settings and fresh passwords), issues.csv and orders.csv.
+const nextSteps = `Wrote kehai.toml (settings and fresh passwords), rules.toml, issues.csv and orders.csv.
 
 Next:
 %s  kehai serve --config kehai.toml --check
@@ -62,6 +63,7 @@ func writeSamples(dir string, force bool) error {
 		content []byte
 	}{
 		{"kehai.toml", 0o600, config.Sample()},
+		{"rules.toml", 0o666, []byte(rulefile.Default)},
 		{"issues.csv", 0o666, []byte(issuefile.SampleIssues)},
 		{"orders.csv", 0o666, []byte(issuefile.SampleOrders)},
 	} {

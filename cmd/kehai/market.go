@@ -22,6 +22,7 @@ import (
 	"github.com/kehai/kehai/internal/flow"
 	"github.com/kehai/kehai/internal/issuefile"
 	"github.com/kehai/kehai/internal/orderfile"
+	"github.com/kehai/kehai/internal/rulefile"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -29,6 +30,7 @@ import (
 type marketFlags struct {
 	cmd      *cobra.Command
 	issues   []string
+	rules    string
 	orders   string
 	flow     *float64
 	seed     uint64
@@ -42,6 +44,7 @@ func addMarketFlags(cmd *cobra.Command, untilUsage string) *marketFlags {
 	m := &marketFlags{cmd: cmd}
 	flags := cmd.Flags()
 	flags.StringArrayVar(&m.issues, "issues", nil, "an issue `FILE`; repeat it to join several on the code (default: a built-in market)")
+	flags.StringVar(&m.rules, "rules", "", "a `FILE` of the venue's ticks, limits and hours (default: TSE's)")
 	flags.StringVar(&m.orders, "orders", "", "play this order `FILE`: a table, or a capture of an MBO feed")
 	m.flow = addParsedFlag(cmd, "flow", "RATE", "generate this many orders a second of market time", func(text string) (float64, error) {
 		rate, err := strconv.ParseFloat(text, 64)
@@ -84,11 +87,16 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 	day := exchange.NewDay(date, nil)
 	day.NextDate, day.Test, day.MaxRestingOrders = loaded.calendar.Next(date), settings.TestMode, settings.Limits.RestingOrders
 	day.Feeds = exchange.Feeds{MBO: slices.Contains(settings.Feeds, "mbo"), Standard: slices.Contains(settings.Feeds, "standard")}
+	if settings.Rules = cmp.Or(m.rules, settings.Rules); settings.Rules != "" {
+		if err := rulefile.Apply(settings.Rules, &day); err != nil {
+			return loaded, badInput(err)
+		}
+	}
 	if len(m.issues) > 0 {
 		settings.Issues = m.issues
 	}
 	if len(settings.Issues) == 0 {
-		day.Issues = issuefile.Builtin(min(issuefile.DefaultCount, settings.Limits.Issues))
+		day.Issues = issuefile.BuiltinOn(day.Market, min(issuefile.DefaultCount, settings.Limits.Issues))
 	} else if day.Issues, err = loadIssues(m.cmd, settings.Issues, settings.Limits, issuefile.Options{Market: day.Market, Date: date}); err != nil {
 		return loaded, err
 	}

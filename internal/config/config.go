@@ -17,6 +17,7 @@ const (
 type Config struct {
 	Data       string     `toml:"data"`
 	Issues     []string   `toml:"issues"` // none means the built-in market
+	Rules      string     `toml:"rules"`  // empty means TSE's
 	Durability Durability `toml:"durability"`
 	Strict     bool       `toml:"strict"`
 	TestMode   bool       `toml:"test_mode"`

@@ -14,6 +14,8 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/kehai/kehai/feed"
+
+	"github.com/kehai/kehai/internal/tomlfile"
 )
 
 func load(t *testing.T, text string) (Config, error) {
@@ -43,6 +45,7 @@ func TestSampleShowsEverySettingWithItsDefault(t *testing.T) {
 	text := regexp.MustCompile(`(?m)^#(\w)`).ReplaceAllString(string(Sample()), "$1")
 	c, want := mustLoad(t, text), Default()
 	want.Issues, want.Network.TTL, want.Accounts = []string{"issues.csv"}, new(0), c.Accounts
+	want.Rules = "rules.toml"
 	assert.Equal(t, want, *c)
 	assert.NotEqual(t, c.Accounts, mustLoad(t, string(Sample())).Accounts)
 	for _, key := range allKeys() {
@@ -161,7 +164,7 @@ func TestMistakesAreNamedByLine(t *testing.T) {
 		_, err := load(t, text)
 		assert.ErrorContains(t, err, want)
 	}
-	_, err := load(t, strings.Repeat("\n", maxFileBytes+1))
+	_, err := load(t, strings.Repeat("\n", tomlfile.MaxBytes+1))
 	assert.ErrorContains(t, err, "too large")
 }
 

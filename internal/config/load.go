@@ -5,26 +5,21 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"path/filepath"
 	"reflect"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-)
 
-const maxFileBytes = 1 << 20
+	"github.com/kehai/kehai/internal/tomlfile"
+)
 
 // Load reads a TOML file over the defaults, and validates the result. Relative
 // paths in the file, and the default data folder, are counted from the file's
 // folder. Its accounts, if it has any, replace the built-in ones.
 func Load(path string) (Config, error) {
-	text, err := readText(path)
+	text, err := tomlfile.Kind{Name: "a configuration", Sample: "kehai.toml"}.Read(path)
 	if err != nil {
 		return Config{}, err
 	}
@@ -42,27 +37,13 @@ func Load(path string) (Config, error) {
 	if c.Holidays != "" {
 		c.Holidays = beside(c.Holidays)
 	}
+	if c.Rules != "" {
+		c.Rules = beside(c.Rules)
+	}
 	for i, name := range c.Issues {
 		c.Issues[i] = beside(name)
 	}
 	return c, nil
-}
-
-// readText also takes the byte-order marks and UTF-16 that Windows tools write.
-func readText(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, fmt.Errorf("%w: check the path, or write a configuration with `kehai init`", err)
-	}
-	defer func() { _ = file.Close() }()
-	text, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(transform.Nop)), maxFileBytes+1))
-	if err != nil {
-		return nil, fmt.Errorf("%w: name a TOML file, such as the kehai.toml that `kehai init` writes", err)
-	}
-	if len(text) > maxFileBytes {
-		return nil, fmt.Errorf("%s: over %d bytes is too large for a configuration: check the path", path, maxFileBytes)
-	}
-	return text, nil
 }
 
 // parse returns the settings, or an error and its line.
@@ -101,18 +82,12 @@ func explain(err error, text []byte) (line int, explained error) {
 	if !ok {
 		return 1, err
 	}
-	line, column := decoding.Position()
-	if lines := bytes.Split(text, []byte("\n")); line <= len(lines) && column <= len(lines[line-1]) {
-		// Word processors and Japanese input put in spaces and quotes that only look right.
-		if r, _ := utf8.DecodeRune(lines[line-1][column-1:]); strings.ContainsRune("\u00a0\u3000“”‘’＝", r) {
-			return line, fmt.Errorf("%U at column %d is not a plain space, quote or =: type it again in ASCII", r, column)
-		}
-	}
 	cause := strings.TrimPrefix(decoding.Error(), "toml: ")
 	if kind, depth := settingType(decoding.Key()); depth > 0 && depth == len(decoding.Key()) && strings.HasPrefix(cause, "cannot ") {
+		line, _ = decoding.Position()
 		return line, bad(strings.Join(decoding.Key(), "."), "has the wrong kind of value: write %s", describe(kind))
 	}
-	return line, fmt.Errorf("%+q: write TOML in UTF-8, one key = value a line, with text in quotes (single ones around a Windows path)", cause)
+	return tomlfile.Explain(decoding, text)
 }
 
 // settingType follows key from Config as far as it leads, and says how far that was.

@@ -72,6 +72,19 @@ func Builtin(count int) []rules.Issue {
 	return issues
 }
 
+// BuiltinOn is Builtin for a market that may lack some of TSE's tick tables, or have other ticks.
+func BuiltinOn(market *rules.Market, count int) []rules.Issue {
+	issues := Builtin(count)
+	for i := range issues {
+		issue := &issues[i]
+		if len(market.Ticks[issue.TickTable]) == 0 {
+			issue.TickTable = OrdinaryTicks
+		}
+		issue.BasePrice = market.Ticks[issue.TickTable].RoundUp(issue.BasePrice)
+	}
+	return issues
+}
+
 // madeUpCode gives a different code for every i. A round of the four-digit
 // numbers has some of them end in a letter; later rounds add digits.
 func madeUpCode(i int) spec.IssueCode {

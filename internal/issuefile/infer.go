@@ -9,8 +9,10 @@ import (
 	"github.com/kehai/kehai/spec"
 )
 
+// OrdinaryTicks is the tick table of an issue that has no other.
+const OrdinaryTicks = 1
+
 const (
-	ordinaryTicks   = 1
 	fineTicks       = 3
 	oneUnitETFTicks = 4
 
@@ -95,7 +97,7 @@ func (l *loader) complete(e *entry) (guessedUnit bool) {
 	}
 	if issue.TickTable == 0 {
 		if issue.TickTable = tickTable(issue, l.Date); len(l.Market.Ticks[issue.TickTable]) == 0 {
-			issue.TickTable = ordinaryTicks
+			issue.TickTable = OrdinaryTicks
 		}
 	}
 	if issue.Unit != 0 {
@@ -114,10 +116,10 @@ func tickTable(issue *rules.Issue, date spec.Date) int {
 	case oneUnitETF && (date == 0 || date >= oneUnitETFTicksFrom):
 		return oneUnitETFTicks
 	case oneUnitETF && issue.BasePrice <= 5_000*spec.Yen:
-		return ordinaryTicks
+		return OrdinaryTicks
 	case isETF(issue), issue.SizeCode == 1, issue.SizeCode == 2, issue.SizeCode == 4:
 		return fineTicks
 	default:
-		return ordinaryTicks
+		return OrdinaryTicks
 	}
 }

@@ -2,6 +2,8 @@ package server
 
 import (
 	"errors"
+	"fmt"
+	"reflect"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -69,11 +71,36 @@ func (s *Server) openFirstDay() (err error) {
 	if err != nil {
 		return err
 	}
+	if err := s.checkNewRules(); err != nil {
+		return err
+	}
 	if err := s.engine.FinishCorrections(); err != nil {
 		s.alarms.raise(alarmFiles, "the files of an earlier day may lack a correction: "+err.Error())
 	}
 	s.clock = newClock(&s.options, s.engine.Day().End())
 	return s.beginDay(time.Time{})
+}
+
+// checkNewRules looks ahead if the stored day has other rules than were asked for, so that the next does not fail at midnight.
+func (s *Server) checkNewRules() error {
+	stored, asked := s.engine.Day(), &s.options.Day
+	if stored.Hours == asked.Hours && reflect.DeepEqual(stored.Market, asked.Market) {
+		return nil
+	}
+	issues := stored.Issues
+	for _, staged := range stored.Staged {
+		if staged.Date <= stored.NextDate {
+			issues = staged.Issues
+		}
+	}
+	for _, issue := range issues {
+		if len(asked.Market.Ticks[issue.TickTable]) == 0 {
+			return &exchange.RefusedError{Cause: fmt.Sprintf("issue %v would carry over to %v with tick table %d, which the rules lack: "+
+				"start with the rules of before, and stage other issues with `kehai ctl load-issues` first", issue.Code, stored.NextDate, issue.TickTable)}
+		}
+	}
+	s.log.Warn().Stringer("date", stored.Date).Msg("this day was begun under other rules, and keeps them: the new ones take effect on the next business day")
+	return nil
 }
 
 func (s *Server) hasRolledOn(stored []spec.Date) bool {
