@@ -32,7 +32,8 @@ type marketFlags struct {
 	issues   []string
 	rules    string
 	orders   string
-	flow     *float64
+	flow     *flowChoice
+	day      *flow.Day
 	seed     uint64
 	date     *spec.Date
 	until    *moment
@@ -46,13 +47,8 @@ func addMarketFlags(cmd *cobra.Command, untilUsage string) *marketFlags {
 	flags.StringArrayVar(&m.issues, "issues", nil, "an issue `FILE`; repeat it to join several on the code (default: a built-in market)")
 	flags.StringVar(&m.rules, "rules", "", "a `FILE` of the venue's ticks, limits and hours (default: TSE's)")
 	flags.StringVar(&m.orders, "orders", "", "play this order `FILE`: a table, or a capture of an MBO feed")
-	m.flow = addParsedFlag(cmd, "flow", "RATE", "generate this many orders a second of market time", func(text string) (float64, error) {
-		rate, err := strconv.ParseFloat(text, 64)
-		if err != nil || !(rate >= 0 && rate <= flow.MaxPerSecond) {
-			return 0, fmt.Errorf("write a number of orders a second from 0 to %.0f", flow.MaxPerSecond)
-		}
-		return rate, nil
-	})
+	m.flow = addParsedFlag(cmd, "flow", "RATE", "generate this many orders a second of market time; the name of a --day will also do", parseFlow)
+	m.day = addParsedFlag(cmd, "day", "NAME", fmt.Sprintf("the kind of day that the flow makes: %s (at %d a second, unless --flow says)", flow.DayNames, flow.DefaultPerSecond), flow.ParseDay)
 	flags.Uint64Var(&m.seed, "seed", 1, "the same `N` gives the same flow")
 	m.date = addDateFlag(cmd, "the trading day (default: a capture's own, or else today in Japan)")
 	m.until = addParsedFlag(cmd, "until", "HH:MM[:SS]", untilUsage, parseMoment)
@@ -77,6 +73,10 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 	if err := settings.Validate(); err != nil {
 		return loaded, badInputf("--%w", err)
 	}
+	choice, err := m.chooseFlow()
+	if err != nil {
+		return loaded, err
+	}
 	if loaded.calendar, err = loadCalendar(settings); err != nil {
 		return loaded, badInput(err)
 	}
@@ -100,6 +100,11 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 	} else if day.Issues, err = loadIssues(m.cmd, settings.Issues, settings.Limits, issuefile.Options{Market: day.Market, Date: date}); err != nil {
 		return loaded, err
 	}
+	if settings.Rules != "" {
+		if err := rulefile.CheckIssues(day.Market, day.Issues); err != nil {
+			return loaded, badInputf("%s: %w", settings.Rules, err)
+		}
+	}
 	if day.Origin, err = digestFiles(settings.Issues); err != nil {
 		return loaded, badInput(err)
 	}
@@ -110,8 +115,39 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 		}
 		warn(m.cmd, summary.Warnings)
 	}
-	loaded.day, loaded.script = day, exchange.ScriptConfig{OrderFile: m.orders, Limits: orderLimits(settings), FlowPerSecond: *m.flow, Seed: m.seed}
+	loaded.day, loaded.script = day, exchange.ScriptConfig{OrderFile: m.orders, Limits: orderLimits(settings), Seed: m.seed}
+	loaded.script.FlowDay, loaded.script.FlowPerSecond = choice.day, choice.perSecond
 	return loaded, nil
+}
+
+// flowChoice is the value of --flow.
+type flowChoice struct {
+	perSecond float64
+	day       flow.Day
+}
+
+func parseFlow(text string) (flowChoice, error) {
+	if day, err := flow.ParseDay(text); err == nil {
+		return flowChoice{flow.DefaultPerSecond, day}, nil
+	}
+	rate, err := strconv.ParseFloat(text, 64)
+	if err != nil || !(rate >= 0 && rate <= flow.MaxPerSecond) {
+		return flowChoice{}, fmt.Errorf("write a number of orders a second from 0 to %.0f, or %s", flow.MaxPerSecond, flow.DayNames)
+	}
+	return flowChoice{perSecond: rate}, nil
+}
+
+func (m *marketFlags) chooseFlow() (flowChoice, error) {
+	switch day := *m.day; {
+	case day == "":
+		return *m.flow, nil
+	case m.flow.day != "" && m.flow.day != day:
+		return flowChoice{}, badInputf("--flow and --day name different days: give --flow a rate")
+	case m.flow.perSecond == 0 && m.cmd.Flags().Changed("flow"):
+		return flowChoice{}, badInputf("--day needs a flow: give --flow more than 0, or leave it out")
+	default:
+		return flowChoice{cmp.Or(m.flow.perSecond, flow.DefaultPerSecond), day}, nil
+	}
 }
 
 func (m *marketFlags) chooseDate(days *calendar.Calendar, live bool) (date spec.Date, err error) {

@@ -15,6 +15,7 @@ type ScriptConfig struct {
 	OrderFile     string // none if empty
 	Limits        orderfile.Limits
 	FlowPerSecond float64 // no flow if zero
+	FlowDay       flow.Day
 	Seed          uint64
 	FlowStart     spec.Time
 }
@@ -76,7 +77,7 @@ func (s *Script) beginFlow(start spec.Time) error {
 	if ordersFrom, _ := e.NextOpening(); ordersFrom != spec.Never && e.rebooted > 0 {
 		start = max(start, ordersFrom)
 	}
-	generator, err := flow.New(flow.Config{
+	generator, err := flow.NewDay(s.config.FlowDay, flow.Config{
 		Market: e.day.Market, Issues: e.day.Issues, Date: e.day.Date, Seed: s.config.Seed,
 		PerSecond: s.config.FlowPerSecond, Start: max(start, e.now), FirstID: e.lastFlowID + 1,
 	})

@@ -2,16 +2,20 @@
 package rulefile
 
 import (
+	"cmp"
 	_ "embed" // for Default
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/tomlfile"
+	"github.com/kehai/kehai/spec"
 )
 
 const version = "1"
@@ -31,6 +35,17 @@ func Apply(path string, day *exchange.Day) error {
 		return fmt.Errorf("%s:%w", path, err)
 	}
 	return nil
+}
+
+// CheckIssues says why the matcher could not list the issues under a market's rules, if it could
+// not. Of an issue that has no base price yet, only the tick table can be checked.
+func CheckIssues(market *rules.Market, issues []rules.Issue) error {
+	issues = slices.Clone(issues)
+	for i := range issues {
+		issues[i].BasePrice = cmp.Or(issues[i].BasePrice, spec.Yen)
+	}
+	_, err := match.New(match.Config{Market: market, Issues: issues}, nil)
+	return err
 }
 
 func apply(text []byte, market *rules.Market, hours *exchange.FeedHours) error {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/kehai/kehai/feed/publisher"
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/rulefile"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
@@ -93,11 +94,9 @@ func (s *Server) checkNewRules() error {
 			issues = staged.Issues
 		}
 	}
-	for _, issue := range issues {
-		if len(asked.Market.Ticks[issue.TickTable]) == 0 {
-			return &exchange.RefusedError{Cause: fmt.Sprintf("issue %v would carry over to %v with tick table %d, which the rules lack: "+
-				"start with the rules of before, and stage other issues with `kehai ctl load-issues` first", issue.Code, stored.NextDate, issue.TickTable)}
-		}
+	if err := rulefile.CheckIssues(asked.Market, issues); err != nil {
+		return &exchange.RefusedError{Cause: fmt.Sprintf("the issues that carry over to %v do not suit the rules: %v. "+
+			"Or start with the rules of before, and stage other issues with `kehai ctl load-issues`", stored.NextDate, err)}
 	}
 	s.log.Warn().Stringer("date", stored.Date).Msg("this day was begun under other rules, and keeps them: the new ones take effect on the next business day")
 	return nil
