@@ -41,6 +41,11 @@ groups:
         labels: {severity: page}
         annotations:
           summary: The day's sequence numbers or reboot counts are running out. Orders are refused when they are gone.
+      - alert: KehaiOverloaded
+        expr: kehai_alarm_standing{kind=~"queue|throttle|capacity"} == 1
+        labels: {severity: page}
+        annotations:
+          summary: "Load protection has raised its {{ $labels.kind }} alarm. kehai ctl status has the figures."
       - alert: KehaiFilesBehind
         expr: kehai_files_behind == 1
         for: 1m
