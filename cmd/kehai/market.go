@@ -101,7 +101,7 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 		return loaded, err
 	}
 	if settings.Rules != "" {
-		if err := rulefile.CheckIssues(day.Market, day.Issues); err != nil {
+		if err := rulefile.CheckIssues(day.Market, date, day.Issues); err != nil {
 			return loaded, badInputf("%s: %w", settings.Rules, err)
 		}
 	}

@@ -39,14 +39,17 @@ func Apply(path string, day *exchange.Day) error {
 
 // CheckIssues says why the matcher could not list the issues under a market's rules, if it could
 // not. Of an issue that has no base price yet, only the tick table can be checked.
-func CheckIssues(market *rules.Market, issues []rules.Issue) error {
+func CheckIssues(market *rules.Market, date spec.Date, issues []rules.Issue) error {
 	issues = slices.Clone(issues)
 	for i := range issues {
 		issues[i].BasePrice = cmp.Or(issues[i].BasePrice, spec.Yen)
 	}
-	_, err := match.New(match.Config{Market: market, Issues: issues}, nil)
+	_, err := match.New(match.Config{Market: market, Date: date, Issues: issues}, unheard{})
 	return err
 }
+
+// unheard is the sink of a matcher that never runs.
+type unheard struct{ match.Sink }
 
 func apply(text []byte, market *rules.Market, hours *exchange.FeedHours) error {
 	root, err := parseTree(text)

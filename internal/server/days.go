@@ -94,7 +94,7 @@ func (s *Server) checkNewRules() error {
 			issues = staged.Issues
 		}
 	}
-	if err := rulefile.CheckIssues(asked.Market, issues); err != nil {
+	if err := rulefile.CheckIssues(asked.Market, stored.NextDate, issues); err != nil {
 		return &exchange.RefusedError{Cause: fmt.Sprintf("the issues that carry over to %v do not suit the rules: %v. "+
 			"Or start with the rules of before, and stage other issues with `kehai ctl load-issues`", stored.NextDate, err)}
 	}
