@@ -177,7 +177,7 @@ func (m *Matcher) inBookOrder(is *issue, wanted func(*entry) bool) []pick {
 	for inOrder < len(picks) && picks[inOrder-1].key < picks[inOrder].key {
 		inOrder++
 	}
-	m.picked = append(picks, sortPicks(picks[inOrder:])...)
+	m.picked = append(m.picked, sortPicks(picks[inOrder:])...)
 	picks, rest := m.picked[:len(picks)], m.picked[len(picks):]
 	for to := len(picks) - 1; len(rest) > 0; to-- {
 		if last := rest[len(rest)-1]; inOrder > 0 && picks[inOrder-1].key > last.key {

@@ -167,7 +167,7 @@ func (r *killRig) run(kills int) {
 	stopTrading()
 	trading.Wait()
 
-	server := newProcess(r, append(r.args, "--until", "09:00")...) //nolint:gocritic // args has no room to share
+	server := newProcess(r, append(r.args, "--until", "09:00")...)
 	require.NoError(r, server.Start())
 	server.await(r, "ready\n")
 	r.cancelStanding()
@@ -191,7 +191,7 @@ func (r *killRig) run(kills int) {
 
 // startAndKill takes and returns how long the last whole start took.
 func (r *killRig) startAndKill(turn int, startup time.Duration) time.Duration {
-	server, began := newProcess(r, append(r.args, "--flow", "1000")...), time.Now() //nolint:gocritic // args has no room to share
+	server, began := newProcess(r, append(r.args, "--flow", "1000")...), time.Now()
 	draft := filepath.Join(r.data, "journal", crashDate.String(), "draft-next-checkpoint")
 	require.NoError(r, server.Start())
 	if turn%4 == 1 {

@@ -26,7 +26,7 @@ const crashDate spec.Date = 20032 // 2024-11-05
 // at the worst moment: at full load, just before a checkpoint would have been complete.
 func BenchmarkRestart(b *testing.B) {
 	// The flow fills the books ever more slowly, so the short day aims higher to have a million resting.
-	for _, c := range []struct{ orders, restingAim int }{{2_500_000, 4_000_000}, {10_000_000, 1_420_000}} {
+	for _, c := range []struct{ orders, restingAim int }{{2_500_000, 4_000_000}, {10_000_000, 1_440_000}} {
 		b.Run(fmt.Sprintf("orders=%d", c.orders), func(b *testing.B) {
 			day := crashLongDay(b, c.orders, c.restingAim)
 			var cpu time.Duration
