@@ -6,6 +6,7 @@ import (
 	"sort"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/kehai/kehai/recovery/disk"
 )
@@ -32,6 +33,7 @@ type Archive struct {
 	latest  map[Stream]*series
 	full    []*draft // waiting to be written
 	spare   []*draft
+	waited  time.Duration // the writer's longest wait for mu
 
 	openJournal func() (*scanner, error)
 	mending     sync.Mutex
@@ -82,9 +84,24 @@ func (a *Archive) begin(stream Stream, first uint64) *series {
 	return s
 }
 
+func (a *Archive) lockAsWriter() {
+	if !a.mu.TryLock() {
+		began := time.Now()
+		a.mu.Lock()
+		a.waited = max(a.waited, time.Since(began))
+	}
+}
+
+// LongestWait returns the longest that a commit has waited for a reader.
+func (a *Archive) LongestWait() time.Duration {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.waited
+}
+
 // check refuses runs that would leave a hole or use a number twice.
 func (a *Archive) check(runs []Run) error {
-	a.mu.Lock()
+	a.lockAsWriter()
 	defer a.mu.Unlock()
 	for i := range runs {
 		run := &runs[i]
@@ -111,7 +128,7 @@ func (a *Archive) check(runs []Run) error {
 
 // add makes the runs readable, all at one moment. It touches no disk.
 func (a *Archive) add(runs []Run) {
-	a.mu.Lock()
+	a.lockAsWriter()
 	defer a.mu.Unlock()
 	for i := range runs {
 		run := &runs[i]
@@ -153,7 +170,7 @@ func (a *Archive) openDraft(s *series) *draft {
 // write moves the full blocks, or all of them, from memory to the file. If it
 // fails they stay readable in memory, and are tried again the next time.
 func (a *Archive) write(all bool) error {
-	a.mu.Lock()
+	a.lockAsWriter()
 	if all {
 		for _, s := range a.ordered {
 			if s.open != nil {
@@ -180,7 +197,7 @@ func (a *Archive) write(all bool) error {
 	}
 	a.fileBytes += int64(len(f.frames))
 
-	a.mu.Lock()
+	a.lockAsWriter()
 	defer a.mu.Unlock()
 	for _, d := range a.writing {
 		d.series.blocks[d.block] = d.written

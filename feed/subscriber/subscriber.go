@@ -49,7 +49,7 @@ type Config struct {
 }
 
 // Subscriber is a Machine on real sockets. The Handler is called on the
-// goroutine that is in Run or CatchUp. Every method may be called from any
+// goroutine that is in Run, Poll or CatchUp. Every method may be called from any
 // goroutine, but from within a callback only Stats and Buffer.
 type Subscriber struct {
 	config   Config
@@ -60,6 +60,8 @@ type Subscriber struct {
 
 	turn chan struct{} // holds a token while a goroutine drives the machine
 	pass pass
+	// pollWait is how long the machine's timers let the next Poll wait.
+	pollWait time.Duration
 
 	mu      sync.Mutex // held while the machine runs
 	machine *Machine
@@ -127,6 +129,19 @@ func (s *Subscriber) Run(ctx context.Context) error {
 	case <-ctx.Done():
 		return nil
 	}
+}
+
+// Poll does one round of Run's work, for a caller that has other work on the same
+// thread. It returns once something has arrived, or after wait at the latest.
+// While Run or CatchUp is receiving, it does nothing.
+func (s *Subscriber) Poll(wait time.Duration) (err error) {
+	select {
+	case s.turn <- struct{}{}:
+		defer func() { <-s.turn }()
+		s.pollWait, err = s.step(min(wait, s.pollWait))
+	default:
+	}
+	return err
 }
 
 // CatchUp fetches and delivers everything that has been published so far, so

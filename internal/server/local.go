@@ -99,6 +99,9 @@ func (l *Local) Stop() error {
 	return errors.Join(l.end(), os.RemoveAll(l.Dir))
 }
 
+// Answered returns how many of the commands that were submitted, by the gateway too, have been stored.
+func (s *Server) Answered() uint64 { return s.inbox.answered.Load() }
+
 // Books returns a copy of the matcher's own books, sorted by code. Matching waits while it is made.
 func (s *Server) Books(ctx context.Context) (books []*book.Book, err error) {
 	if stopped := s.Do(ctx, func(e *exchange.Engine) { books, err = e.Books() }); stopped != nil {

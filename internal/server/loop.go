@@ -170,7 +170,12 @@ func (s *Server) idleFor(wall time.Time) time.Duration {
 
 // tidy does a little work on a checkpoint, and reports whether more is waiting.
 func (s *Server) tidy() bool {
+	began := time.Now()
 	busy, err := s.engine.Tidy()
+	if busy || s.tidying {
+		s.longestTidy = max(s.longestTidy, time.Since(began))
+	}
+	s.tidying = busy
 	if err != nil {
 		s.alarms.raise(alarmCheckpoint, "a checkpoint failed; nothing is lost, but a restart will replay more: "+err.Error())
 	}

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strconv"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/time/rate"
 
@@ -28,6 +29,8 @@ type look struct {
 	batches     uint64
 	numbersLeft int64
 	filesBehind bool
+
+	longestTidy, longestArchiveWait time.Duration
 }
 
 func (s *Server) metrics() http.Handler {
@@ -59,6 +62,7 @@ func (s *Server) lookAgain(l look) *look {
 	var fresh look // apart from l, as the job may still be running when Do fails
 	answered := s.Do(ctx, func(e *exchange.Engine) {
 		fresh = look{batches: s.batches, numbersLeft: e.NumbersLeft(), filesBehind: !s.fileRetryAt.IsZero()}
+		fresh.longestTidy, fresh.longestArchiveWait = s.longestTidy, e.Archive().LongestWait()
 	}) == nil
 	if answered {
 		l = fresh
@@ -79,6 +83,8 @@ func (l *look) report(m metrics.Scrape) {
 	if l.batches > 0 { // otherwise it has never answered
 		m.Gauge("sequence_numbers_left", "Packets that the busiest group can send before orders are refused.", float64(l.numbersLeft))
 	}
+	m.Gauge("longest_checkpoint_pause_seconds", "The longest that matching has paused for a step of a checkpoint.", l.longestTidy.Seconds())
+	m.Gauge("longest_archive_wait_seconds", "The longest that matching has waited today for a reader of the archive.", l.longestArchiveWait.Seconds())
 	m.Flag("files_behind", "1 while the day's files cannot be written.", l.filesBehind)
 	m.With("date", status.Date.String()).With("phase", status.Phase).Flag("market_info", "The business day and the market's phase.", true)
 	m.Gauge("resting_orders", "Orders on all books.", float64(status.RestingOrders))

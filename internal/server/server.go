@@ -86,6 +86,8 @@ type Server struct {
 	stopped     bool
 	onStop      func()
 	fewNumbers  bool
+	tidying     bool // a checkpoint is being gathered
+	longestTidy time.Duration
 	reboots     uint8
 }
 
