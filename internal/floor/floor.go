@@ -36,9 +36,10 @@ var group = [4]byte{239, 255, 219, 1}
 
 // Result is the floor. Each figure is the median of several rounds.
 type Result struct {
-	DatagramsPerSecond float64       // delivered; on Linux, with sendmmsg and recvmmsg in batches of 64
-	LatencyP50         time.Duration // from just before a send to just after its receive
-	Lost               int64         // sent and never received; should be 0
+	DatagramsPerSecond     float64       // delivered; on Linux, with sendmmsg and recvmmsg in batches of 64
+	LatencyP50             time.Duration // from just before a send to just after its receive
+	LatencyP90, LatencyP99 time.Duration
+	Lost                   int64 // sent and never received; should be 0
 }
 
 // Measure takes about the given time, and keeps two CPUs busy.
@@ -72,7 +73,7 @@ func measure(ctx context.Context, total time.Duration, open func() (line, error)
 	}
 	var result Result
 	var rates []float64
-	var latencies []time.Duration
+	var p50, p90, p99 []time.Duration
 	for range rounds {
 		fast := round{line: sockets, length: total / rounds * 2 / 3, batch: batchSize}
 		paced := round{line: sockets, length: total / rounds / 3, batch: 1, gap: latencyGap}
@@ -83,9 +84,12 @@ func measure(ctx context.Context, total time.Duration, open func() (line, error)
 			result.Lost += r.sent.Load() - r.received.Load()
 		}
 		rates = append(rates, float64(fast.received.Load())/(fast.last-fast.first).Seconds())
-		latencies = append(latencies, median(paced.latencies[len(paced.latencies)/10:])) // after warming up
+		warm := paced.latencies[len(paced.latencies)/10:]
+		slices.Sort(warm)
+		p50, p90, p99 = append(p50, warm[len(warm)/2]), append(p90, warm[len(warm)*90/100]), append(p99, warm[len(warm)*99/100])
 	}
-	result.DatagramsPerSecond, result.LatencyP50 = median(rates), median(latencies)
+	result.DatagramsPerSecond = median(rates)
+	result.LatencyP50, result.LatencyP90, result.LatencyP99 = median(p50), median(p90), median(p99)
 	return result, nil
 }
 

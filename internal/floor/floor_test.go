@@ -20,6 +20,7 @@ func TestMeasure(t *testing.T) {
 		require.NoError(t, err, name)
 		require.Positive(t, result.DatagramsPerSecond, name)
 		require.Positive(t, result.LatencyP50, name)
+		require.IsNonDecreasing(t, []time.Duration{result.LatencyP50, result.LatencyP90, result.LatencyP99}, name)
 		require.Zero(t, result.Lost, name)
 	}
 	require.Equal(t, processors, runtime.GOMAXPROCS(0))

@@ -1,0 +1,99 @@
+package bench
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/flow"
+	"github.com/kehai/kehai/internal/issuefile"
+	"github.com/kehai/kehai/spec"
+)
+
+// Date is the business day of every benchmark, 2024-11-05.
+const Date spec.Date = 20032
+
+// NewDay returns a day of made-up issues, with MBO as its only feed.
+func NewDay(issues int) exchange.Day {
+	day := exchange.NewDay(Date, issuefile.Builtin(issues))
+	day.Feeds.Standard = false
+	return day
+}
+
+func opening(day *exchange.Day) spec.Time { return day.Date.At(day.Market.Schedule.MorningOpen) }
+
+func newFlow(day *exchange.Day, restingOrders int) (*flow.Generator, error) {
+	return flow.New(flow.Config{
+		Market: day.Market, Issues: day.Issues, Date: day.Date, Seed: 1, PerSecond: 1e6, Start: opening(day), RestingOrders: restingOrders,
+	})
+}
+
+// Tape is the flow from the opening on, made beforehand so that making it is not measured.
+type Tape struct {
+	// WarmUp is how many commands it takes to fill the books.
+	WarmUp int
+
+	issues       []rules.Issue
+	commands     []packedCommand
+	busiestShare float64 // of the commands, in one group
+}
+
+// packedCommand is what the flow sets of a command, in 24 bytes.
+type packedCommand struct {
+	price        spec.Price
+	id, quantity uint32
+	issue        uint16
+	participant  uint8
+	action       order.Action
+	side         spec.Side
+	condition    spec.Condition
+	short        order.Short
+	changes      order.Changes
+}
+
+// NewTape makes the commands that fill the books to about restingOrders, and count more.
+func NewTape(ctx context.Context, day *exchange.Day, restingOrders, count int) (*Tape, error) {
+	generator, err := newFlow(day, restingOrders)
+	if err != nil {
+		return nil, err
+	}
+	t := &Tape{WarmUp: 3 * restingOrders, issues: day.Issues}
+	t.commands = make([]packedCommand, t.WarmUp+count)
+	places := make(map[spec.IssueCode]uint16, len(day.Issues))
+	for i := range day.Issues {
+		places[day.Issues[i].Code] = uint16(i)
+	}
+	var inGroup [256]int
+	var c order.Command
+	for i := range t.commands {
+		if i%chunkCommands == 0 && ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+		if err := generator.Next(&c); err != nil {
+			return nil, err
+		}
+		issue := places[c.Issue]
+		t.commands[i] = packedCommand{c.Price, uint32(c.ID), uint32(c.Quantity), issue, uint8(c.Participant), c.Action, c.Side, c.Condition, c.Short, c.Changes}
+		if c.Time = 0; t.command(i) != c {
+			return nil, fmt.Errorf("the tape cannot hold the flow's command %+v", c)
+		}
+		inGroup[day.Issues[issue].Group]++
+	}
+	t.busiestShare = float64(slices.Max(inGroup[:])) / float64(len(t.commands))
+	return t, nil
+}
+
+// Len returns the number of commands.
+func (t *Tape) Len() int { return len(t.commands) }
+
+func (t *Tape) command(i int) order.Command {
+	p := &t.commands[i]
+	return order.Command{
+		ID: uint64(p.id), Price: p.price, Quantity: int64(p.quantity), Issue: t.issues[p.issue].Code,
+		Account: order.Account(p.participant), Participant: order.Participant(p.participant),
+		Action: p.action, Side: p.side, Condition: p.condition, Short: p.short, Changes: p.changes,
+	}
+}
