@@ -11,7 +11,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/dayfiles"
+	"github.com/kehai/kehai/internal/web"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -23,20 +25,28 @@ const (
 )
 
 func (s *Server) routes() http.Handler {
-	mux := http.NewServeMux()
-	mux.Handle(dayfiles.URLPrefix, &dayfiles.Handler{
+	router := web.NewRouter(s.webConfig())
+	router.Open(dayfiles.URLPrefix, &dayfiles.Handler{
 		DataDir: s.options.Settings.Data, Calendar: s.options.Calendar, Today: func() spec.Date { return s.day.Load().date },
 	})
-	mux.Handle("GET /{$}", http.RedirectHandler(dayfiles.URLPrefix, http.StatusFound))
-	mux.Handle("GET /metrics", s.metrics())
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
+	s.mountConsole(router)
+	router.Open("GET /metrics", s.metrics())
+	router.Open("GET /healthz", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		if s.Failure() != nil {
 			http.Error(w, "the journal has failed: orders are refused", http.StatusServiceUnavailable)
 			return
 		}
 		fmt.Fprintln(w, "ok")
-	})
-	return mux
+	}))
+	return router
+}
+
+func (s *Server) webConfig() web.Config {
+	return web.Config{
+		Loopback: s.listeners[config.HTTP].Addr().(*net.TCPAddr).IP.IsLoopback(),
+		Token:    func(string) (string, bool) { return "", false },
+		Denied:   func(*http.Request, string, string) {},
+	}
 }
 
 // serveHTTP serves until ctx ends.
