@@ -27,6 +27,7 @@ func commands() []*cobra.Command {
 		newCtlCommand(),
 		newEODCommand(),
 		newVerifyCommand(),
+		newDrillCommand(),
 		newBenchCommand(),
 		newVersionCommand(),
 	}

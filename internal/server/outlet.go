@@ -23,6 +23,7 @@ const (
 type outlet struct {
 	lines   *publisher.Lines
 	pacer   *pacer
+	tap     Tap // if set, it multicasts instead
 	spare   chan *parcel
 	queue   chan *parcel
 	pending atomic.Int32
@@ -62,6 +63,11 @@ func (o *outlet) maintain(groups []uint8) {
 }
 
 func (o *outlet) send(out *exchange.Output, to *session) {
+	if o.tap != nil {
+		o.tap.Publish(out)
+		to.release(out.Runs)
+		return
+	}
 	size := 0
 	for i := range out.Multicast {
 		size += len(out.Multicast[i].Data)

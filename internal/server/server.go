@@ -40,6 +40,7 @@ type Options struct {
 	RealClock bool
 	Calendar  *calendar.Calendar // the built-in one if nil
 	FS        disk.FS            // the operating system's if nil
+	Tap       Tap                // none if nil
 	Log       zerolog.Logger
 }
 
@@ -120,6 +121,9 @@ func (s *Server) openSockets() (err error) {
 		if s.listeners[service], err = net.Listen("tcp", address); err != nil {
 			return fmt.Errorf("%w: if another exchange runs on this host, give this one a --port-offset", err)
 		}
+		if tap := s.options.Tap; tap != nil {
+			s.listeners[service] = tap.Listener(config.Service(service), s.listeners[service])
+		}
 	}
 	// A stored day may have feeds that the settings have since turned off.
 	lines := publisher.LinesConfig{
@@ -135,6 +139,7 @@ func (s *Server) openSockets() (err error) {
 		return errors.Join(err, s.lines.Close())
 	}
 	s.outlet = newOutlet(s.lines, newPacer(reference))
+	s.outlet.tap = s.options.Tap
 	return nil
 }
 
