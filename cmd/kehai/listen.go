@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"math/rand/v2"
+	"os"
 	"path/filepath"
 	"slices"
 	"time"
@@ -18,6 +20,7 @@ import (
 	"github.com/kehai/kehai/internal/boardfile"
 	"github.com/kehai/kehai/internal/bookfile"
 	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/drill"
 	"github.com/kehai/kehai/internal/records"
 	"github.com/kehai/kehai/spec"
 )
@@ -27,6 +30,9 @@ type listenFlags struct {
 	groups             *[]uint8
 	format             *records.Format
 	force              *bool
+	issue              *spec.IssueCode
+	untilEOF           bool
+	inDrill            bool
 	feed               string
 	duration, catchUp  time.Duration
 	drop               float64
@@ -45,7 +51,7 @@ func newListenCommand() *cobra.Command {
 			"summary at the end, or with --format every event as it comes. When it stops, also by Ctrl-C,\n" +
 			"it first fetches all that has been published. It exits with 1 if its books cannot be trusted.",
 		Example: "  kehai listen --format text\n  kehai listen --for 1m --drop 0.2 --books books.csv\n" +
-			"  kehai listen --feed standard --books boards.csv --reference today",
+			"  kehai listen --feed standard --books boards.csv --reference today\n  kehai listen --issue 7203",
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
@@ -53,6 +59,8 @@ func newListenCommand() *cobra.Command {
 	flags.StringVar(&f.feed, "feed", "mbo", "the `FEED` to take: mbo or standard")
 	f.groups = addGroupsFlag(cmd, "the groups to join, such as 51,53-55, or 1,3-5 in Standard (default all)")
 	flags.DurationVar(&f.duration, "for", 0, "stop after this long, such as 30s (default until Ctrl-C)")
+	flags.BoolVar(&f.untilEOF, "until-eof", false, "stop when standard input ends; in a drill, answer its requests until then")
+	f.issue = addIssueFlag(cmd, "show this issue's ladder, live on a terminal; with --format, print only its events")
 	flags.DurationVar(&f.catchUp, "catch-up", 30*time.Second, "the longest that catching up on exit may take")
 	flags.Float64Var(&f.drop, "drop", 0, "lose this `SHARE` of each line's packets, from 0 to 1")
 	flags.Uint64Var(&f.seed, "seed", 1, "`N` chooses the packets that --drop loses")
@@ -84,6 +92,10 @@ func (f *listenFlags) check(given func(flag string) bool) error {
 		return badInputf("--catch-up: %v is no time: write a duration such as 30s", f.catchUp)
 	case f.capturePath == "-" && given("format"):
 		return badInputf("--capture - and --format both need standard output: name a file for the capture")
+	case f.capturePath == "-" && given("issue"), f.books == "-" && given("issue"):
+		return badInputf("--issue needs standard output: name a file for --books and --capture")
+	case f.inDrill && (!f.untilEOF || given("format") || given("issue") || f.capturePath == "-"):
+		return badInputf("in a drill, standard output is for the answers: add --until-eof, and leave out --format, --issue and --capture -")
 	case f.books != "" && absolute(f.books) == absolute(f.capturePath):
 		return badInputf("--books and --capture both name %s: give each a file of its own", f.books)
 	case given("reference"):
@@ -101,6 +113,9 @@ func absolute(path string) string {
 
 func (f *listenFlags) run(cmd *cobra.Command) error {
 	given := cmd.Flags().Changed
+	if f.inDrill = os.Getenv(drill.EnvDrill) != ""; !given("feed") {
+		f.feed = cmp.Or(os.Getenv(drill.EnvFeed), f.feed)
+	}
 	if err := f.check(given); err != nil {
 		return err
 	}
@@ -113,7 +128,7 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 	defer abort(nil)
 
 	var books *output
-	if given("books") {
+	if given("books") && (f.books != "-" || !f.inDrill) { // a drill's last answer has them
 		if books, err = createOutput(cmd, f.books, *f.force); err != nil {
 			return err
 		}
@@ -148,12 +163,18 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 		handler.Reference = keeper.reference
 	}
 	var events *eventPrinter
+	var responder *drill.Responder
 	switch {
+	case f.inDrill:
+		responder = newResponder(&handler)
 	case !given("format") || f.books == "-":
 	case f.standard():
 		events = newBoardPrinter(cmd.OutOrStdout(), *f.format, abort, &handler)
 	default:
 		events = newEventPrinter(cmd.OutOrStdout(), *f.format, abort, &handler)
+	}
+	if events != nil {
+		events.only = *f.issue
 	}
 	sub, err := subscriber.Join(subscription, handler)
 	if err != nil {
@@ -173,7 +194,25 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 		news.joined(sub, subscription.Server)
 	}
 
-	doubt := f.follow(working, cmd.Context(), sub, news, events)
+	stop, cancel := context.WithCancel(cmd.Context())
+	defer cancel()
+	if f.untilEOF {
+		go func() {
+			defer cancel()
+			if responder == nil {
+				_, _ = io.Copy(io.Discard, cmd.InOrStdin()) // input that fails has ended too
+			} else if err := f.answerRequests(working, cmd.InOrStdin(), cmd.OutOrStdout(), sub, responder); err != nil {
+				abort(err)
+			}
+		}()
+	}
+	view, refresh := &ladder{out: cmd.OutOrStdout(), issue: *f.issue, sub: sub}, events.flush
+	showsLadder := given("issue") && events == nil
+	if showsLadder {
+		view.enter()
+		refresh = view.draw
+	}
+	doubt := f.follow(working, stop, sub, news, refresh, view.leave)
 	events.flush()
 	failure := errors.Join(finishCapture(), context.Cause(working))
 	if context.Cause(working) != nil {
@@ -185,7 +224,12 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 	if f.referenceDir != "" {
 		failure = errors.Join(failure, keeper.write(f.referenceDir, subscription.Plan))
 	}
-	if news.totals(sub.Stats(), "stopped"); events == nil && f.books != "-" && f.capturePath != "-" {
+	switch news.totals(sub.Stats(), "stopped"); {
+	case responder != nil:
+		failure = errors.Join(failure, responder.Answer(cmd.OutOrStdout(), sub.Books(), sub.Boards()))
+	case showsLadder:
+		failure = errors.Join(failure, view.print())
+	case events == nil && f.books != "-" && f.capturePath != "-":
 		failure = errors.Join(failure, printSummary(cmd.OutOrStdout(), sub.Stats()))
 	}
 	if doubt != nil {
@@ -223,7 +267,7 @@ func (f *listenFlags) subscription(settings *config.Config) subscriber.Config {
 }
 
 // follow listens until stop ends or the time is up, and then catches up. It returns why the books are in doubt.
-func (f *listenFlags) follow(working, stop context.Context, sub *subscriber.Subscriber, news *feedLog, events *eventPrinter) error {
+func (f *listenFlags) follow(working, stop context.Context, sub *subscriber.Subscriber, news *feedLog, refresh, stopping func()) error {
 	running, cancel := context.WithCancel(working)
 	defer cancel()
 	defer context.AfterFunc(stop, cancel)()
@@ -238,19 +282,22 @@ func (f *listenFlags) follow(working, stop context.Context, sub *subscriber.Subs
 	for {
 		select {
 		case <-flush.C:
-			events.flush()
+			refresh()
 		case <-progress.C:
 			news.progress(sub.Stats())
 		case err := <-ended:
-			if err != nil {
+			if stopping(); err != nil {
 				return err
 			}
-			catchingUp, cancel := context.WithTimeoutCause(working, f.catchUp, fmt.Errorf("--catch-up allows %v", f.catchUp))
-			err = sub.CatchUp(catchingUp)
-			cancel()
-			return err
+			return f.catchUpWith(working, sub)
 		}
 	}
+}
+
+func (f *listenFlags) catchUpWith(ctx context.Context, sub *subscriber.Subscriber) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, f.catchUp, fmt.Errorf("--catch-up allows %v", f.catchUp))
+	defer cancel()
+	return sub.CatchUp(ctx)
 }
 
 // writeBooks writes books in doubt too, but a listener that never had any leaves the file alone.

@@ -58,6 +58,9 @@ func (p *eventPrinter) printWhole(group uint8, event string, b *standard.Board) 
 }
 
 func (p *eventPrinter) printRow(group uint8, event string, b *standard.Board, row boardfile.Row) {
+	if p.skips(b.Issue) {
+		return
+	}
 	p.rows.Uint(uint64(group))
 	p.rows.Text(event)
 	p.rows.Uint(uint64(b.Update))

@@ -35,6 +35,7 @@ type eventPrinter struct {
 	rows  *records.Writer
 	abort func(error)
 	image book.Transaction
+	only  spec.IssueCode // zero for every issue
 }
 
 func newEventPrinter(out io.Writer, format records.Format, abort func(error), handler *subscriber.Handler) *eventPrinter {
@@ -64,6 +65,9 @@ func (p *eventPrinter) replaced(group uint8, books []*book.Book) {
 }
 
 func (p *eventPrinter) print(group uint8, tx *book.Transaction, inSnapshot bool) {
+	if p.skips(tx.Issue) {
+		return
+	}
 	rows := p.rows
 	begin := func(at spec.Time, event string) {
 		rows.Time(at)
@@ -104,6 +108,8 @@ func (p *eventPrinter) print(group uint8, tx *book.Transaction, inSnapshot bool)
 		p.check(rows.EndRow())
 	}
 }
+
+func (p *eventPrinter) skips(issue spec.IssueCode) bool { return !p.only.IsZero() && issue != p.only }
 
 // flush does nothing on a nil printer.
 func (p *eventPrinter) flush() {

@@ -1,13 +1,16 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"os"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/drill"
 )
 
 // networkRole says which network flags a command has.
@@ -22,6 +25,7 @@ const (
 // settingsFlags are --config, and the flags that are laid over its file.
 type settingsFlags struct {
 	cmd     *cobra.Command
+	roles   networkRole
 	path    string
 	network config.Network
 	ttl     int
@@ -30,7 +34,7 @@ type settingsFlags struct {
 // addSettingsFlags adds --config, --port-offset and the flags of the given
 // roles, such as receivesFeed|dialsServer. Zero is for a command with no sockets.
 func addSettingsFlags(cmd *cobra.Command, roles networkRole) *settingsFlags {
-	s := &settingsFlags{cmd: cmd}
+	s := &settingsFlags{cmd: cmd, roles: roles}
 	flags := cmd.Flags()
 	flags.StringVar(&s.path, "config", "", "read settings from this TOML `FILE`; flags override it")
 	flags.IntVar(&s.network.PortOffset, "port-offset", 0, "add `N` to every port")
@@ -49,7 +53,7 @@ func addSettingsFlags(cmd *cobra.Command, roles networkRole) *settingsFlags {
 	return s
 }
 
-// load returns the defaults, then the file, then the flags, validated. Its errors are bad input.
+// load returns the defaults, then the file, then a client's environment, then the flags, validated. Its errors are bad input.
 func (s *settingsFlags) load() (c config.Config, err error) {
 	given := s.cmd.Flags().Changed
 	if c = config.Default(); given("config") {
@@ -60,6 +64,11 @@ func (s *settingsFlags) load() (c config.Config, err error) {
 		logger(s.cmd).Warn().Msg("kehai.toml is not in use: add --config kehai.toml to read it")
 	}
 	n := &c.Network
+	if s.roles&(receivesFeed|dialsServer) != 0 {
+		if err := readEnvironment(&c); err != nil {
+			return c, err
+		}
+	}
 	if given("interface") {
 		n.Interface, n.InterfaceA, n.InterfaceB = s.network.Interface, "", ""
 	}
@@ -86,4 +95,22 @@ func (s *settingsFlags) load() (c config.Config, err error) {
 		return c, badInputf("--%s: %s", strings.NewReplacer("network.", "", "_", "-").Replace(setting.Key), setting.Problem)
 	}
 	return c, nil
+}
+
+// readEnvironment takes the exchange's addresses from the variables that a drill sets.
+func readEnvironment(c *config.Config) (err error) {
+	n := &c.Network
+	if name := os.Getenv(drill.EnvInterface); name != "" {
+		n.Interface, n.InterfaceA, n.InterfaceB = name, "", ""
+	}
+	n.Server = cmp.Or(os.Getenv(drill.EnvServer), n.Server)
+	if text := os.Getenv(drill.EnvPortOffset); text != "" {
+		if n.PortOffset, err = strconv.Atoi(text); err != nil {
+			return badInputf("%s: %q is not a whole number: correct or unset it", drill.EnvPortOffset, text)
+		}
+	}
+	if setting, ok := errors.AsType[*config.SettingError](c.Validate()); ok {
+		return badInputf("KEHAI_%s: %s", strings.ToUpper(strings.TrimPrefix(setting.Key, "network.")), setting.Problem)
+	}
+	return nil
 }
