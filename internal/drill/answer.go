@@ -23,6 +23,7 @@ type row struct {
 	text  string // without the time
 	time  string // of a part of a board; it may be left out
 	order uint32
+	blank bool // it says the same as no row at all
 }
 
 func (r row) String() string { return r.text + textIf(r.time != "", ","+r.time) }
@@ -140,6 +141,9 @@ func parseRow(f Feed, line string) (r row, err error) {
 		r.place = fmt.Sprintf("%s orders at %s", r.item, cells[0])
 	case f == Standard && r.item != tradeItem:
 		r.place, r.time, cells = strings.Join(strings.Fields(r.item+" "+cells[0]+" "+cells[1]), " "), cells[5], cells[:5]
+		r.blank = strings.Join(cells[2:], "") == ""
+	case r.item == statusItem:
+		r.blank = strings.Join(cells, "") == ""
 	}
 	if f == MBO && r.item != statusItem {
 		id, _ := strconv.ParseUint(cells[2], 10, 32) // one that is too large matches no order
@@ -161,8 +165,7 @@ func (a *answer) add(r row) {
 	switch {
 	case r.item == tradeItem:
 		a.trades = append(a.trades, r)
-	case strings.Trim(strings.TrimPrefix(r.text, r.issue.String()+","+r.item), ",") == "": // it says nothing
-	default:
+	case !r.blank:
 		if a.places == nil {
 			a.places = map[spec.IssueCode]map[string][]row{}
 		}

@@ -27,7 +27,7 @@ func (r *run) join(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	r.handler = newHandler(link)
+	r.handler, r.joined = newHandler(link), timedStep{r.step, r.now}
 	r.wire.mu.Lock()
 	r.owed = len(r.wire.trades)
 	r.wire.mu.Unlock()

@@ -135,11 +135,14 @@ func (r *run) likelyCause(d *difference, touching []*packet) string {
 	if d.packet != nil && d.handler == nil && d.packet.covered && !d.packet.fetched {
 		return "the handler took a snapshot in place of the packets. A snapshot has no trades: follow the lines, and fill gaps by retransmission."
 	}
-	if d.isQueue && slices.ContainsFunc(touching, func(p *packet) bool { return p.keepsPriority(d.orders) }) {
-		return "an amendment kept its priority. An A flagged 1 takes the queue place of the order deleted just before it."
-	}
+	priority := textIf(d.isQueue && slices.ContainsFunc(touching, func(p *packet) bool { return p.keepsPriority(d.orders) }),
+		"an amendment kept its priority. An A flagged 1 takes the queue place of the order deleted just before it.")
 	if p := first(touching, func(p *packet) bool { return p.overtaken }); p != nil {
-		return fmt.Sprintf("packet %v is older than the handler's snapshot, and came after it. Apply only what is numbered from the snapshot's end on.", p.Position)
+		return fmt.Sprintf("packet %v is older than the handler's snapshot, and came after it. Apply only what is numbered from the snapshot's end on.", p.Position) +
+			textIf(priority != "", " Or else "+priority)
+	}
+	if priority != "" {
+		return priority
 	}
 	if p := first(slices.Concat(touching, group), (*packet).missed); p != nil && slices.Contains(group, p) {
 		return gapCause(p)

@@ -58,6 +58,7 @@ type run struct {
 	faults  []timedStep
 
 	handler *handler // nil until it joins
+	joined  timedStep
 	feed    Feed
 	silence *failure // set if the handler takes no requests, and is only to give a book file at the end
 	checks  int
@@ -111,7 +112,11 @@ func (r *run) finish(ctx context.Context) (*Result, error) {
 	if log := r.handler.Log(); len(log) > 0 {
 		f.section("The handler's standard error ended with:", log)
 	}
-	result.Failure = fmt.Sprintf("at %.8s (%v): %s", r.now, r.step, f.reason)
+	at := timedStep{r.step, r.now}
+	if f == r.silence {
+		at = r.joined
+	}
+	result.Failure = fmt.Sprintf("at %.8s (%v): %s", at.at, at.step, f.reason)
 	result.Details = f.details
 	return result, nil
 }
