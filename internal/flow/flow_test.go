@@ -156,6 +156,16 @@ func TestOddIssuesGetValidOrders(t *testing.T) {
 	play(t, configFor(issues, 10, 0), math.MaxInt)
 }
 
+func TestNewListingsGetValidOrdersWhateverTheirFirstPrice(t *testing.T) {
+	issues := issuefile.Builtin(24)
+	for i := range issues {
+		// A first price one tick lower has much narrower limits.
+		issues[i].BasePrice, issues[i].TickTable, issues[i].NewListing = []spec.Price{100, 1000, 10_000}[i%3]*spec.Yen, 1, true
+	}
+	o := play(t, configFor(issues, 3, 0), math.MaxInt)
+	assert.Len(t, o.first, len(issues))
+}
+
 func TestFewListedSharesBoundOrders(t *testing.T) {
 	issues := issuefile.Builtin(1)
 	issues[0].ListedShares = 2000

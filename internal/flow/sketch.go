@@ -122,6 +122,9 @@ func newSketch(market *rules.Market, issue rules.Issue, rank int) sketch {
 		}
 	}
 	if len(s.levels) > 1 {
+		if issue.NewListing { // its limits will lie round its first price, so nothing is sent beyond the sketch
+			s.lower, s.upper = s.levels[0].price, s.levels[len(s.levels)-1].price
+		}
 		s.centre, s.split, s.spread = s.last, min(max(s.last, 1), len(s.levels)-1), max(len(s.levels)/4, 1)
 		interval, tick := market.Interval(s.levels[0].price), s.ticks.Tick(s.levels[len(s.levels)-1].price)
 		s.reach = min(max(int(interval/tick/2), 1), 2+len(s.levels)/32)
