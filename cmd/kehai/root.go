@@ -16,6 +16,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/kehai/kehai/internal/records"
+	"github.com/kehai/kehai/recovery"
 )
 
 const (
@@ -67,6 +68,11 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	}
 	if own, ok := errors.AsType[statusError](err); ok {
 		status = own.status
+	}
+	if errors.Is(err, syscall.ENOSPC) {
+		err = fmt.Errorf("%w\nFree space on that disk, and run this again", err)
+	} else if _, damaged := errors.AsType[*recovery.DamageError](err); damaged {
+		err = fmt.Errorf("%w\nThe file is left as it is: restore it from a copy. `kehai verify DIR` checks the whole folder", err)
 	}
 	prefix := "kehai: "
 	for line := range strings.SplitSeq(err.Error(), "\n") {
