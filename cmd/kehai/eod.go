@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kehai/kehai/internal/exchange"
-	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery/disk"
 )
 
@@ -21,14 +20,14 @@ func newEODCommand() *cobra.Command {
 		Args:    cobra.ExactArgs(1),
 	}
 	date := addDateFlag(cmd, "the business day (default: the latest in the folder)")
-	matchID := cmd.Flags().Uint32("cancel-trade", 0, "first take out the trade with this match `ID`, for good")
+	match := cmd.Flags().Uint64("cancel-trade", 0, "first take out a trade for good, by the feed's match `ID` or a notice's match number")
 	issue := addIssueFlag(cmd, "the issue of that trade")
 	cmd.MarkFlagsRequiredTogether("cancel-trade", "issue")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		var cancel *trades.ID
+		var cancel *exchange.Operation
 		if !issue.IsZero() {
-			if cancel = (&trades.ID{Issue: *issue, MatchID: *matchID}); *date == 0 {
+			if cancel = (&exchange.Operation{Issue: *issue, Match: *match}); *date == 0 {
 				return badInputf("--cancel-trade needs --date, as match IDs begin again each day")
 			}
 		}

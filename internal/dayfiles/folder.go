@@ -20,6 +20,7 @@ import (
 
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
 )
@@ -73,7 +74,7 @@ func (f *Folder) PublishReference(reference *spec.Reference, plan feed.Plan) err
 }
 
 func (f *Folder) publishReference(date spec.Date, files []File) error {
-	_, err := f.publish(date, referenceSeries, files, func(number int) Manifest { return Manifest{Revision: number} })
+	_, err := f.publish(date, referenceSeries, files, func(number int, _ *Manifest) Manifest { return Manifest{Revision: number} })
 	return err
 }
 
@@ -95,16 +96,25 @@ func (f *Folder) Reprice(reference *spec.Reference) error {
 // PublishClose makes these the end-of-day files of a day, and returns their edition.
 // The reason, which may be empty, is recorded only if that edition is new.
 func (f *Folder) PublishClose(date spec.Date, day *eod.Day, reason string) (edition int, err error) {
-	return f.publish(date, closeSeries, closeFiles(day), func(number int) Manifest {
-		usual := "correction"
-		if number == 1 {
-			usual = "close"
-		}
-		return Manifest{Edition: number, Reason: cmp.Or(reason, usual), Cancelled: day.Cancelled}
+	return f.publish(date, closeSeries, closeFiles(day), func(number int, before *Manifest) Manifest {
+		return Manifest{Edition: number, Reason: cmp.Or(reason, editionReason(before, day.Cancelled)), Cancelled: day.Cancelled}
 	})
 }
 
-func (f *Folder) publish(date spec.Date, s series, files []File, describe func(number int) Manifest) (int, error) {
+// editionReason names what has been cancelled since the edition before.
+func editionReason(before *Manifest, cancelled []trades.ID) string {
+	fresh := slices.DeleteFunc(slices.Clone(cancelled), func(id trades.ID) bool { return slices.Contains(before.Cancelled, id) })
+	switch {
+	case before.Edition == 0 || len(fresh) == 0:
+		return "close"
+	case len(fresh) == 1:
+		return fresh[0].String() + " was cancelled"
+	default:
+		return fmt.Sprintf("%d trades were cancelled", len(fresh))
+	}
+}
+
+func (f *Folder) publish(date spec.Date, s series, files []File, describe func(number int, before *Manifest) Manifest) (int, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	number, manifest, err := f.newest(date, s)
@@ -113,7 +123,7 @@ func (f *Folder) publish(date spec.Date, s series, files []File, describe func(n
 	}
 	if entries := entriesOf(files); !slices.Equal(entries, manifest.Files) {
 		number++
-		*manifest = describe(number)
+		*manifest = describe(number, manifest)
 		manifest.Version, manifest.Date, manifest.Files = formatVersion, date.String(), entries
 	}
 	if err := f.write(f.path(date, s.folder(number)), append(files, manifest.Seal()...)); err != nil {

@@ -53,38 +53,58 @@ func (m matches) clone() matches {
 	return clone
 }
 
-// Trade reads an operation's Match, which is the feed's match ID or a notice's match number.
-func (op *Operation) Trade() (trades.ID, error) {
+// trade reads an operation's Match, which is the feed's match ID or a notice's match number.
+func (op *Operation) trade(day *Day) (trades.ID, error) {
 	id := op.Match % matchNumbersPerIssue
 	if op.Issue.IsZero() || id == 0 || id > math.MaxUint32 {
 		return trades.ID{}, errors.New("name the issue, and the trade by its match ID on the feed or its match number in a notice")
+	}
+	if place := op.Match / matchNumbersPerIssue; place != 0 && place != uint64(day.indexOf(op.Issue)+1) {
+		return trades.ID{}, fmt.Errorf("match number %d is not one of %v on %v: check the issue in the notice", op.Match, op.Issue, day.Date)
 	}
 	return trades.ID{Issue: op.Issue, MatchID: uint32(id)}, nil
 }
 
 func (c *Core) checkCancelTrade(op *Operation) error {
-	trade, err := op.Trade()
-	if err != nil {
-		return err
-	}
-	issue, place := c.day.indexOf(op.Issue), op.Match/matchNumbersPerIssue
 	if op.Date != 0 && op.Date != c.day.Date {
 		return fmt.Errorf("today is %v, and %v has no trades yet", c.day.Date, op.Date)
 	}
-	if place != 0 && place != uint64(issue)+1 || c.matches.find(issue, trade.MatchID) < 0 {
+	trade, err := op.trade(c.day)
+	if err != nil {
+		return err
+	}
+	if !c.stands(trade) {
 		return fmt.Errorf("issue %v has no trade %d today, or it is cancelled already", op.Issue, op.Match)
 	}
 	return nil
 }
 
-// cancelTrade takes a trade out of the day's files. FLEX has no message for it.
+func (c *Core) stands(trade trades.ID) bool {
+	issue := c.day.indexOf(trade.Issue)
+	return issue >= 0 && c.matches.find(issue, trade.MatchID) >= 0
+}
+
+// cancelledWhileDown returns the trades that CloseDay has taken out, and that the journal does not yet know of.
+func (e *Engine) cancelledWhileDown() []trades.ID {
+	cancelled, _ := trades.CancelledLater(e.fs, e.dir, e.day.Date) // a damaged list need not stop trading: the close reports it
+	return slices.DeleteFunc(cancelled, func(trade trades.ID) bool { return !e.stands(trade) })
+}
+
 func (c *Core) cancelTrade(op *Operation) {
-	trade, _ := op.Trade() // it has been checked
-	issue := c.day.indexOf(op.Issue)
+	trade, _ := op.trade(c.day) // it has been checked
+	c.takeOut(trade)
+}
+
+// takeOut takes a trade out of the day's files, if it stands. FLEX has no message for it.
+func (c *Core) takeOut(trade trades.ID) {
+	if !c.stands(trade) {
+		return
+	}
+	issue := c.day.indexOf(trade.Issue)
 	c.matches.remove(issue, trade.MatchID)
 	c.record(trades.Event{Kind: trades.Cancelled, Trade: trade})
 	c.tell(gateway.MarketMessage{
-		Time: c.now, Action: order.CancelTrade, Issue: op.Issue, MatchNumber: uint64(issue+1)*matchNumbersPerIssue + uint64(trade.MatchID),
+		Time: c.now, Action: order.CancelTrade, Issue: trade.Issue, MatchNumber: uint64(issue+1)*matchNumbersPerIssue + uint64(trade.MatchID),
 	})
 	c.revision++
 }

@@ -198,6 +198,9 @@ func (c *Core) applyNotes(n *notes) error {
 	if n.Halt {
 		c.haltRunning()
 	}
+	for _, trade := range n.Cancelled {
+		c.takeOut(trade)
+	}
 	if n.NextIssues != nil {
 		if err := c.setNextIssues(n.NextIssues); err != nil {
 			return err

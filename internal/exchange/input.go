@@ -9,6 +9,7 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -31,6 +32,7 @@ type notes struct {
 	Restart    *restart      `json:"restart,omitempty"`
 	Accounts   []Account     `json:"accounts,omitempty"`
 	Halt       bool          `json:"halt,omitempty"`
+	Cancelled  []trades.ID   `json:"cancelled,omitempty"` // while the exchange was down
 	NextIssues []rules.Issue `json:"next_issues,omitempty"`
 	// Closings is what NextIssues came from, for a correction that replays nothing.
 	Closings  []rules.Closing `json:"closings,omitempty"`
@@ -38,7 +40,7 @@ type notes struct {
 }
 
 func (n *notes) empty() bool {
-	return n.Day == nil && !n.Halt && n.Restart == nil && len(n.Accounts) == 0 && n.NextIssues == nil && n.Operation == nil
+	return n.Day == nil && !n.Halt && n.Restart == nil && len(n.Accounts) == 0 && len(n.Cancelled) == 0 && n.NextIssues == nil && n.Operation == nil
 }
 
 // FileProgress identifies the rows of an order file that have been stored.

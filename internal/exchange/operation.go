@@ -18,7 +18,7 @@ type Operation struct {
 	Date   spec.Date      `json:"date,omitzero"`
 	Issues []rules.Issue  `json:"issues,omitempty"`
 
-	Match       uint64 `json:"match,omitempty"`  // see Trade
+	Match       uint64 `json:"match,omitempty"`  // see trade
 	Shares      int64  `json:"shares,omitempty"` // that an erroneous order has traded
 	Participant string `json:"participant,omitempty"`
 	Login       string `json:"login,omitempty"`

@@ -59,11 +59,11 @@ type pastDays struct {
 // CorrectPastDay takes a trade out of an earlier day of the folder, and makes
 // that day's next edition. It returns a *RefusedError if there is no such trade
 // standing. It reads that day's whole journal, and any goroutine may call it.
-func (e *Engine) CorrectPastDay(date spec.Date, id trades.ID) (Closing, error) {
-	if today := e.store.Date(); date >= today {
-		return Closing{}, &RefusedError{Cause: fmt.Sprintf("%v is not before the current day, %v", date, today)}
+func (e *Engine) CorrectPastDay(cancel *Operation) (Closing, error) {
+	if today := e.store.Date(); cancel.Date >= today {
+		return Closing{}, &RefusedError{Cause: fmt.Sprintf("%v is not before the current day, %v", cancel.Date, today)}
 	}
-	return pastDays{e.fs, e.dir, e.folder}.close(date, &id)
+	return pastDays{e.fs, e.dir, e.folder}.close(cancel.Date, cancel)
 }
 
 // FinishCorrections publishes the corrections of earlier days that a crash left stored but not in their files.
@@ -96,7 +96,7 @@ func (p pastDays) finishCorrection(date spec.Date) error {
 // CloseDay makes a day's end-of-day files while no exchange runs on the folder,
 // first taking out a trade if cancel is not nil. A zero date is the latest. It
 // replays nothing, so it works on a journal that this release would match differently.
-func CloseDay(files disk.FS, dir string, date spec.Date, cancel *trades.ID) (closing Closing, err error) {
+func CloseDay(files disk.FS, dir string, date spec.Date, cancel *Operation) (closing Closing, err error) {
 	dates, err := recovery.Dates(files, dir)
 	if err != nil {
 		return closing, err
@@ -115,7 +115,7 @@ func CloseDay(files disk.FS, dir string, date spec.Date, cancel *trades.ID) (clo
 	return pastDays{files, dir, dayfiles.In(files, dir)}.close(date, cancel)
 }
 
-func (p pastDays) close(date spec.Date, cancel *trades.ID) (Closing, error) {
+func (p pastDays) close(date spec.Date, op *Operation) (Closing, error) {
 	correcting.Lock()
 	defer correcting.Unlock()
 	dates, err := recovery.Dates(p.fs, p.dir)
@@ -131,6 +131,14 @@ func (p pastDays) close(date spec.Date, cancel *trades.ID) (Closing, error) {
 	}
 	if stored.Day == nil {
 		return Closing{}, &RefusedError{Cause: fmt.Sprintf("%s holds no journal of %v", p.dir, date)}
+	}
+	var cancel *trades.ID
+	if op != nil {
+		trade, err := op.trade(stored.Day)
+		if err != nil {
+			return Closing{}, &RefusedError{Cause: err.Error()}
+		}
+		cancel = &trade
 	}
 	closing, err := p.publish(&stored, cancel)
 	if err != nil {
@@ -169,7 +177,7 @@ func (p pastDays) publish(stored *Outline, cancel *trades.ID) (closing Closing, 
 		return closing, err
 	}
 	if !slices.Contains(closing.Figures.Cancelled, *cancel) {
-		return closing, &RefusedError{Cause: fmt.Sprintf("there is no %v on %v: give the match ID that the MBO feed has for it", cancel, date)}
+		return closing, &RefusedError{Cause: fmt.Sprintf("there is no %v on %v: give its match ID on the MBO feed or its match number in a notice", cancel, date)}
 	}
 	if move := (BaseMove{stored.nextBasePrice(cancel.Issue, before), stored.nextBasePrice(cancel.Issue, closing.Figures)}); move.From != move.To {
 		closing.Moved = &move
@@ -181,7 +189,7 @@ func (p pastDays) publish(stored *Outline, cancel *trades.ID) (closing Closing, 
 	if err := trades.SetCancelledLater(p.fs, p.dir, date, cancelled); err != nil {
 		return closing, err
 	}
-	if closing.Edition, err = p.folder.PublishClose(date, closing.Figures, cancel.String()+" was cancelled"); err != nil {
+	if closing.Edition, err = p.folder.PublishClose(date, closing.Figures, ""); err != nil {
 		err = fmt.Errorf("%v is cancelled, but the files will say so only after the next start or `kehai eod`: %w", cancel, err)
 	}
 	return closing, err

@@ -25,6 +25,29 @@ func (r *rig) storedTrades() (ids []trades.ID) {
 	return ids
 }
 
+func cancelOf(date spec.Date, id trades.ID) *Operation {
+	return &Operation{Action: "cancel-trade", Date: date, Issue: id.Issue, Match: uint64(id.MatchID)}
+}
+
+func TestTradeCancelledWhileDownStaysCancelled(t *testing.T) {
+	r := newRig(t, ScriptConfig{FlowPerSecond: 0.1, Seed: 1})
+	r.open()
+	r.playUntil(at("10:00"))
+	ids := r.storedTrades()
+	r.stop()
+	_, err := CloseDay(disk.OS(), r.options.Store.Dir, testDate, cancelOf(testDate, ids[0]))
+	require.NoError(t, err)
+
+	// The second start replays what the first has stored.
+	for _, until := range []string{"10:01", "10:02"} {
+		r.open()
+		r.playUntil(at(until))
+		require.ErrorContains(t, r.engine.Operate(cancelOf(testDate, ids[0])), "cancelled already")
+		require.True(t, r.engine.stands(ids[1]))
+		r.crash()
+	}
+}
+
 func TestPastDayIsCorrectedWhileTheNextRuns(t *testing.T) {
 	r := newRig(t, ScriptConfig{FlowPerSecond: 0.1, Seed: 1})
 	r.open()
@@ -35,7 +58,7 @@ func TestPastDayIsCorrectedWhileTheNextRuns(t *testing.T) {
 	r.open()
 	defer r.stop()
 
-	closing, err := r.engine.CorrectPastDay(testDate, ids[0])
+	closing, err := r.engine.CorrectPastDay(cancelOf(testDate, ids[0]))
 	require.NoError(t, err)
 	require.Equal(t, 2, closing.Edition)
 	require.Equal(t, ids[:1], closing.Figures.Cancelled)
@@ -49,7 +72,7 @@ func TestPastDayIsCorrectedWhileTheNextRuns(t *testing.T) {
 		{testDate - 1, ids[1], "holds no journal of 2024-11-04"},
 		{testDate + 1, ids[1], "is not before the current day"},
 	} {
-		_, err := r.engine.CorrectPastDay(c.date, c.id)
+		_, err := r.engine.CorrectPastDay(cancelOf(c.date, c.id))
 		_, refused := errors.AsType[*RefusedError](err)
 		require.True(t, refused, "%v", err)
 		require.ErrorContains(t, err, c.want)

@@ -11,7 +11,7 @@ import (
 
 // planStart has the first batch do what the last run's end and the options call for.
 func (e *Engine) planStart(options *Options) error {
-	e.pending.Halt = options.Halted
+	e.pending.Halt, e.pending.Cancelled = options.Halted, e.cancelledWhileDown()
 	reserved := e.store.Reserved()
 	// If the last start stored its reset and failed before it could send it, that reset will do.
 	crashed := e.report.Crashed && e.Reboots() <= reserved.Reboots || e.mismatched

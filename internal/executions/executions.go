@@ -12,7 +12,6 @@ import (
 	"strings"
 
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/internal/dayfiles"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/records"
 	"github.com/kehai/kehai/internal/trades"
@@ -47,12 +46,11 @@ type Day struct {
 // Open reads a day of a data folder, and changes nothing in it.
 func Open(ctx context.Context, dir string, date spec.Date) (*Day, error) {
 	d := &Day{log: trades.FromJournal(disk.OS(), dir, date), cancelled: map[trades.ID]bool{}}
-	// A trade that was cancelled on a later day is known only to the corrected files.
-	manifest, err := dayfiles.In(nil, dir).Manifest(date)
+	cancelledLater, err := trades.CancelledLater(disk.OS(), dir, date)
 	if err != nil {
 		return nil, fmt.Errorf("cannot tell which trades were cancelled: %w", err)
 	}
-	for _, id := range manifest.Cancelled {
+	for _, id := range cancelledLater {
 		d.cancelled[id] = true
 	}
 	if err := d.log(trades.Visitor{

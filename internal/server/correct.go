@@ -10,19 +10,15 @@ import (
 
 // correctPastDay cancels a trade of an earlier day. Matching goes on while that day is read.
 func (s *Server) correctPastDay(ctx context.Context, op *exchange.Operation) (control.Outcome, error) {
-	trade, err := op.Trade()
-	if err != nil {
-		return control.Outcome{}, &exchange.RefusedError{Cause: err.Error()}
-	}
 	var engine *exchange.Engine
 	if err := s.Do(ctx, func(e *exchange.Engine) { engine = e }); err != nil {
 		return control.Outcome{}, err
 	}
-	closing, err := engine.CorrectPastDay(op.Date, trade)
+	closing, err := engine.CorrectPastDay(op)
 	if err != nil {
 		return control.Outcome{}, err
 	}
-	s.log.Info().Stringer("date", op.Date).Stringer("trade", trade).Int("edition", closing.Edition).Msg("the operator has cancelled a trade of an earlier day")
+	s.log.Info().Stringer("date", op.Date).Stringer("issue", op.Issue).Uint64("match", op.Match).Int("edition", closing.Edition).Msg("the operator has cancelled a trade of an earlier day")
 	message := fmt.Sprintf("%v: the files of %v are now edition %d", op, op.Date, closing.Edition)
 	if closing.Moved == nil || closing.BegunNext != s.day.Load().date {
 		return control.Outcome{Message: message}, nil
