@@ -81,7 +81,11 @@ func (l *ladder) write(frame *bytes.Buffer, levels int) (found, trusted bool) {
 		shown := *board
 		if levels > 0 { // a board has three lines more
 			for _, side := range []*standard.Side{&shown.Asks, &shown.Bids} {
-				clear(side.Levels[min(max(levels-1, 1), len(side.Levels)):])
+				hidden := side.Levels[min(max(levels-1, 1), len(side.Levels)):]
+				for _, level := range hidden {
+					side.Beyond.Value += level.Quantity
+				}
+				clear(hidden)
 			}
 		}
 		_ = boardfile.WriteLadders(frame, []standard.Board{shown})

@@ -67,7 +67,7 @@ func TestBadHandlers(t *testing.T) {
 		t.Run(c.script, func(t *testing.T) {
 			t.Parallel()
 			launch, pid := shell(t, c.script)
-			_, result := perform(t, parse(t, quietDrill), Options{Launch: launch, Feed: MBO, Timeout: c.timeout})
+			result := perform(t, parse(t, quietDrill), Options{Launch: launch, Feed: MBO, Timeout: c.timeout})
 			_, got, _ := strings.Cut(result.Failure, ":00 ")
 			assert.Equal(t, c.want, got)
 			if strings.Contains(c.script, "licence") {

@@ -35,17 +35,15 @@ func parse(t *testing.T, text string) *Drill {
 	return d
 }
 
-// perform returns the run too, for what its wire saw.
-func perform(t *testing.T, d *Drill, options Options) (*run, *Result) {
+func perform(t *testing.T, d *Drill, options Options) *Result {
 	t.Helper()
 	options.Speed = server.MaxSpeed
 	if options.Timeout == 0 {
 		options.Timeout = time.Minute
 	}
-	r := newRun(d, options)
-	result, err := r.finish(t.Context())
+	result, err := Run(t.Context(), d, options)
 	require.NoError(t, err)
-	return r, result
+	return result
 }
 
 func (r *run) count(wanted func(*packet) bool) (n int) {
@@ -197,7 +195,7 @@ func TestFlawedHandlers(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			_, result := perform(t, load(t, c.drill), Options{Seed: 1, Launch: c.flaw.launch})
+			result := perform(t, load(t, c.drill), Options{Seed: 1, Launch: c.flaw.launch})
 			var text, junit bytes.Buffer
 			require.NoError(t, result.WriteText(&text))
 			t.Log(&text)
