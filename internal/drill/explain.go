@@ -221,7 +221,7 @@ func (r *run) addCircumstances(f *failure) {
 		steps = append(steps, fmt.Sprintf("%.8s  %v", s.at, s.step))
 	}
 	if steps != nil {
-		f.section("Faults and actions before it:", steps)
+		f.section("Faults and actions played:", steps)
 	}
 	requests := r.wire.requests
 	if r.asked.requests < r.passed.requests { // it failed before it was asked

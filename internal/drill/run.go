@@ -25,7 +25,7 @@ import (
 
 const (
 	// DefaultTimeout is how long a handler may take to be ready, and over each answer.
-	DefaultTimeout = 15 * time.Second
+	DefaultTimeout = 12 * time.Second
 	// playTime is how long each play step takes if no speed is given: long enough
 	// for recovery to go on while packets still come.
 	playTime = 250 * time.Millisecond
