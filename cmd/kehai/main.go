@@ -24,6 +24,7 @@ func commands() []*cobra.Command {
 		newInitCommand(),
 		newDecodeCommand(),
 		newBookCommand(),
+		newReplayCommand(),
 		newFetchCommand(),
 		newCtlCommand(),
 		newEODCommand(),

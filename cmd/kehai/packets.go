@@ -30,6 +30,8 @@ type packetSource struct {
 	feeds capture.Feeds // those to read
 	// idle, if set, is called before any read of standard input, which may wait.
 	idle func() error
+	// quiet withholds progress, as when the results go to the terminal too.
+	quiet bool
 }
 
 // addPacketSource gives cmd that argument, and --date.
@@ -90,6 +92,9 @@ func holdsNone(feeds capture.Feeds, hasOthers bool) string {
 	return "holds no " + packetsOf(feeds)
 }
 
+// errEnough ends a read early, and is no failure.
+var errEnough = errors.New("the rest is not wanted")
+
 // read hands over the packets once each and in sequence, and warns of whatever is missing.
 func (s *packetSource) read(path string, each func(capture.Packet) error) error {
 	if path == "-" {
@@ -97,7 +102,7 @@ func (s *packetSource) read(path string, each func(capture.Packet) error) error 
 		if file, ok := stdin.(*os.File); ok && isTerminal(file) {
 			return badInputf("standard input is a terminal: pipe a capture into it, or name a file")
 		}
-		return s.readCapture("standard input", interruptible(s.cmd.Context(), stdin), s.idle, each)
+		return s.readCapture("standard input", interruptible(s.cmd.Context(), stdin), -1, each)
 	}
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
 		return s.readFolder(path, each)
@@ -107,14 +112,27 @@ func (s *packetSource) read(path string, each func(capture.Packet) error) error 
 		return badInputf("%w: name a capture or a data folder", err)
 	}
 	defer func() { _ = file.Close() }()
-	return s.readCapture(path, file, nil, each)
+	size := int64(-1)
+	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+		size = info.Size()
+	}
+	return s.readCapture(path, file, size, each)
+}
+
+func (s *packetSource) progress(totalBytes int64) *progress {
+	if s.quiet {
+		return nil
+	}
+	return newProgress(s.cmd, totalBytes)
 }
 
 func (s *packetSource) readFolder(dir string, each func(capture.Packet) error) error {
 	var callerErr error
 	epochs := map[uint16]uint32{} // of each Standard group's latest message
 	var stored capture.Feeds
+	shown := s.progress(-1)
 	err := recovery.ReadPackets(dir, *s.date, func(at spec.Time, stream recovery.Stream, data []byte) (err error) {
+		shown.add(len(data))
 		packet := capture.Packet{Time: at}
 		if stream.Kind == recovery.MBO {
 			packet.MBO, err = mbo.Parse(data)
@@ -133,7 +151,10 @@ func (s *packetSource) readFolder(dir string, each func(capture.Packet) error) e
 		}
 		return callerErr
 	})
+	shown.clear()
 	switch {
+	case errors.Is(callerErr, errEnough):
+		return nil
 	case callerErr != nil:
 		return callerErr
 	case err == nil && stored&s.feeds == 0:
@@ -144,25 +165,31 @@ func (s *packetSource) readFolder(dir string, each func(capture.Packet) error) e
 	return badInput(err)
 }
 
-func (s *packetSource) readCapture(name string, input io.Reader, idle func() error, each func(capture.Packet) error) error {
+// readCapture reads input of a size, or of -1 if it is a pipe.
+func (s *packetSource) readCapture(name string, input io.Reader, size int64, each func(capture.Packet) error) error {
 	if *s.date != 0 {
 		return badInputf("--date chooses a day of a data folder, but %s is not a folder: leave it out", name)
 	}
-	source := &watchedReader{ctx: s.cmd.Context(), input: input}
+	source := &watchedReader{ctx: s.cmd.Context(), input: input, shown: s.progress(size)}
 	datagrams, err := capture.NewReader(source)
 	if err != nil {
 		return badInputf("%s: %w", name, err)
 	}
 	defer datagrams.Close()
-	source.idle = idle
+	if size < 0 {
+		source.idle = s.idle
+	}
 	packets := capture.NewPacketReader(datagrams, s.feeds)
 	packet, err := packets.Next()
 	for ; err == nil; packet, err = packets.Next() {
-		if err := each(packet); err != nil {
+		if err := each(packet); errors.Is(err, errEnough) {
+			break
+		} else if err != nil {
+			source.shown.clear()
 			return err
 		}
 	}
-	if source.stopped != nil {
+	if source.shown.clear(); source.stopped != nil {
 		return source.stopped
 	}
 	log := logger(s.cmd).With().Str("file", name).Logger()
@@ -170,7 +197,7 @@ func (s *packetSource) readCapture(name string, input io.Reader, idle func() err
 	reportSequence(&log, packets.Counts())
 	if _, cut := errors.AsType[*capture.CutOffError](err); cut {
 		log.Warn().Msg(err.Error())
-	} else if !errors.Is(err, io.EOF) {
+	} else if err != nil && !errors.Is(err, io.EOF) {
 		return badInputf("%s: %w", name, err)
 	}
 	return nil
@@ -181,6 +208,7 @@ type watchedReader struct {
 	ctx     context.Context
 	input   io.Reader
 	idle    func() error
+	shown   *progress
 	stopped error // a reason that is no fault of the input
 }
 
@@ -191,6 +219,7 @@ func (r *watchedReader) Read(p []byte) (n int, err error) {
 	if r.stopped == nil {
 		n, err = r.input.Read(p)
 		r.stopped = r.ctx.Err()
+		r.shown.add(n)
 	}
 	return n, cmp.Or(r.stopped, err)
 }
@@ -224,7 +253,7 @@ func reportSkipped(log *zerolog.Logger, feeds capture.Feeds, frames capture.Coun
 		reason string
 		frames uint64
 	}{
-		{"duplicates", packets.Duplicates}, {"late", packets.Late}, {"routing_maintenance", packets.Maintenance},
+		{"merged", frames.Merged}, {"duplicates", packets.Duplicates}, {"late", packets.Late}, {"routing_maintenance", packets.Maintenance},
 		{"malformed_flex", packets.Malformed}, {"other_feeds", packets.OtherFeeds}, {"not_flex", packets.Other},
 		{"unknown_link_type", frames.UnknownLink}, {"not_ipv4", frames.NotIPv4}, {"not_udp", frames.NotUDP},
 		{"fragments", frames.Fragments}, {"truncated", frames.Truncated}, {"malformed_udp", frames.Malformed},

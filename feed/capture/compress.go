@@ -17,6 +17,9 @@ const (
 	lz4Magic  = "\x04\x22\x4d\x18"
 	zstdMagic = "\x28\xb5\x2f\xfd"
 
+	lz4LegacyMagic = "\x02\x21\x4c\x18"
+	pzstdMagic     = "\x50\x2a\x4d\x18" // a skippable frame, with which pzstd begins
+
 	maxZstdWindowBytes = 128 << 20 // what the zstd command accepts by default
 )
 
@@ -27,7 +30,8 @@ const MagicBytes = 4
 // pcap, pcapng, or something compressed with gzip, LZ4 or zstd.
 func Detect(head []byte) bool {
 	return pcapByteOrder(head) != nil || hasMagic(head, pcapngMagic) ||
-		hasMagic(head, gzipMagic) || hasMagic(head, lz4Magic) || hasMagic(head, zstdMagic)
+		hasMagic(head, gzipMagic) || hasMagic(head, lz4Magic) || hasMagic(head, zstdMagic) ||
+		hasMagic(head, lz4LegacyMagic) || hasMagic(head, pzstdMagic)
 }
 
 func hasMagic(head []byte, magic string) bool { return bytes.HasPrefix(head, []byte(magic)) }
@@ -47,9 +51,9 @@ func decompress(input *bufio.Reader) (plain *bufio.Reader, release func(), err e
 		} else if err != nil {
 			return nil, nil, fmt.Errorf("the gzip header is damaged (%w): get a fresh copy of the file", err)
 		}
-	case hasMagic(head, lz4Magic):
-		unpacked = lz4.NewReader(input)
-	case hasMagic(head, zstdMagic):
+	case hasMagic(head, lz4Magic), hasMagic(head, lz4LegacyMagic):
+		unpacked = lz4.NewReader(&lz4Blocks{input: input})
+	case hasMagic(head, zstdMagic), hasMagic(head, pzstdMagic):
 		decoder, err := zstd.NewReader(input, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindowBytes))
 		if err != nil {
 			return nil, nil, err

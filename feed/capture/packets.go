@@ -57,6 +57,30 @@ func (p *Packet) Feed() Feeds {
 	return FeedOf(p.Message)
 }
 
+// Group returns the multicast group's number.
+func (p *Packet) Group() uint8 {
+	if p.MBO != nil {
+		return p.MBO.Group()
+	}
+	return p.Message.Group()
+}
+
+// Issue returns the issue's code, which is zero in a control packet.
+func (p *Packet) Issue() spec.IssueCode {
+	if p.MBO != nil {
+		return p.MBO.Issue()
+	}
+	return p.Message.Issue()
+}
+
+// Number returns the reboot count, which is zero in Standard, and the sequence number, if p has one.
+func (p *Packet) Number() (reboots uint8, sequence uint32) {
+	if p.MBO != nil {
+		return p.MBO.Reboots(), p.MBO.Sequence()
+	}
+	return 0, p.Message.Sequence()
+}
+
 // Gap is a run of packets that no line delivered. One whose First is 1 means
 // that the capture began after the group's day, or its reboot, did.
 type Gap struct {
@@ -86,6 +110,9 @@ type PacketCounts struct {
 // group, whichever line brought them. It goes by what a packet says of itself,
 // not by its address. A file of messages is given whole, and in its own order.
 type PacketReader struct {
+	// Watch, if set, sees every datagram as it is read, the copies too.
+	Watch func(Datagram)
+
 	datagrams *Reader
 	feeds     Feeds
 	copies    copies
@@ -118,6 +145,9 @@ func (r *PacketReader) Next() (Packet, error) {
 		r.ready, r.delivered = r.ready[:0], 0
 		var d Datagram
 		if d, r.err = r.datagrams.Next(); r.err == nil {
+			if r.Watch != nil {
+				r.Watch(d)
+			}
 			r.take(&d)
 		}
 		r.stopWaiting(d.Time, r.err != nil)

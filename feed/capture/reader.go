@@ -45,6 +45,7 @@ type Datagram struct {
 type Counts struct {
 	Frames    uint64
 	Datagrams uint64 // delivered; the other frames were skipped for the reasons below
+	Merged    uint64 // of Datagrams, runs that offload had left as one, and that were given one by one
 
 	UnknownLink uint64 // not Ethernet, Linux cooked, BSD loopback or raw IP
 	NotIPv4     uint64
@@ -64,6 +65,9 @@ type Reader struct {
 	release  func()
 	counts   Counts
 	err      error
+
+	merged       Datagram // what is left of a run
+	segmentBytes int
 }
 
 // NewReader reads the header of a capture, which may be compressed with gzip,
@@ -120,6 +124,9 @@ func (r *Reader) Next() (Datagram, error) {
 		}
 		return Datagram{Payload: message}, err
 	}
+	if len(r.merged.Payload) > 0 {
+		return r.nextSegment(), nil
+	}
 	for r.err == nil {
 		frame, info, err := r.frames.ZeroCopyReadPacketData()
 		if err != nil {
@@ -139,6 +146,11 @@ func (r *Reader) Next() (Datagram, error) {
 		r.counts.Datagrams++
 		if !info.Timestamp.IsZero() { // pcapng's simple blocks have no time
 			d.Time = spec.Time(info.Timestamp.UnixNano())
+		}
+		if r.segmentBytes = segmentBytes(d.Payload); r.segmentBytes > 0 {
+			r.counts.Merged++
+			r.merged = d
+			d = r.nextSegment()
 		}
 		return d, nil
 	}

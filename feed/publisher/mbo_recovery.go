@@ -54,13 +54,18 @@ func (r *MBORecovery) Snapshot(group uint8) (*resend.Snapshot, error) {
 }
 
 func imageOfBooks(books *rebuild.MBO, stream recovery.Stream, next uint64) *resend.Snapshot {
+	return SnapshotOf(books.Books(), uint8(stream.Index), uint8(stream.Epoch), uint32(next))
+}
+
+// SnapshotOf encodes a group's books as they stand before packet next, for a resend.Source.
+func SnapshotOf(books []*book.Book, group, reboots uint8, next uint32) *resend.Snapshot {
 	var image packets
 	var tx book.Transaction
-	for _, b := range books.Books() {
+	for _, b := range books {
 		b.Snapshot(&tx)
-		image.transaction(&mbo.Header{Group: uint8(stream.Index), Issue: b.Issue(), Update: b.Update()}, &tx, recoveredImage)
+		image.transaction(&mbo.Header{Group: group, Issue: b.Issue(), Update: b.Update()}, &tx, recoveredImage)
 	}
-	return &resend.Snapshot{Reboots: uint8(stream.Epoch), Next: uint32(next), Data: image.data, Sizes: image.sizes}
+	return &resend.Snapshot{Reboots: reboots, Next: next, Data: image.data, Sizes: image.sizes}
 }
 
 func applyPacket(books *rebuild.MBO, data []byte) error {

@@ -6,7 +6,6 @@ import (
 
 	"github.com/kehai/kehai/feed/capture"
 	"github.com/kehai/kehai/feed/rebuild"
-	"github.com/kehai/kehai/internal/boardfile"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/standard"
 )
@@ -16,8 +15,7 @@ type Boards struct {
 	At    *time.Duration // as in Books
 	Issue spec.IssueCode
 
-	latest time.Duration // the time of day in any changed part; zero until there is one
-	skew   time.Duration // the market's clock less the recorder's, at latest
+	clock  Clock
 	groups [256]*boardGroup
 	report BoardsReport
 }
@@ -43,7 +41,7 @@ func (b *Boards) Apply(p capture.Packet) {
 		b.groups[p.Message.Group()] = g
 	}
 	if p.NewDay || p.Rolled {
-		if g.closed = g.closed || b.At != nil && (p.NewDay || len(g.ended) > 0 || b.estimate(p.Time) > *b.At); !g.closed {
+		if g.closed = g.closed || b.At != nil && (p.NewDay || len(g.ended) > 0 || b.clock.estimate(p.Time) > *b.At); !g.closed {
 			g.boards.Clear()
 		}
 	}
@@ -51,7 +49,7 @@ func (b *Boards) Apply(p capture.Packet) {
 		return
 	}
 	issue := p.Message.Issue()
-	if b.At != nil && b.timeOf(p) > *b.At && len(g.ended) < maxEndedIssues {
+	if b.At != nil && b.clock.TimeOf(p) > *b.At && len(g.ended) < maxEndedIssues {
 		g.ended[issue] = true
 	}
 	if !b.Issue.IsZero() && issue != b.Issue {
@@ -63,39 +61,6 @@ func (b *Boards) Apply(p capture.Packet) {
 	if _, _, err := g.boards.Apply(p.Message); err != nil {
 		b.report.Unreadable++
 		b.report.FirstUnreadable = cmp.Or(b.report.FirstUnreadable, err)
-	}
-}
-
-// timeOf returns the time of day of what a message changed.
-func (b *Boards) timeOf(p capture.Packet) (at time.Duration) {
-	var board standard.Board
-	changes, _ := board.Apply(p.Message) // if it is unreadable, nothing changed
-	if changes.Move != 0 {
-		changes.Flagged |= standard.CurrentPart
-	}
-	for row := range boardfile.Rows(&board, changes.Flagged) {
-		if !row.Time.IsZero() {
-			at = max(at, row.Time.OfDay())
-		}
-	}
-	if at == 0 {
-		return b.estimate(p.Time)
-	}
-	if at > b.latest {
-		b.latest, b.skew = at, at-p.Time.OfDay()
-	}
-	return at
-}
-
-// estimate gives the market's time of day for a message that carries none, as when it only clears a level.
-func (b *Boards) estimate(recorded spec.Time) time.Duration {
-	switch {
-	case recorded == 0 || b.latest == 0:
-		return b.latest
-	case b.skew.Abs() < sameClockWithin:
-		return recorded.OfDay()
-	default:
-		return recorded.Add(b.skew).OfDay()
 	}
 }
 

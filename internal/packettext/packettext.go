@@ -21,6 +21,8 @@ var FeedWords = map[capture.Feeds]string{capture.MBO: "mbo", capture.Standard: "
 
 // Writer shows packets in the order in which it is given them. Call Flush at the end.
 type Writer struct {
+	Tags []string // if set, the only ones that are shown
+
 	Unreadable      int // messages whose tags could not be read
 	FirstUnreadable error
 
@@ -54,12 +56,15 @@ func (w *Writer) Write(captured spec.Time, packet mbo.Packet) (err error) {
 	header := packet.Header()
 	key := issueOfGroup{header.Issue, header.Group}
 	seconds := w.seconds[key]
-	if w.text != nil {
+	if w.text != nil && w.Shows(capture.Packet{MBO: packet}) {
 		err = w.writeHeading(captured, &header)
 	}
 	for tag := range packet.Tags() {
 		if tag.Type() == mbo.TypeSeconds {
 			seconds = tag.Seconds()
+		}
+		if !w.showsTag(tag[:1]) {
+			continue
 		}
 		var at spec.Time
 		if micros, timed := microsOf(tag); timed && seconds != 0 {

@@ -40,6 +40,9 @@ func (c *content) read(m standard.Message) (err error) {
 // WriteMessage shows one message of Standard or of issue basic information, as
 // Write does a packet. One whose tags cannot be read is shown in hex, and counted.
 func (w *Writer) WriteMessage(captured spec.Time, m standard.Message) (err error) {
+	if !w.Shows(capture.Packet{Message: m}) {
+		return nil
+	}
 	c := &content{captured: captured, feed: capture.FeedOf(m), Header: m.Header()}
 	fault := c.read(m)
 	if fault != nil {
@@ -54,10 +57,11 @@ func (w *Writer) WriteMessage(captured spec.Time, m standard.Message) (err error
 		id := string(tag[:min(2, len(tag))])
 		parts, isOfBoard := boardTags[id]
 		switch {
+		case !w.showsTag(tag[:len(id)]):
 		case fault != nil:
 			err = w.writeRaw(c, id, "unreadable", tag[len(id):])
 		case c.Type.IsBoard() && id == "NO":
-			if c.changes.Sent == 0 && w.rows != nil { // so that every message has a record
+			if (c.changes.Sent == 0 || w.Tags != nil) && w.rows != nil { // so that every message has a record
 				err = w.beginRecord(c, id, standard.Clock{}).end(c)
 			}
 		case c.Type.IsBoard() && isOfBoard:
