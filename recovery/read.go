@@ -39,7 +39,10 @@ func ReadBatches(files disk.FS, dir string, date spec.Date, each func(*Batch) er
 		}
 		date = dates[len(dates)-1]
 	}
-	path := filepath.Join(dayDir(dir, date), journalName)
+	return readJournal(files, filepath.Join(dayDir(dir, date), journalName), journalStart, each)
+}
+
+func readJournal(files disk.FS, path string, from position, each func(*Batch) error) error {
 	file, err := files.Open(path)
 	if err != nil {
 		return err
@@ -49,12 +52,17 @@ func ReadBatches(files disk.FS, dir string, date spec.Date, each func(*Batch) er
 	if err != nil {
 		return err
 	}
+	records.at = from
 	return records.each(each)
 }
 
 // ReadPackets hands over what a day multicast, of every feed, as ReadBatches does.
 func ReadPackets(dir string, date spec.Date, each func(at spec.Time, stream Stream, packet []byte) error) error {
-	return ReadBatches(disk.OS(), dir, date, func(batch *Batch) error {
+	return ReadBatches(disk.OS(), dir, date, packetsTo(each))
+}
+
+func packetsTo(each func(spec.Time, Stream, []byte) error) func(*Batch) error {
+	return func(batch *Batch) error {
 		for i := range batch.Runs {
 			run := &batch.Runs[i]
 			if _, isMulticast := run.Stream.Group(); !isMulticast {
@@ -67,5 +75,5 @@ func ReadPackets(dir string, date spec.Date, each func(at spec.Time, stream Stre
 			}
 		}
 		return nil
-	})
+	}
 }

@@ -32,16 +32,21 @@ func newBookCommand() *cobra.Command {
 	source, format := addPacketSource(cmd), addFormatFlag(cmd)
 	chosen := addBookFeedFlag(cmd, "the feed to rebuild from (default mbo)")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		var until *time.Duration
-		if at.given {
-			until = &at.sinceMidnight
-		}
+		until := source.seekBooks(at)
 		if source.feeds = cmp.Or(*chosen, capture.MBO); source.feeds == capture.Standard {
 			return printBoards(source, args[0], &history.Boards{At: until, Issue: *issue}, *format)
 		}
 		return printBooks(source, args[0], &history.Books{At: until, Issue: *issue}, *format)
 	}
 	return cmd
+}
+
+// seekBooks has a data folder read only as far as the books of a time need. It returns that time, if one is given.
+func (s *packetSource) seekBooks(at *timeOfDay) *time.Duration {
+	if s.seek = true; at.given {
+		s.seekTo = &at.sinceMidnight
+	}
+	return s.seekTo
 }
 
 func errNoSuchIssue(path string, issue spec.IssueCode) error {
@@ -107,7 +112,7 @@ func reportBooks(log *zerolog.Logger, books []*book.Book, report *history.Report
 	case report.First == 0:
 		log.Warn().Msg("there are no books: no packet is about an issue")
 	case len(books) == 0:
-		log.Warn().Stringer("first", report.First).Stringer("last", report.Last).Msg("there are no books at that time")
+		log.Warn().Stringer("first", report.First).Msg("there are no books at that time")
 	default:
 		orders := 0
 		for _, b := range books {

@@ -40,6 +40,7 @@ type listenFlags struct {
 	capturePath, books string
 	referenceDir       string
 	metricsAddress     string
+	strict             bool
 }
 
 func newListenCommand() *cobra.Command {
@@ -71,6 +72,7 @@ func newListenCommand() *cobra.Command {
 	f.format = addFormatFlag(cmd)
 	format := flags.Lookup("format")
 	format.Usage, format.DefValue = "print every event in this format, in place of the summary", ""
+	flags.BoolVar(&f.strict, "strict", false, "use only what TSE documents: do not check the books against the exchange's digests")
 	f.force = addForceFlag(cmd)
 	f.settings = addSettingsFlags(cmd, receivesFeed|dialsServer)
 	return cmd
@@ -244,6 +246,9 @@ func (f *listenFlags) subscription(settings *config.Config) subscriber.Config {
 	c := subscriber.Config{
 		Plan: network.Plan(), Groups: *f.groups, Interfaces: network.Interfaces(), Server: network.DialAddress(config.Recovery),
 		BufferBytes: network.ReceiveBufferBytes, BusyPoll: settings.BusyPoll,
+	}
+	if !f.strict && !settings.Strict {
+		c.Digests.Server = network.DialAddress(config.HTTP)
 	}
 	if c.Groups == nil && f.standard() {
 		c.Groups = feed.StandardGroups()

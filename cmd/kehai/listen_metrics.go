@@ -63,6 +63,9 @@ func reportListenGroup(m metrics.Scrape, g subscriber.GroupStats) {
 	m.Counter("listen_mismatches", "Packets that did not fit the books.", g.Mismatches)
 	m.Counter("listen_overflows", "Held packets let go for lack of room, to be fetched again.", g.Overflows)
 	m.Counter("listen_strays", "Packets whose numbers the server denied.", g.Strays)
+	m.Counter("listen_matched_digests", "Times that the books had the exchange's digest.", g.Digests.Matched)
+	m.Counter("listen_wrong_digests", "Times that they had not, and were replaced.", g.Digests.Wrong)
+	m.Counter("listen_unanswered_digests", "Times that the exchange gave no digest.", g.Digests.Unanswered)
 	for line := range g.Lines {
 		reportListenLine(m.With("line", feed.Line(line).String()), g.Lines[line])
 	}

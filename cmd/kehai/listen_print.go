@@ -196,6 +196,8 @@ func sumGroups(groups []subscriber.GroupStats) (sum subscriber.GroupStats, inSyn
 		sum.Missed += g.Missed
 		sum.Requests += g.Requests
 		sum.Snapshots += g.Snapshots
+		sum.Digests.Matched += g.Digests.Matched
+		sum.Digests.Wrong += g.Digests.Wrong
 		for i, line := range g.Lines {
 			sum.Lines[i].Lost += line.Lost
 			sum.Lines[i].Malformed += line.Malformed
@@ -219,7 +221,8 @@ func (l *feedLog) totals(groups []subscriber.GroupStats, message string) {
 	a, b := sum.Lines[feed.LineA], sum.Lines[feed.LineB]
 	l.log.Info().Int("groups_in_sync", inSync).Uint64("transactions", sum.Transactions).
 		Uint64("lost_a", a.Lost).Uint64("lost_b", b.Lost).Uint64("recovered", sum.Recovered).
-		Uint64("buffer_drops", a.BufferDrops+b.BufferDrops).Msg(message)
+		Uint64("buffer_drops", a.BufferDrops+b.BufferDrops).
+		Uint64("digests_matched", sum.Digests.Matched).Uint64("digests_wrong", sum.Digests.Wrong).Msg(message)
 }
 
 func printSummary(out io.Writer, groups []subscriber.GroupStats) error {

@@ -8,16 +8,14 @@ import (
 	"io"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
 	"github.com/kehai/kehai/feed/capture"
 	"github.com/kehai/kehai/internal/packettext"
-	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
-	"github.com/kehai/kehai/spec/mbo"
-	"github.com/kehai/kehai/spec/standard"
 )
 
 const maxGapWarnings = 20
@@ -32,6 +30,9 @@ type packetSource struct {
 	idle func() error
 	// quiet withholds progress, as when the results go to the terminal too.
 	quiet bool
+	// seek and seekTo are history.Folder's Seek and At.
+	seek   bool
+	seekTo *time.Duration
 }
 
 // addPacketSource gives cmd that argument, and --date.
@@ -124,45 +125,6 @@ func (s *packetSource) progress(totalBytes int64) *progress {
 		return nil
 	}
 	return newProgress(s.cmd, totalBytes)
-}
-
-func (s *packetSource) readFolder(dir string, each func(capture.Packet) error) error {
-	var callerErr error
-	epochs := map[uint16]uint32{} // of each Standard group's latest message
-	var stored capture.Feeds
-	shown := s.progress(-1)
-	err := recovery.ReadPackets(dir, *s.date, func(at spec.Time, stream recovery.Stream, data []byte) (err error) {
-		shown.add(len(data))
-		packet := capture.Packet{Time: at}
-		if stream.Kind == recovery.MBO {
-			packet.MBO, err = mbo.Parse(data)
-		} else {
-			packet.Message, err = standard.Parse(data)
-		}
-		if err != nil {
-			return err
-		}
-		if stream.Kind == recovery.Standard {
-			packet.Rolled, epochs[stream.Index] = stream.Epoch != epochs[stream.Index], stream.Epoch
-		}
-		stored |= packet.Feed()
-		if callerErr = s.cmd.Context().Err(); callerErr == nil && packet.Feed()&s.feeds != 0 {
-			callerErr = each(packet)
-		}
-		return callerErr
-	})
-	shown.clear()
-	switch {
-	case errors.Is(callerErr, errEnough):
-		return nil
-	case callerErr != nil:
-		return callerErr
-	case err == nil && stored&s.feeds == 0:
-		logger(s.cmd).Warn().Str("folder", dir).Msg("the day " + holdsNone(s.feeds, stored != 0))
-	case errors.Is(err, os.ErrNotExist) && *s.date != 0:
-		return badInputf("%s holds no journal of %s: leave out --date for its latest day", dir, *s.date)
-	}
-	return badInput(err)
 }
 
 // readCapture reads input of a size, or of -1 if it is a pipe.

@@ -177,8 +177,7 @@ func (m *MBO) Flush(runs []recovery.Run) []recovery.Run {
 		}
 		batch := group.arrangement.sort(&group.batch)
 		runs = append(runs, recovery.Run{
-			Stream: recovery.Stream{Kind: recovery.MBO, Index: uint16(group.number), Epoch: uint32(m.reboots)},
-			First:  group.next, Sizes: batch.sizes, Data: batch.data,
+			Stream: m.stream(group.number), First: group.next, Sizes: batch.sizes, Data: batch.data,
 		})
 		rest := batch.data
 		for _, size := range batch.sizes {
@@ -189,6 +188,10 @@ func (m *MBO) Flush(runs []recovery.Run) []recovery.Run {
 		group.batch.clear()
 	}
 	return runs
+}
+
+func (m *MBO) stream(group uint8) recovery.Stream {
+	return recovery.Stream{Kind: recovery.MBO, Index: uint16(group), Epoch: uint32(m.reboots)}
 }
 
 // Reboots returns the reboot count.

@@ -177,8 +177,7 @@ func (s *Standard) number(runs []recovery.Run) []recovery.Run {
 		}
 		batch, length := group.arrangement.sort(&group.batch), 0
 		run := recovery.Run{
-			Stream: recovery.Stream{Kind: recovery.Standard, Index: uint16(group.number), Epoch: uint32(s.epoch)},
-			First:  uint64(group.next), Sizes: batch.sizes[:min(len(batch.sizes), int(standard.MaxSequence+1-group.next))],
+			Stream: s.stream(group.number), First: uint64(group.next), Sizes: batch.sizes[:min(len(batch.sizes), int(standard.MaxSequence+1-group.next))],
 		}
 		for _, size := range run.Sizes {
 			standard.Message(batch.data[length:]).SetSequence(group.next)
@@ -191,6 +190,10 @@ func (s *Standard) number(runs []recovery.Run) []recovery.Run {
 		group.batch.clear()
 	}
 	return runs
+}
+
+func (s *Standard) stream(group uint8) recovery.Stream {
+	return recovery.Stream{Kind: recovery.Standard, Index: uint16(group), Epoch: uint32(s.epoch)}
 }
 
 // Epoch returns that of the latest roll-forward, or zero.

@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/kehai/kehai/book"
+	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/standard"
 )
@@ -30,11 +31,14 @@ type savedIssue struct {
 	Day, Session [3]uint64
 }
 
+var savedIssueBytes = binary.Size(savedIssue{})
+
 // StandardCheckpoint is a Standard feed's state at one moment. Taking it copies
 // no board: each is saved by MarshalBinary or, if that comes first, by the feed
 // just before it changes.
 type StandardCheckpoint struct {
 	head    []byte
+	ends    []recovery.Run  // of each group, with no messages
 	issues  []standardIssue // the feed's own
 	records []issueRecord
 }
@@ -51,6 +55,7 @@ func (s *Standard) Checkpoint() *StandardCheckpoint {
 	for i := range s.groups {
 		g := &s.groups[i]
 		c.head = appendFixed(c.head, savedGroup{g.number, g.next, g.unnumbered})
+		c.ends = append(c.ends, recovery.Run{Stream: s.stream(g.number), First: uint64(g.next)})
 	}
 	for i := range s.issues {
 		s.change(i).checkpoint = c

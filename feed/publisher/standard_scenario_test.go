@@ -121,7 +121,7 @@ func render(runs []recovery.Run) string {
 // outline gives each run's stream and first number, and its messages' types and numbers.
 func outline(runs []recovery.Run) (lines []string) {
 	for _, run := range runs {
-		line := fmt.Sprintf("%v from %d:", run.Stream, run.First)
+		line := fmt.Sprintf("%d from %d:", run.Stream, run.First)
 		for m := range run.Messages() {
 			line += fmt.Sprintf(" %d#%d", standard.Message(m).Type(), standard.Message(m).Sequence())
 		}

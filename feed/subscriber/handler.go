@@ -77,7 +77,7 @@ const (
 	InSync                    // every packet known to exist has been applied
 	Gap                       // both lines lost packets: the books are whole, but late
 	TooFarBehind              // a snapshot is on its way, in place of more than MaxGap packets
-	Inconsistent              // a packet did not fit the books, and a snapshot is on its way
+	Inconsistent              // a packet did not fit the books or their digest was wrong, and a snapshot is on its way
 	Reset                     // the exchange has reset the feed or begun a day, and the new books are not yet whole
 	Stale                     // not even a health check has come for StaleAfter
 )
@@ -119,7 +119,8 @@ type GroupStats struct {
 	Overflows    uint64 // held packets let go for lack of room, to be fetched again
 	Strays       uint64 // packets whose numbers the server denied
 
-	Lines [2]LineStats // by feed.Line
+	Digests DigestStats
+	Lines   [2]LineStats // by feed.Line
 }
 
 // LineStats is one line's share of a group.

@@ -34,8 +34,9 @@ type Config struct {
 	Interfaces [2]string // by feed.Line: a name or an IPv4 address; empty for loopback
 	// Server is the recovery server's host, or its host:port if the port is not
 	// the Plan's. That port is MBO's, and Standard's is the next. Default 127.0.0.1.
-	Server string
-	Limits Limits
+	Server  string
+	Limits  Limits
+	Digests Digests
 
 	BufferBytes int  // the kernel's buffer for each group on each line; 0 for 4 MiB
 	BusyPoll    bool // on Linux, spin instead of sleeping: less latency, for a whole core
@@ -55,6 +56,7 @@ type Subscriber struct {
 	config   Config
 	receiver *multicast.Receiver
 	fetcher  *fetcher
+	prover   *prover
 	started  time.Time
 	members  []member
 
@@ -107,6 +109,7 @@ func Join(config Config, handler Handler) (*Subscriber, error) {
 		return nil, err
 	}
 	s.fetcher = newFetcher(&config, s.receiver.Wake)
+	s.prover = startProver(config.Digests, machine, s.receiver.Wake, func() time.Duration { return s.pass.now })
 	return s, nil
 }
 
@@ -194,6 +197,7 @@ func (s *Subscriber) step(wait time.Duration) (next time.Duration, err error) {
 		return 0, err
 	}
 	s.lock()
+	s.prover.deliver()
 	more := s.fetcher.deliver(s.machine, s.pass.now)
 	requests, again := s.machine.Tick(s.pass.now)
 	now := time.Since(s.started)
@@ -308,6 +312,7 @@ func (s *Subscriber) Board(code spec.IssueCode) (b *standard.Board, trusted bool
 
 // Close leaves the groups and ends every request. Books, Boards and Stats still answer.
 func (s *Subscriber) Close() error {
+	s.prover.close()
 	err := s.receiver.Close()
 	s.mu.Lock()
 	defer s.mu.Unlock()

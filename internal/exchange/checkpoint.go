@@ -63,6 +63,7 @@ type draft struct {
 	place    *recovery.Checkpoint
 	head     head
 	standard *publisher.StandardCheckpoint
+	books    func(*recovery.Store) ([]recovery.Run, error)
 	parts    [][]byte
 	tidiedAt int64 // bytes journalled since it began, at the last Tidy
 }
@@ -126,11 +127,11 @@ func (e *Engine) Tidy() (busy bool, err error) {
 	}
 	whole := c.draft
 	if c.draft = nil; c.inline {
-		return false, whole.save()
+		return false, e.saveWithImage(whole)
 	}
 	saved := make(chan error, 1)
 	c.saved = saved
-	go func() { saved <- whole.save() }()
+	go func() { saved <- e.saveWithImage(whole) }()
 	return false, nil
 }
 
@@ -167,7 +168,7 @@ func (e *Engine) beginCheckpoint() (*draft, error) {
 		return nil, err
 	}
 	e.matcher.BeginCheckpoint()
-	d.standard = e.feeds.standard.Checkpoint()
+	d.standard, d.books = e.feeds.standard.Checkpoint(), e.feeds.mbo.Image()
 	return d, nil
 }
 

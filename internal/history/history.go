@@ -64,6 +64,9 @@ func (b *Books) Apply(p capture.MBOPacket) {
 		}
 	}
 	at := packettext.TimeOf(p.Packet)
+	if p.Packet.Sequence() == 0 { // an image stands for all up to its own time
+		at = p.Time
+	}
 	if at > g.latest && !g.books.Resetting() { // a resend repeats old times
 		g.latest, b.skew = at, at.Sub(p.Time)
 	}

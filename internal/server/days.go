@@ -14,6 +14,7 @@ import (
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/tcp/digest"
 )
 
 // After the files could not be written, they are tried again this much later.
@@ -26,6 +27,7 @@ type tradingDay struct {
 	logins   []exchange.Account // in the order of the settings
 	mbo      *publisher.MBORecovery
 	standard *publisher.StandardRecovery
+	digests  digest.Source
 
 	listed     atomic.Pointer[exchange.Day]
 	references atomic.Pointer[exchange.References]
@@ -129,7 +131,7 @@ func (s *Server) beginDay(wall time.Time) (err error) {
 	if !s.options.RealClock || s.engine.Now() > day.Date.At(0) {
 		s.clock.skipTo(wall, s.engine.Now())
 	}
-	d := &tradingDay{date: day.Date, archive: s.engine.Archive()}
+	d := &tradingDay{date: day.Date, archive: s.engine.Archive(), digests: s.engine.NewDigests()}
 	d.mbo = publisher.NewMBORecovery(d.archive, day.Feeds.MBOGroups())
 	d.standard = publisher.NewStandardRecovery(d.archive, day.Feeds.StandardGroups(), day.Date, d)
 	d.show(s.engine)

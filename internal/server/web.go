@@ -15,6 +15,7 @@ import (
 	"github.com/kehai/kehai/internal/dayfiles"
 	"github.com/kehai/kehai/internal/web"
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/tcp/digest"
 )
 
 const (
@@ -30,6 +31,7 @@ func (s *Server) routes() http.Handler {
 		DataDir: s.options.Settings.Data, Calendar: s.options.Calendar, Today: func() spec.Date { return s.day.Load().date },
 	})
 	s.mountConsole(router)
+	router.Open("GET "+digest.Path, digest.Source(s.digest))
 	router.Open("GET /metrics", s.metrics())
 	router.Open("GET /healthz", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		if s.Failure() != nil {
