@@ -49,6 +49,8 @@ type Engine struct {
 	watch   *DiskWatch
 	// mismatched is set until a checkpoint lies past the batch whose replay differed.
 	mismatched bool
+	// storedResting is how many orders rested after the last batch that was stored.
+	storedResting int
 
 	fs     disk.FS
 	dir    string
@@ -148,6 +150,7 @@ func (e *Engine) step(in *Input) (*Output, error) {
 	if err := e.watch.during(func() error { return e.store.Commit(&e.batch, reservation) }); err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrJournal, err)
 	}
+	e.storedResting = e.Core.Resting()
 	if e.mismatched {
 		e.mismatched = false
 		return out, e.checkpointNow()

@@ -50,6 +50,14 @@ func (e *Engine) Stop() *Stopped {
 	return s
 }
 
+// Resting counts the orders on all books. After a failure it leaves out the batch in doubt, as the feeds do.
+func (e *Engine) Resting() int {
+	if e.failure != nil {
+		return e.storedResting
+	}
+	return e.Core.Resting()
+}
+
 // Session returns the spare session.
 func (s *Stopped) Session() Session { return s.core.session }
 

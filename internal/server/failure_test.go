@@ -90,6 +90,7 @@ func TestStoppingNeedsNoDisk(t *testing.T) {
 			require.Equal(t, []string{"2: order 1 accepted"}, r.story(client, 1))
 			stored, err := r.Books(r.ctx)
 			require.NoError(t, err)
+			resting := r.Status(r.ctx).RestingOrders
 
 			files.fault.Store(new(func() error { return fault(t) }))
 			r.buy(client, 2)
@@ -113,6 +114,7 @@ func TestStoppingNeedsNoDisk(t *testing.T) {
 			}
 			require.Equal(t, [2]uint64{1, 100_000}, [2]uint64{uint64(r.Status(r.ctx).Reboots), r.LastNumber(1) / 100 * 100})
 			require.Contains(t, r.Status(r.ctx).Failure, "the journal has failed")
+			require.Equal(t, resting, r.Status(r.ctx).RestingOrders)
 			r.do(exchange.Operation{Action: "refuse-orders"})
 			_, err = r.Operate(r.ctx, &exchange.Operation{Action: "resume"})
 			require.ErrorContains(t, err, "resume needs the journal")
