@@ -119,7 +119,7 @@ func TestStoppingNeedsNoDisk(t *testing.T) {
 			_, err = r.Operate(r.ctx, &exchange.Operation{Action: "resume"})
 			require.ErrorContains(t, err, "resume needs the journal")
 			health := httptest.NewRecorder()
-			r.routes().ServeHTTP(health, httptest.NewRequest(http.MethodGet, "/healthz", nil))
+			r.routes().ServeHTTP(health, httptest.NewRequest(http.MethodGet, "http://localhost/healthz", nil))
 			require.Equal(t, http.StatusServiceUnavailable, health.Code)
 		})
 	}
