@@ -1,6 +1,8 @@
 GO ?= go
 GOLANGCI_LINT ?= golangci-lint
+LONG_BENCHMARKS = bench-peers bench-day bench-storm bench-hosts bench-idle
 
+.PHONY: bench-kehai bench-check $(LONG_BENCHMARKS)
 .PHONY: build test lint bench
 
 build:
@@ -16,3 +18,15 @@ lint:
 # One package at a time, so that benchmarks do not compete for the cores.
 bench:
 	$(GO) test -p 1 -run '^$$' -bench . -benchmem ./...
+
+# docs/performance.md describes these. Give flags as in: make bench-day ARGS='--orders 100000'
+bench-kehai: build
+	unshare -rn sh -c 'ip link set lo up && exec bin/kehai bench $(ARGS)'
+
+# -mod=mod has bench/go.mod follow what this module requires.
+$(LONG_BENCHMARKS): bench-%: build
+	CGO_ENABLED=0 $(GO) build -C bench -mod=mod -o ../bin/bench .
+	bin/bench $* $(ARGS)
+
+bench-check:
+	cd bench && export GOOS=linux && $(GO) vet -mod=mod ./... && $(GOLANGCI_LINT) run ./...

@@ -129,7 +129,7 @@ func (g *rig) join(groups []uint8) (err error) {
 		g.run.warn("the host's buffers narrow the window of orders in flight, which lowers the figures: " + warning)
 	}
 	for _, group := range groups {
-		g.chunk = min(g.chunk, int(float64(g.vendor.capacity(group, g.noGRO))/g.run.tape.busiestShare)/4+1)
+		g.chunk = min(g.chunk, int(float64(g.capacity(group))/g.run.tape.busiestShare)/4+1)
 	}
 	return nil
 }
@@ -180,8 +180,26 @@ func (g *rig) awaitVendor(ctx context.Context, done func() bool) error {
 func (g *rig) hasRoom(count int) bool {
 	coming := int(float64(g.sent+count-int(g.exchange.Answered())) * g.run.tape.busiestShare)
 	return !slices.ContainsFunc(g.vendor.Stats(), func(group subscriber.GroupStats) bool {
-		return g.backlog(&group)+coming > g.vendor.capacity(group.Group, g.noGRO)
+		return g.backlog(&group)+coming > g.capacity(group.Group)
 	})
+}
+
+// At least what a packet takes of a receive buffer, whose real size is twice what was granted.
+const (
+	mergedPacketBytes = 384 // its share of a short run
+	lonePacketBytes   = 1024
+	standardBytes     = 2304
+)
+
+// capacity returns how many of a group's packets surely fit a socket.
+func (g *rig) capacity(group uint8) int {
+	charge := mergedPacketBytes
+	if !feed.IsMBOGroup(group) {
+		charge = standardBytes
+	} else if g.noGRO || !g.network.Offload {
+		charge = lonePacketBytes
+	}
+	return max(2*g.vendor.Buffer().GrantedBytes/charge, 1)
 }
 
 // backlog is how many packets have been stored that the subscriber has not applied.

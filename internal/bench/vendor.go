@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/book"
-	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/subscriber"
 	"github.com/kehai/kehai/spec"
 )
@@ -113,22 +112,4 @@ func (t Tally) Since(before Tally) (changes int, tcpShare float64, err error) {
 	default:
 		return int(handed), float64(t.recovered-before.recovered) / float64(t.packets-before.packets), nil
 	}
-}
-
-// At least what a packet takes of a receive buffer, whose real size is twice what was granted.
-const (
-	mergedPacketBytes = 384 // its share of a short run
-	lonePacketBytes   = 1024
-	standardBytes     = 2304
-)
-
-// capacity returns how many of a group's packets surely fit a socket.
-func (v *Vendor) capacity(group uint8, noGRO bool) int {
-	charge := mergedPacketBytes
-	if !feed.IsMBOGroup(group) {
-		charge = standardBytes
-	} else if noGRO {
-		charge = lonePacketBytes
-	}
-	return max(2*v.Buffer().GrantedBytes/charge, 1)
 }
