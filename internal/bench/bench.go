@@ -38,7 +38,7 @@ type Options struct {
 
 // DefaultOptions returns the sizes at which figures are published.
 func DefaultOptions() Options {
-	return Options{Issues: 4400, RestingOrders: 440_000, MatchResting: 1_000_000, Length: 1500 * time.Millisecond}
+	return Options{Issues: 4400, RestingOrders: 440_000, MatchResting: 1_000_000, Length: time.Second}
 }
 
 // Remote puts the exchange on another host than its clients.

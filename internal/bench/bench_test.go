@@ -7,7 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/book"
-	"github.com/kehai/kehai/book/match"
+	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/netns"
 	"github.com/kehai/kehai/spec"
 )
@@ -48,15 +48,45 @@ func TestTheMatcherRowFailsIfAChangeIsMissing(t *testing.T) {
 	tape, err := NewTape(t.Context(), &day, 100, 1000)
 	require.NoError(t, err)
 	sink := &bookSums{sums: make([]int64, len(day.Issues))}
-	matcher, err := match.New(match.Config{Market: day.Market, Date: day.Date, Issues: day.Issues}, sink)
+	matcher, err := newMatcher(&day, sink)
 	require.NoError(t, err)
-	matcher.Advance(opening(&day))
 	for i := range tape.Len() {
 		matcher.Apply(new(tape.command(i)))
 	}
 	require.NoError(t, sink.compare(matcher))
 	sink.Transaction(2, &book.Transaction{Events: []book.Event{{Kind: book.Deleted, OrderID: 1, Quantity: 100}}})
 	require.ErrorContains(t, sink.compare(matcher), "do not add up")
+}
+
+func TestTheShortWarmUpLeavesTheBooksOfTheWholeFlow(t *testing.T) {
+	const resting = 5000
+	day := NewDay(50)
+	booksAfter := func(count int, next func(i int) order.Command) (orders []book.Event) {
+		matcher, err := newMatcher(&day, &bookSums{sums: make([]int64, len(day.Issues))})
+		require.NoError(t, err)
+		for i := range count {
+			c := next(i)
+			matcher.Apply(&c)
+		}
+		var tx book.Transaction
+		for issue := range day.Issues {
+			matcher.Snapshot(issue, &tx)
+			for _, e := range tx.Events {
+				e.OrderID = 0
+				orders = append(orders, e)
+			}
+		}
+		return orders
+	}
+	generator, err := newFlow(&day, resting)
+	require.NoError(t, err)
+	whole := booksAfter(commandsPerRestingOrder*resting, func(int) (c order.Command) { require.NoError(t, generator.Next(&c)); c.Time = 0; return c })
+	tape, err := NewTape(t.Context(), &day, resting, 100)
+	require.NoError(t, err)
+	require.Less(t, tape.WarmUp, commandsPerRestingOrder*resting*2/3)
+	require.Equal(t, tape.WarmUp+100, tape.Len())
+	require.Greater(t, len(whole), resting/2)
+	require.Equal(t, whole, booksAfter(tape.WarmUp, tape.command))
 }
 
 func TestLatencyCountsFromWhenAnOrderWasDue(t *testing.T) {

@@ -57,7 +57,7 @@ func measureMatcher(ctx context.Context, r *run, name string) error {
 		return err
 	}
 	sink := &bookSums{sums: make([]int64, len(day.Issues))}
-	matcher, err := match.New(match.Config{Market: day.Market, Date: day.Date, Issues: day.Issues}, sink)
+	matcher, err := newMatcher(&day, sink)
 	if err != nil {
 		return err
 	}

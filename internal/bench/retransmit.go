@@ -18,6 +18,9 @@ import (
 // measureRetransmission has one client fetch each group's day in turn, again and again.
 func measureRetransmission(ctx context.Context, r *run, name string) error {
 	return r.withRig(ctx, setup{noVendor: true}, func(g *rig) error {
+		if err := g.play(ctx, min(2*r.tape.WarmUp, r.tape.Len()), patience); err != nil { // so that there are cancels too
+			return err
+		}
 		client, reboots := resend.Client{Address: g.network.DialAddress(config.Recovery)}, g.exchange.Status(ctx).Reboots
 		groups, packets := feed.MBOGroups(), 0
 		fetch := func(group uint8, each func(mbo.Packet) error) error {

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/kehai/kehai/book"
+	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/exchange"
@@ -15,6 +17,9 @@ import (
 
 // Date is the business day of every benchmark, 2024-11-05.
 const Date spec.Date = 20032
+
+// It takes this many commands for each resting order before the flow's books level off.
+const commandsPerRestingOrder = 3
 
 // NewDay returns a day of made-up issues, with MBO as its only feed.
 func NewDay(issues int) exchange.Day {
@@ -29,6 +34,15 @@ func newFlow(day *exchange.Day, restingOrders int) (*flow.Generator, error) {
 	return flow.New(flow.Config{
 		Market: day.Market, Issues: day.Issues, Date: day.Date, Seed: 1, PerSecond: 1e6, Start: opening(day), RestingOrders: restingOrders,
 	})
+}
+
+// newMatcher returns one at the opening.
+func newMatcher(day *exchange.Day, sink match.Sink) (*match.Matcher, error) {
+	matcher, err := match.New(match.Config{Market: day.Market, Date: day.Date, Issues: day.Issues}, sink)
+	if err == nil {
+		matcher.Advance(opening(day))
+	}
+	return matcher, err
 }
 
 // Tape is the flow from the opening on, made beforehand so that making it is not measured.
@@ -60,7 +74,7 @@ func NewTape(ctx context.Context, day *exchange.Day, restingOrders, count int) (
 	if err != nil {
 		return nil, err
 	}
-	t := &Tape{WarmUp: 3 * restingOrders, issues: day.Issues}
+	t := &Tape{WarmUp: commandsPerRestingOrder * restingOrders, issues: day.Issues}
 	t.commands = make([]packedCommand, t.WarmUp+count)
 	places := make(map[spec.IssueCode]uint16, len(day.Issues))
 	for i := range day.Issues {
@@ -83,7 +97,34 @@ func NewTape(ctx context.Context, day *exchange.Day, restingOrders, count int) (
 		inGroup[day.Issues[issue].Group]++
 	}
 	t.busiestShare = float64(slices.Max(inGroup[:])) / float64(len(t.commands))
-	return t, nil
+	return t, t.shortenWarmUp(day)
+}
+
+// fates is a sink that notes what became of each order, by its ID.
+type fates []struct{ cancelled, traded bool }
+
+func (fates) Transaction(int, *book.Transaction) {}
+
+func (f fates) Notice(n *order.Notice) {
+	fate := &f[n.ID]
+	fate.cancelled, fate.traded = fate.cancelled || n.Event == order.Cancelled, fate.traded || n.Event == order.Executed
+}
+
+// shortenWarmUp leaves out the orders that are cancelled within it and never
+// traded. They are about half of it, and the books end the same without them.
+func (t *Tape) shortenWarmUp(day *exchange.Day) error {
+	orders := make(fates, t.WarmUp+1)
+	matcher, err := newMatcher(day, orders)
+	if err != nil {
+		return err
+	}
+	for i := range t.WarmUp {
+		c := t.command(i)
+		matcher.Apply(&c)
+	}
+	kept := slices.DeleteFunc(t.commands[:t.WarmUp], func(c packedCommand) bool { return orders[c.id].cancelled && !orders[c.id].traded })
+	t.commands, t.WarmUp = append(kept, t.commands[t.WarmUp:]...), len(kept)
+	return nil
 }
 
 // Len returns the number of commands.
