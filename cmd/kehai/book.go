@@ -53,18 +53,25 @@ func errNoSuchIssue(path string, issue spec.IssueCode) error {
 	return badInputf("%s has nothing for issue %s: leave out --issue to see those that it has", path, issue)
 }
 
-func printBooks(source *packetSource, path string, past *history.Books, format records.Format) error {
+func readBooks(source *packetSource, path string, past *history.Books) (books []*book.Book, report history.Report, err error) {
 	if err := source.read(path, func(p capture.Packet) error {
 		past.Apply(capture.MBOPacket{Time: p.Time, Packet: p.MBO, NewDay: p.NewDay})
 		return nil
 	}); err != nil {
-		return err
+		return nil, report, err
 	}
-	books, report := past.Result()
-	if !past.Issue.IsZero() && report.First == 0 {
-		return errNoSuchIssue(path, past.Issue)
+	if books, report = past.Result(); !past.Issue.IsZero() && report.First == 0 {
+		return nil, report, errNoSuchIssue(path, past.Issue)
 	}
 	reportBooks(logger(source.cmd), books, &report)
+	return books, report, nil
+}
+
+func printBooks(source *packetSource, path string, past *history.Books, format records.Format) error {
+	books, _, err := readBooks(source, path, past)
+	if err != nil {
+		return err
+	}
 	if format == records.Text {
 		return bookfile.WriteLadders(source.cmd.OutOrStdout(), books)
 	}

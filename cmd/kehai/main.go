@@ -29,6 +29,7 @@ func commands() []*cobra.Command {
 		newCtlCommand(),
 		newEODCommand(),
 		newVerifyCommand(),
+		newDoctorCommand(),
 		newDrillCommand(),
 		newBenchCommand(),
 		newVersionCommand(),

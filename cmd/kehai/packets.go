@@ -33,6 +33,11 @@ type packetSource struct {
 	// seek and seekTo are history.Folder's Seek and At.
 	seek   bool
 	seekTo *time.Duration
+	// watch, if set, sees every datagram of a capture.
+	watch func(capture.Datagram)
+
+	frames  capture.Counts // of the capture that was read
+	missing uint64         // its packets that no line had
 }
 
 // addPacketSource gives cmd that argument, and --date.
@@ -142,6 +147,7 @@ func (s *packetSource) readCapture(name string, input io.Reader, size int64, eac
 		source.idle = s.idle
 	}
 	packets := capture.NewPacketReader(datagrams, s.feeds)
+	packets.Watch = s.watch
 	packet, err := packets.Next()
 	for ; err == nil; packet, err = packets.Next() {
 		if err := each(packet); errors.Is(err, errEnough) {
@@ -154,6 +160,7 @@ func (s *packetSource) readCapture(name string, input io.Reader, size int64, eac
 	if source.shown.clear(); source.stopped != nil {
 		return source.stopped
 	}
+	s.frames, s.missing = datagrams.Counts(), packets.Counts().Missing
 	log := logger(s.cmd).With().Str("file", name).Logger()
 	reportSkipped(&log, s.feeds, datagrams.Counts(), packets.Counts())
 	reportSequence(&log, packets.Counts())

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/kehai/kehai/internal/history"
 	"github.com/kehai/kehai/internal/verify"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
@@ -14,29 +15,38 @@ import (
 
 func newVerifyCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "verify DIR",
-		Short: "Check a data folder from end to end",
-		Long: "Verify reads every record of the journal, replays the day against what was published, and checks\n" +
+		Use:   "verify CAPTURE|FOLDER|-",
+		Short: "Check a capture, a data folder or a book file",
+		Long: "Of a capture, verify gives each line's gaps, duplicates, lag and bursts, and finds loss on both lines\n" +
+			"and violations of the protocol.\n\n" +
+			"Of a data folder, it reads every record of the journal, replays the day against what was published, and checks\n" +
 			"the numbering, the archive, the checkpoints, the books that a vendor would have, and the public\n" +
-			"files. It changes nothing, so the exchange may be running. It exits with 1 if it finds a fault.",
-		Example: "  kehai verify kehai-data\n  kehai verify kehai-data --date 2025-05-02",
-		Args:    cobra.ExactArgs(1),
+			"files. It changes nothing, so the exchange may be running.\n\n" +
+			"With --books it compares a book file with the books of either, and names the first difference.\n" +
+			"It exits with 1 if it finds a fault.",
+		Example: "  kehai verify feed.pcap.gz\n  kehai verify kehai-data --date 2025-05-02\n  kehai verify kehai-data --books books.csv --at 10:00",
 	}
-	date := addDateFlag(cmd, "only this day (default: every day in the folder)")
+	source, format := addPacketSource(cmd), addFormatFlag(cmd)
+	cmd.Flags().Lookup("date").Usage = "only this day of a data folder (default every day, or with --books the latest)"
+	books := cmd.Flags().String("books", "", "compare this book `FILE` with the MBO books, queue order included")
+	at, issue := addTimeFlag(cmd, "at", "with --books, the time of day that the file is of (default the end)"), addIssueFlag(cmd, "with --books, only this issue")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		info, err := os.Stat(args[0])
-		if err != nil {
-			return badInput(err)
+		out := verify.NewPrinter(cmd.OutOrStdout(), *format)
+		switch info, err := os.Stat(args[0]); {
+		case cmd.Flags().Changed("books"):
+			return verifyBooks(source, args[0], *books, &history.Books{At: source.seekBooks(at), Issue: *issue}, out)
+		case at.given || !issue.IsZero():
+			return badInputf("--at and --issue go with --books: name a book file, or leave them out")
+		case err == nil && info.IsDir():
+			return verifyFolder(cmd, args[0], *source.date, out)
+		default:
+			return verifyCapture(source, args[0], out)
 		}
-		if !info.IsDir() {
-			return badInputf("%s is a file: name a folder that serve or simulate wrote", args[0])
-		}
-		return verifyFolder(cmd, args[0], *date)
 	}
 	return cmd
 }
 
-func verifyFolder(cmd *cobra.Command, dir string, only spec.Date) error {
+func verifyFolder(cmd *cobra.Command, dir string, only spec.Date, out *verify.Printer) error {
 	dates, err := verify.Dates(disk.OS(), dir)
 	switch {
 	case err != nil:
@@ -53,7 +63,7 @@ func verifyFolder(cmd *cobra.Command, dir string, only spec.Date) error {
 	for _, date := range dates {
 		report, err := verify.Day(cmd.Context(), disk.OS(), dir, date)
 		if err == nil {
-			err = report.Print(cmd.OutOrStdout())
+			err = out.Print(report)
 		}
 		if err != nil {
 			return err

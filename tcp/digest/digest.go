@@ -127,6 +127,8 @@ func Fetch(ctx context.Context, address string, q Query) (answer Answer, err err
 	switch {
 	case err != nil:
 		return answer, err
+	case response.StatusCode == http.StatusNotFound && strings.HasPrefix(string(body), ErrNotFound.Error()):
+		return answer, fmt.Errorf("%s: 404: %w%s", address, ErrNotFound, strings.TrimSpace(strings.TrimPrefix(string(body), ErrNotFound.Error())))
 	case response.StatusCode != http.StatusOK:
 		return answer, fmt.Errorf("%s gave no digest: %d %q", address, response.StatusCode, strings.TrimSpace(string(body)))
 	case json.Unmarshal(body, &answer) != nil || answer.Version != Version || answer.Digest == "":

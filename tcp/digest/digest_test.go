@@ -38,7 +38,7 @@ func TestFetch(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, Answer{Version: Version, Query: query, Digest: "ab"}, answer)
 	_, err = Fetch(t.Context(), server.Listener.Addr().String(), Query{Group: 1, Latest: true})
-	assert.ErrorContains(t, err, `404 "the server has no such packet"`)
+	assert.ErrorIs(t, err, ErrNotFound)
 }
 
 func FuzzParseQuery(f *testing.F) {
