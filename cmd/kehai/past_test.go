@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -84,6 +85,17 @@ func TestImagesChangeNoAnswerAboutThePast(t *testing.T) {
 			_, err := digest.Fetch(t.Context(), address, query)
 			assert.ErrorContains(t, err, "404")
 		}
+	})
+	t.Run("a crowd is answered or turned away", func(t *testing.T) {
+		var crowd sync.WaitGroup
+		for i := range uint32(200) {
+			crowd.Go(func() {
+				if _, err := digest.Fetch(t.Context(), address, digest.Query{Group: 51, Sequence: 3000 - i}); err != nil {
+					assert.ErrorContains(t, err, "503")
+				}
+			})
+		}
+		crowd.Wait()
 	})
 	t.Run("the journal before the image is not read", func(t *testing.T) {
 		want, _ := runLogged(t, "book", data, "--at", "10:29")

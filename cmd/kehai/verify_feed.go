@@ -28,7 +28,10 @@ func verifyBooks(source *packetSource, path, name string, past *history.Books, o
 	input := source.cmd.InOrStdin()
 	if name == "-" && path == "-" {
 		return badInputf("the books and the capture cannot both be standard input: name a file for one")
-	} else if name != "-" {
+	}
+	if name == "-" {
+		name = "standard input"
+	} else {
 		file, err := os.Open(name)
 		if err != nil {
 			return badInputf("--books: %w", err)

@@ -41,11 +41,12 @@ func (c *Clock) timeOfTransaction(packet mbo.Packet) time.Duration {
 	if own := packettext.TimeOf(packet); own != 0 {
 		at = own.OfDay()
 	}
-	if !packet.Continues() {
+	switch {
+	case !packet.Continues():
 		delete(c.split, packet.Issue())
-	} else if c.split == nil {
+	case c.split == nil:
 		c.split = map[spec.IssueCode]time.Duration{packet.Issue(): at}
-	} else if len(c.split) < maxEndedIssues {
+	case len(c.split) < maxEndedIssues:
 		c.split[packet.Issue()] = at
 	}
 	return at
