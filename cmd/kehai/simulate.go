@@ -82,7 +82,7 @@ func runSimulation(cmd *cobra.Command, force bool, options simulate.Options) err
 		progressbar.OptionSetVisibility(isTerminal(cmd.ErrOrStderr())), progressbar.OptionClearOnFinish(),
 		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionSetDescription("simulating"))
 	options.Progress = func(now spec.Time) { _ = bar.Set64(max(0, int64(now-from))) }
-	options.Alarm = func(detail string) { logger(cmd).Warn().Str("alarm", "large_order").Msg(detail) }
+	options.Log = *logger(cmd)
 	result, err := simulate.Run(cmd.Context(), options)
 	_ = bar.Finish()
 	if err != nil {

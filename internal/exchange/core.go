@@ -20,6 +20,7 @@ type Output struct {
 	Runs        []recovery.Run
 	Multicast   []recovery.Run // those of Runs that go on the lines
 	LargeOrders []order.Notice // accepted, but so large a share of their issue that the operator must confirm them
+	Refused     []string       // why each of an order file's actions was not possible
 	Maintain    bool           // routing maintenance is due; it has no number and is not stored
 }
 

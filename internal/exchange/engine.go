@@ -11,6 +11,7 @@ import (
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/tcp/gateway"
 )
 
 // Options say which day an Engine runs, and where it is stored.
@@ -45,8 +46,10 @@ type Engine struct {
 	pending notes // for the next batch
 	failure error // once set, the Core is ahead of the store
 	batch   recovery.Batch
-	saver   checkpointer
-	watch   *DiskWatch
+	// ledgerBefore is the ledger that the latest batch began with, which a reboot in it has replaced.
+	ledgerBefore *gateway.Ledger
+	saver        checkpointer
+	watch        *DiskWatch
 	// mismatched is set until a checkpoint lies past the batch whose replay differed.
 	mismatched bool
 	// storedResting is how many orders rested after the last batch that was stored.
@@ -136,7 +139,7 @@ func (e *Engine) Step(in *Input) (*Output, error) {
 }
 
 func (e *Engine) step(in *Input) (*Output, error) {
-	in.notes, e.pending = e.pending, notes{}
+	in.notes, e.pending, e.ledgerBefore = e.pending, notes{}, e.ledger
 	out, err := e.apply(in)
 	if err != nil {
 		return nil, err
@@ -150,7 +153,7 @@ func (e *Engine) step(in *Input) (*Output, error) {
 	if err := e.watch.during(func() error { return e.store.Commit(&e.batch, reservation) }); err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrJournal, err)
 	}
-	e.storedResting = e.Core.Resting()
+	e.storedResting, e.ledgerBefore = e.Core.Resting(), e.ledger
 	if e.mismatched {
 		e.mismatched = false
 		return out, e.checkpointNow()

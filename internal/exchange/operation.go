@@ -191,7 +191,12 @@ func (c *Core) operateFromFile(command *order.Command) {
 		return
 	}
 	err := c.operate(&Operation{Action: command.Action.String(), Issue: command.Issue, Match: command.ID, Shares: command.Quantity})
-	if refused, ok := errors.AsType[*RefusedError](err); ok && c.onNotice != nil {
+	refused, ok := errors.AsType[*RefusedError](err)
+	if !ok {
+		return
+	}
+	c.out.Refused = append(c.out.Refused, fmt.Sprintf("the action %v at %v is refused: %v", command.Action, c.now, refused))
+	if c.onNotice != nil {
 		c.onNotice(&order.Notice{
 			Time: c.now, Event: order.Rejected, Reason: cmp.Or(refused.reason, order.BadField),
 			ID: command.ID, Issue: command.Issue, Account: operatorAccount,

@@ -44,7 +44,7 @@ func (e *Engine) Stop() *Stopped {
 		return nil
 	}
 	s := &Stopped{core: e.Core, store: e.store, spare: spareOf(reserved), at: e.now}
-	s.core.onNotice = nil
+	s.core.onNotice, s.core.ledger = nil, e.ledgerBefore // no login has heard of a reboot in the failed batch
 	s.core.openSessions(Session{Epoch: s.spare.Reboots, First: 1})
 	s.core.tellLogins(order.RefuseOrders, spec.IssueCode{})
 	return s

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/book"
@@ -181,4 +182,22 @@ func TestVendorsAndOwnersFollowEveryReset(t *testing.T) {
 	client = r.logIn(gateway.Login{Sequence: 1})
 	r.buy(client, 1)
 	require.Equal(t, []string{"50000002: reboot", "50000003: order 1 accepted"}, r.story(client, 2))
+}
+
+func TestStoredOrderIsNotRejectedWhenARebootFails(t *testing.T) {
+	files := &faultyDisk{FS: disk.OS()}
+	r := newRig(t, 9*time.Hour, 0, func(o *Options) { o.FS, o.Settings.Strict = files, true })
+	r.endsWith = exchange.ErrJournal
+	client := r.logIn(gateway.Login{})
+	r.buy(client, 1)
+	require.Equal(t, []string{"2: order 1 accepted"}, r.story(client, 1))
+	require.NoError(t, r.Do(r.ctx, func(e *exchange.Engine) {
+		files.fault.Store(new(func() error { return syscall.ENOSPC }))
+		assert.NoError(t, e.Operate(&exchange.Operation{Action: "reboot"}))
+	}))
+	require.Equal(t, []string{"the session has ended"}, r.story(client, 9))
+	client = r.logIn(gateway.Login{Sequence: 1})
+	r.buy(client, 1)
+	r.buy(client, 2)
+	require.Equal(t, []string{"2: refuse-orders", "3: order 2 rejected storage-failed"}, r.story(client, 2))
 }

@@ -71,6 +71,9 @@ func (s *Server) commit(wall time.Time) error {
 	s.inbox.done()
 	s.followAccess(s.engine.Access().Disconnected)
 	s.pulse.sent(out.Runs, wall.Sub(s.startedAt))
+	for _, cause := range out.Refused {
+		s.log.Warn().Msg(cause)
+	}
 	for i := range out.LargeOrders {
 		s.alarms.raise(alarmLargeOrder, s.engine.DescribeLarge(&out.LargeOrders[i]))
 	}

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"io"
 
+	"github.com/rs/zerolog"
+
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/capture"
@@ -30,7 +32,7 @@ type Options struct {
 	Capture  io.Writer // gets both lines as a pcap
 	Notices  io.Writer
 	Progress func(now spec.Time) // called now and then, if set
-	Alarm    func(detail string) // told of each order that the operator would have to confirm, if set
+	Log      zerolog.Logger
 }
 
 // Result counts what a simulation did.
@@ -127,8 +129,11 @@ func (s *simulation) notice(n *order.Notice) {
 }
 
 func (s *simulation) record(out *exchange.Output) error {
-	for i := 0; i < len(out.LargeOrders) && s.Alarm != nil; i++ {
-		s.Alarm(s.engine.DescribeLarge(&out.LargeOrders[i]))
+	for _, cause := range out.Refused {
+		s.Log.Warn().Msg(cause)
+	}
+	for i := range out.LargeOrders {
+		s.Log.Warn().Str("alarm", "large_order").Msg(s.engine.DescribeLarge(&out.LargeOrders[i]))
 	}
 	if out.Maintain {
 		for _, group := range s.engine.Day().Feeds.Groups() {
