@@ -37,7 +37,7 @@ func newCtlCommand() *cobra.Command {
 	var target ctlTarget
 	cmd.PersistentFlags().StringVar(&target.data, "data", "", "the exchange's data `DIR` (default kehai-data)")
 	cmd.PersistentFlags().StringVar(&target.config, "config", "", "take the data folder from this TOML `FILE`")
-	cmd.AddCommand(newStatusCommand(&target))
+	cmd.AddCommand(newStatusCommand(&target), newTokenCommand(&target), newAuditCommand(&target), newNoticeCommand(&target))
 	for _, action := range exchange.Actions() {
 		cmd.AddCommand(newActionCommand(&target, action))
 	}

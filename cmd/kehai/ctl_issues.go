@@ -1,15 +1,12 @@
 package main
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/spf13/cobra"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/control"
 	"github.com/kehai/kehai/internal/exchange"
-	"github.com/kehai/kehai/internal/issuefile"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -26,47 +23,18 @@ func addLoadIssuesFlags(cmd *cobra.Command) completion {
 		if err != nil {
 			return err
 		}
-		files := slices.Concat(*paths, cmd.Flags().Args())
-		if len(files) == 0 {
-			files = listed.IssueFiles
-		}
-		if len(files) == 0 {
+		files := control.IssueFiles{Paths: slices.Concat(*paths, cmd.Flags().Args())}
+		if len(files.Paths)+len(listed.IssueFiles) == 0 {
 			return badInputf("--issues is missing: name the day's issue file")
 		}
-		op.Date = cmp.Or(*date, listed.Day.NextDate)
-		op.Issues, err = loadIssues(cmd, files, listed.Limits, issuefile.Options{Market: listed.Day.Market, Date: op.Date, KeepUnpriced: true})
-		warnOfLosses(cmd, op.Issues, listed.Day.Issues)
-		return err
-	}
-}
-
-// warnOfLosses names what a list that says too little does to today's issues, as it inherits only their closes.
-func warnOfLosses(cmd *cobra.Command, staged, today []rules.Issue) {
-	byCode := map[spec.IssueCode]rules.Issue{}
-	for _, issue := range today {
-		byCode[issue.Code] = issue
-	}
-	var unpriced, retermed, unnamed []spec.IssueCode
-	for _, issue := range staged {
-		before, trades := byCode[issue.Code]
-		if !trades && issue.BasePrice == 0 {
-			unpriced = append(unpriced, issue.Code)
+		op.Date = *date
+		warnings, err := listed.Stage(op, files)
+		warn(cmd, warnings)
+		for _, loss := range listed.Losses(op.Issues) {
+			logger(cmd).Warn().Int("count", loss.Count).Stringer("first", loss.First).Msg(loss.Message)
 		}
-		if trades && (issue.TickTable != before.TickTable || issue.Unit != before.Unit) {
-			retermed = append(retermed, issue.Code)
-		}
-		if issue.Name == "" && before.Name != "" {
-			unnamed = append(unnamed, issue.Code)
-		}
+		return badInput(err)
 	}
-	warn := func(codes []spec.IssueCode, message string) {
-		if len(codes) > 0 {
-			logger(cmd).Warn().Int("count", len(codes)).Stringer("first", codes[0]).Msg(message)
-		}
-	}
-	warn(unpriced, "issues that have no base price and are not listed today will be left out")
-	warn(retermed, "issues will have another tick table or unit than today: if that is not meant, give those columns and load again")
-	warn(unnamed, "issues will lose their names: add a file that has them, and load again")
 }
 
 func addChangeIssuesFlags(cmd *cobra.Command) completion {
@@ -89,28 +57,9 @@ func addChangeIssuesFlags(cmd *cobra.Command) completion {
 		if err != nil {
 			return err
 		}
-		before := listed.Day.Issues
-		after := slices.Clone(before)
-		if len(*paths) > 0 {
-			after, err = loadIssues(cmd, *paths, listed.Limits, issuefile.Options{Market: listed.Day.Market, Date: listed.Day.Date, Base: before})
-		} else if at := slices.IndexFunc(after, func(issue rules.Issue) bool { return issue.Code == *code }); at < 0 {
-			err = badInputf("issue %v is not listed on %v", *code, listed.Day.Date)
-		} else {
-			issue := &after[at]
-			issue.Name, issue.BasePrice = cmp.Or(*name, issue.Name), cmp.Or(*basePrice, issue.BasePrice)
-			issue.TickTable, issue.Unit = cmp.Or(*tickTable, issue.TickTable), cmp.Or(*unit, issue.Unit)
-		}
-		if err != nil {
-			return err
-		}
-		for i := range after {
-			if after[i] != before[i] {
-				op.Issues = append(op.Issues, after[i])
-			}
-		}
-		if len(op.Issues) == 0 {
-			return badInputf("nothing would change: give values that differ from the exchange's")
-		}
-		return nil
+		change := control.IssueChange{Code: *code, Name: *name, BasePrice: *basePrice, TickTable: *tickTable, Unit: *unit}
+		warnings, err := listed.Change(op, control.IssueFiles{Paths: *paths}, change)
+		warn(cmd, warnings)
+		return badInput(err)
 	}
 }

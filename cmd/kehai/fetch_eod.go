@@ -93,14 +93,19 @@ func fetchEOD(cmd *cobra.Command, client download.Client, date spec.Date, wait t
 
 // addDownloadFlags adds the flags that find the exchange's files. Call the result once they are parsed.
 func addDownloadFlags(cmd *cobra.Command) func() (*config.Network, download.Client, error) {
-	settings := addSettingsFlags(cmd, dialsServer)
+	settings := addSettingsFlags(cmd, dialsServer|speaksTLS)
 	timeout := cmd.Flags().Duration("timeout", 30*time.Second, "give up on a request after this `DURATION`")
 	return func() (*config.Network, download.Client, error) {
 		c, err := settings.load()
 		if err == nil && *timeout <= 0 {
 			err = badInputf("--timeout must be above zero, such as 30s")
 		}
-		return &c.Network, download.Client{Address: c.Network.DialAddress(config.HTTP), Timeout: *timeout}, err
+		client := download.Client{Address: c.Network.DialAddress(config.HTTP), Timeout: *timeout}
+		if err == nil {
+			client.TLS, err = c.TLS.ForClient(config.HTTP)
+			err = badInput(err)
+		}
+		return &c.Network, client, err
 	}
 }
 

@@ -14,10 +14,11 @@ import (
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/issuefile"
 	"github.com/kehai/kehai/internal/records"
+	"github.com/kehai/kehai/internal/resumption"
 	"github.com/kehai/kehai/internal/rulefile"
 )
 
-const nextSteps = `Wrote kehai.toml (settings and fresh passwords), rules.toml, issues.csv and orders.csv.
+const nextSteps = `Wrote kehai.toml (settings and fresh passwords), rules.toml, participants.csv, issues.csv and orders.csv.
 
 Next:
 %s  kehai serve --config kehai.toml --check
@@ -64,6 +65,7 @@ func writeSamples(dir string, force bool) error {
 	}{
 		{"kehai.toml", 0o600, config.Sample()},
 		{"rules.toml", 0o666, []byte(rulefile.Default)},
+		{"participants.csv", 0o600, []byte(resumption.SampleShares)},
 		{"issues.csv", 0o666, []byte(issuefile.SampleIssues)},
 		{"orders.csv", 0o666, []byte(issuefile.SampleOrders)},
 	} {

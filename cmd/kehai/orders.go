@@ -26,7 +26,7 @@ func newOrdersCommand() *cobra.Command {
 	user := flags.String("user", "", "log in as `USER` (default the first account of the settings)")
 	id := flags.Uint64("id", 0, "only the order that the gateway knows by number `N`, live or not")
 	sessions := flags.Bool("sessions", false, "list the login's sessions instead")
-	format, settings := addFormatFlag(cmd), addSettingsFlags(cmd, dialsServer)
+	format, settings := addFormatFlag(cmd), addSettingsFlags(cmd, dialsServer|speaksTLS)
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if flags.Changed("id") && (*id == 0 || *sessions) {
@@ -38,6 +38,9 @@ func newOrdersCommand() *cobra.Command {
 		}
 		var login gateway.Login
 		if login.User, login.Password, err = chooseLogin(c.Accounts, *user); err != nil {
+			return badInput(err)
+		}
+		if login.TLS, err = c.TLS.ForClient(config.Orders); err != nil {
 			return badInput(err)
 		}
 		address := c.Network.DialAddress(config.Orders)

@@ -42,7 +42,7 @@ func newSendCommand() *cobra.Command {
 	flags.BoolVar(&options.Timed, "timed", false, "keep the gaps between the rows' times")
 	flags.StringVar(&options.User, "user", "", "log in as `USER` (default the first account of the settings)")
 	flags.DurationVar(&options.Retry, "retry", 30*time.Second, "keep reconnecting for this `DURATION` after a break")
-	format, settings := addFormatFlag(cmd), addSettingsFlags(cmd, dialsServer)
+	format, settings := addFormatFlag(cmd), addSettingsFlags(cmd, dialsServer|speaksTLS)
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		switch {
@@ -58,6 +58,9 @@ func newSendCommand() *cobra.Command {
 			return err
 		}
 		if options.User, options.Password, err = chooseLogin(c.Accounts, options.User); err != nil {
+			return badInput(err)
+		}
+		if options.TLS, err = c.TLS.ForClient(config.Orders); err != nil {
 			return badInput(err)
 		}
 		options.Address, options.Log = c.Network.DialAddress(config.Orders), *logger(cmd)

@@ -13,6 +13,7 @@ import (
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/multicast"
 	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/desk"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/server"
 	"github.com/kehai/kehai/spec"
@@ -81,7 +82,13 @@ func newServeCommand() *cobra.Command {
 		if options.Until < options.Start && start.given {
 			return badInputf("--until is before --clock: give a later time")
 		}
+		if _, err := settings.TLS.ForServer(); err != nil {
+			return badInput(err)
+		}
 		if *check {
+			if err := desk.CheckParticipants(&settings, options.Log); err != nil {
+				return badInput(err)
+			}
 			_, err := fmt.Fprintf(cmd.OutOrStdout(), "ok: %d issues, %d accounts, data in %s\n", len(day.Issues), len(settings.Accounts), settings.Data)
 			return err
 		}

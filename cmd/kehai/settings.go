@@ -20,6 +20,7 @@ const (
 	receivesFeed networkRole = 1 << iota // --interface, --interface-a, --interface-b
 	dialsServer                          // --server
 	runsExchange                         // the interfaces, --ttl and --bind
+	speaksTLS                            // --tls and --ca
 )
 
 // settingsFlags are --config, and the flags that are laid over its file.
@@ -29,6 +30,8 @@ type settingsFlags struct {
 	path    string
 	network config.Network
 	ttl     int
+	tls     bool
+	ca      string
 }
 
 // addSettingsFlags adds --config, --port-offset and the flags of the given
@@ -45,6 +48,10 @@ func addSettingsFlags(cmd *cobra.Command, roles networkRole) *settingsFlags {
 	}
 	if roles&dialsServer != 0 {
 		flags.StringVar(&s.network.Server, "server", "", "the exchange's `HOST` (default 127.0.0.1)")
+	}
+	if roles&speaksTLS != 0 {
+		flags.BoolVar(&s.tls, "tls", false, "speak TLS to the exchange")
+		flags.StringVar(&s.ca, "ca", "", "speak TLS, and trust the authorities in this PEM `FILE` (default: the system's)")
 	}
 	if roles&runsExchange != 0 {
 		flags.IntVar(&s.ttl, "ttl", 0, "multicast time to live, in `HOPS` (default 0 on loopback, otherwise 1)")
@@ -89,6 +96,12 @@ func (s *settingsFlags) load() (c config.Config, err error) {
 	}
 	if given("port-offset") {
 		n.PortOffset = s.network.PortOffset
+	}
+	if given("ca") {
+		c.TLS.CA, c.TLS.HTTP, c.TLS.Orders = s.ca, true, true
+	}
+	if given("tls") {
+		c.TLS.HTTP, c.TLS.Orders = s.tls, s.tls
 	}
 	// The file has passed already, so what is wrong now came from a flag.
 	if setting, ok := errors.AsType[*config.SettingError](c.Validate()); ok {

@@ -29,11 +29,21 @@ type Config struct {
 	DiskTimeoutMS int    `toml:"disk_timeout_ms"`
 	Holidays      string `toml:"holidays"`  // empty means the built-in calendar
 	KeepDays      int    `toml:"keep_days"` // zero keeps all
+	// Participants names the file of shares that a resumption is judged by.
+	Participants string   `toml:"participants"`
+	Webhooks     []string `toml:"webhooks"` // URLs that are sent every public notice
 
 	Network  Network    `toml:"network"`
+	HTTP     Web        `toml:"http"`
+	TLS      TLS        `toml:"tls"`
 	Limits   Limits     `toml:"limits"`
 	Load     Protection `toml:"load"`
 	Accounts []Account  `toml:"accounts"`
+}
+
+// Web is the HTTP port's own settings.
+type Web struct {
+	Hosts []string `toml:"hosts"` // further names under which a token or a login may be used
 }
 
 // Limits bound what the exchange takes on.
@@ -99,6 +109,10 @@ func Default() Config {
 			{User: "demo2", Password: "kehai2", Participant: "B"},
 			{User: "demo3", Password: "kehai3", Participant: "C"},
 			{User: "demo4", Password: "kehai4", Participant: "D"},
+			{User: "demo5", Password: "kehai5", Participant: "E"},
+			{User: "demo6", Password: "kehai6", Participant: "F"},
+			{User: "demo7", Password: "kehai7", Participant: "G"},
+			{User: "demo8", Password: "kehai8", Participant: "H"},
 		},
 	}
 }

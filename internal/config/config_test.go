@@ -45,7 +45,7 @@ func TestSampleShowsEverySettingWithItsDefault(t *testing.T) {
 	text := regexp.MustCompile(`(?m)^#(\w)`).ReplaceAllString(string(Sample()), "$1")
 	c, want := mustLoad(t, text), Default()
 	want.Issues, want.Network.TTL, want.Accounts = []string{"issues.csv"}, new(0), c.Accounts
-	want.Rules = "rules.toml"
+	want.Rules, want.Participants, want.Webhooks, want.HTTP.Hosts = "rules.toml", "participants.csv", []string{}, []string{}
 	assert.Equal(t, want, *c)
 	assert.NotEqual(t, c.Accounts, mustLoad(t, string(Sample())).Accounts)
 	for _, key := range allKeys() {

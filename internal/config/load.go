@@ -33,12 +33,10 @@ func Load(path string) (Config, error) {
 		}
 		return filepath.Join(filepath.Dir(path), name)
 	}
-	c.Data = beside(c.Data)
-	if c.Holidays != "" {
-		c.Holidays = beside(c.Holidays)
-	}
-	if c.Rules != "" {
-		c.Rules = beside(c.Rules)
+	for _, name := range []*string{&c.Data, &c.Holidays, &c.Rules, &c.Participants, &c.TLS.Certificate, &c.TLS.Key, &c.TLS.CA} {
+		if *name != "" {
+			*name = beside(*name)
+		}
 	}
 	for i, name := range c.Issues {
 		c.Issues[i] = beside(name)

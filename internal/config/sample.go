@@ -9,7 +9,7 @@ import (
 //go:embed sample.toml
 var sampleHead string
 
-// Sample returns a commented configuration with fresh passwords, for a folder that holds issues.csv and rules.toml.
+// Sample returns a commented configuration with fresh passwords, for a folder that holds issues.csv, rules.toml and participants.csv.
 func Sample() []byte {
 	text := []byte(sampleHead)
 	for i, account := range Default().Accounts {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
+	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -44,7 +45,7 @@ func (c *Config) Validate() error {
 	}
 	return cmp.Or(inRange("keep_days", c.KeepDays, 0, 100_000), inRange("disk_timeout_ms", c.DiskTimeoutMS, 100, 3_600_000),
 		inRange("checkpoint_kib", c.CheckpointKiB, 0, 1<<30),
-		c.Network.validate(), c.Limits.validate(), c.Load.validate(), validateAccounts(c.Accounts))
+		c.Network.validate(), c.HTTP.validate(), validateWebhooks(c.Webhooks), c.Limits.validate(), c.Load.validate(), validateAccounts(c.Accounts))
 }
 
 func inRange(key string, value, low, high int) error {
@@ -105,6 +106,28 @@ func (n *Network) validate() error {
 		validateGroupBase("network.standard_b", n.StandardB),
 		n.validatePorts(),
 	)
+}
+
+func (w *Web) validate() error {
+	for _, host := range w.Hosts {
+		if !hostPattern.MatchString(host) {
+			return bad("http.hosts", `%q is not a host: give a name such as "kehai.example.com", with no port`, host)
+		}
+	}
+	return nil
+}
+
+// validateWebhooks quotes no URL, as one may hold a secret.
+func validateWebhooks(webhooks []string) error {
+	for i, text := range webhooks {
+		switch address, err := url.Parse(text); {
+		case err != nil || address.Scheme != "http" && address.Scheme != "https" || address.Hostname() == "":
+			return bad("webhooks", "number %d is not a URL: give one that begins with https:// or http://", i+1)
+		case slices.Contains(webhooks[:i], text):
+			return bad("webhooks", "number %d is there twice: take one out", i+1)
+		}
+	}
+	return nil
 }
 
 func validateBind(key, host string) error {

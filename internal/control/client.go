@@ -2,14 +2,20 @@ package control
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"net"
 	"net/http"
 	"net/url"
+	"os"
+	"os/user"
+	"strconv"
 
+	"github.com/kehai/kehai/internal/audit"
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/incident"
 )
 
 // Client reaches the exchange that runs on a data folder.
@@ -25,13 +31,41 @@ func (c Client) Listed(ctx context.Context) (*Listed, error) {
 	return call[Listed](ctx, c, http.MethodGet, "/listed", nil)
 }
 
-// Operate is Exchange.Operate from another process.
+// Operate is Desk.Act from another process.
 func (c Client) Operate(ctx context.Context, operation *exchange.Operation) (*Outcome, error) {
-	body, err := json.Marshal(operation)
+	return post[Outcome](ctx, c, "/actions", operation)
+}
+
+// Notify is Desk.Notify from another process.
+func (c Client) Notify(ctx context.Context, draft incident.Draft) (*incident.Notice, error) {
+	return post[incident.Notice](ctx, c, "/notices", draft)
+}
+
+// Token is Desk.Token from another process.
+func (c Client) Token(ctx context.Context, request TokenRequest) (*Tokens, error) {
+	return post[Tokens](ctx, c, "/tokens", request)
+}
+
+// Audit asks for the latest entries of the audit log.
+func (c Client) Audit(ctx context.Context, limit int) (*audit.Page, error) {
+	return call[audit.Page](ctx, c, http.MethodGet, "/audit?limit="+strconv.Itoa(limit), nil)
+}
+
+func post[Answer, Request any](ctx context.Context, c Client, path string, request Request) (*Answer, error) {
+	body, err := json.Marshal(request)
 	if err != nil {
 		return nil, err
 	}
-	return call[Outcome](ctx, c, http.MethodPost, "/actions", body)
+	return call[Answer](ctx, c, http.MethodPost, path, body)
+}
+
+// userName prefers the person behind sudo to the service's account.
+func userName() string {
+	name := "uid " + strconv.Itoa(os.Getuid())
+	if current, err := user.Current(); err == nil {
+		name = current.Username
+	}
+	return cmp.Or(os.Getenv("SUDO_USER"), name)
 }
 
 func (c Client) dial(ctx context.Context, _, _ string) (net.Conn, error) {
@@ -46,11 +80,12 @@ func (c Client) dial(ctx context.Context, _, _ string) (net.Conn, error) {
 	return conn, err
 }
 
-func call[T Status | Listed | Outcome](ctx context.Context, c Client, method, path string, body []byte) (*T, error) {
+func call[T any](ctx context.Context, c Client, method, path string, body []byte) (*T, error) {
 	request, err := http.NewRequestWithContext(ctx, method, "http://kehai"+path, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
+	request.Header.Set(userHeader, url.PathEscape(userName()))
 	client := http.Client{Transport: &http.Transport{DialContext: c.dial, DisableKeepAlives: true}}
 	response, err := client.Do(request)
 	if failure, ok := errors.AsType[*url.Error](err); ok {

@@ -23,7 +23,7 @@ type Status struct {
 	JournalBytes  int64       `json:"journal_bytes"`
 	NextDate      spec.Date   `json:"next_date"`
 	Staged        []spec.Date `json:"staged"` // days whose issues have been loaded
-	Issues        []Issue     `json:"issues"`
+	Issues        []Issue     `json:"issues,omitempty"`
 	Groups        []Group     `json:"groups"`
 	Alarms        []Alarm     `json:"alarms"` // those that stand and the latest others, oldest first
 }

@@ -3,6 +3,7 @@ package download
 
 import (
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -26,6 +27,7 @@ const (
 type Client struct {
 	Address string        // host:port
 	Timeout time.Duration // for each file
+	TLS     *tls.Config   // nil for plain HTTP
 }
 
 // AbsentError is the exchange's word that it does not have a day's files.
@@ -152,7 +154,13 @@ func (c Client) files(ctx context.Context, manifest *dayfiles.Manifest, entries 
 	return files, nil
 }
 
-func (c Client) url(path string) string { return "http://" + c.Address + dayfiles.URLPrefix + path }
+func (c Client) url(path string) string {
+	scheme := "http://"
+	if c.TLS != nil {
+		scheme = "https://"
+	}
+	return scheme + c.Address + dayfiles.URLPrefix + path
+}
 
 // get returns a file, or an error and whatever reason the exchange gave for not having it.
 func (c Client) get(ctx context.Context, path string, maxBytes int64) ([]byte, dayfiles.Absence, error) {
@@ -164,6 +172,9 @@ func (c Client) get(ctx context.Context, path string, maxBytes int64) ([]byte, d
 		Timeout: c.Timeout,
 		// Only the server that the user named is asked.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+	if c.TLS != nil {
+		client.Transport = &http.Transport{TLSClientConfig: c.TLS, Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true}
 	}
 	response, err := client.Do(request)
 	if err != nil {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
@@ -114,8 +115,11 @@ func (c *Core) delayOpen(op *Operation) {
 
 // NextOpening returns when the next session that is yet to open accepts orders and opens, or spec.Never.
 func (c *Core) NextOpening() (ordersFrom, tradingFrom spec.Time) {
-	s, at := c.matcher.Schedule(), c.day.Date.At
-	switch phase := c.matcher.Phase(); {
+	return c.openingOf(c.matcher.Schedule())
+}
+
+func (c *Core) openingOf(s rules.Schedule) (ordersFrom, tradingFrom spec.Time) {
+	switch at, phase := c.day.Date.At, c.matcher.Phase(); {
 	case phase < spec.MorningTrading && s.MorningOpen < s.MorningClose:
 		return at(s.MorningAcceptance), at(s.MorningOpen)
 	case phase < spec.AfternoonTrading:

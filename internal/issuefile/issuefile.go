@@ -2,6 +2,7 @@
 package issuefile
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -31,6 +32,8 @@ type Options struct {
 	// Base, if not empty, is the issues that the files change. Load returns them all, in the same
 	// order. A field that no file gives stays as it is, and a code that is not among them is an error.
 	Base []rules.Issue
+	// Contents, if not empty, holds the files by name, and no path is opened.
+	Contents map[string][]byte
 
 	MaxRowBytes      int
 	MaxWorkbookBytes int64
@@ -91,10 +94,16 @@ func (l *loader) add(issue rules.Issue) *entry {
 	return e
 }
 
+func (l *loader) open(path string) (*table.Reader, error) {
+	layout := table.Layout{Columns: columns[:], Ignored: ignoredHeadings, MaxRowBytes: l.MaxRowBytes, MaxWorkbookBytes: l.MaxWorkbookBytes}
+	if len(l.Contents) > 0 {
+		return table.NewReader(path, bytes.NewReader(l.Contents[path]), layout)
+	}
+	return table.Open(path, layout)
+}
+
 func (l *loader) readFile(file int, path string) (err error) {
-	rows, err := table.Open(path, table.Layout{
-		Columns: columns[:], Ignored: ignoredHeadings, MaxRowBytes: l.MaxRowBytes, MaxWorkbookBytes: l.MaxWorkbookBytes,
-	})
+	rows, err := l.open(path)
 	if err != nil {
 		return err
 	}

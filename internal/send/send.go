@@ -3,6 +3,7 @@ package send
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"maps"
@@ -31,6 +32,7 @@ const (
 type Options struct {
 	Address        string
 	User, Password string
+	TLS            *tls.Config   // nil for a gateway in the clear
 	Rate           float64       // requests a second; zero is no limit
 	Timed          bool          // keep the gaps between the requests' times
 	Retry          time.Duration // how long to keep reconnecting without progress
@@ -155,7 +157,7 @@ func (r *run) persist(ctx context.Context) error {
 
 // logIn resumes at the oldest message that has not been read. current says whether that session takes orders.
 func (r *run) logIn(ctx context.Context) (client *gateway.Client, current bool, err error) {
-	login := gateway.Login{User: r.User, Password: r.Password}
+	login := gateway.Login{User: r.User, Password: r.Password, TLS: r.TLS}
 	if r.streams.first == "" {
 		if client, err = gateway.Dial(ctx, r.Address, login); err == nil {
 			r.streams.begin(client.Session(), client.Sequence())

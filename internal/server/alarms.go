@@ -10,6 +10,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/kehai/kehai/internal/control"
+	"github.com/kehai/kehai/internal/desk"
 	"github.com/kehai/kehai/internal/metrics"
 )
 
@@ -34,6 +35,7 @@ var alarmLevels = map[string]zerolog.Level{
 	alarmFiles: zerolog.ErrorLevel, alarmCheckpoint: zerolog.ErrorLevel,
 	alarmNumbers: zerolog.WarnLevel, alarmReboots: zerolog.WarnLevel, alarmLargeOrder: zerolog.WarnLevel,
 	alarmQueue: zerolog.WarnLevel, alarmThrottle: zerolog.WarnLevel, alarmCapacity: zerolog.WarnLevel,
+	desk.AlarmNoticeDue: zerolog.WarnLevel, desk.AlarmWebhook: zerolog.WarnLevel, desk.AlarmRecords: zerolog.ErrorLevel,
 }
 
 const (

@@ -60,6 +60,7 @@ func (s *Server) announceFailure(stopped *exchange.Stopped, cause error) {
 	}
 	s.status.Store(status)
 	s.failure = fmt.Errorf("%w: what was under way is in doubt until the exchange is restarted", cause)
+	s.observeFailure()
 	close(s.failed)
 }
 
@@ -108,16 +109,25 @@ func (s *Server) standStill(ctx context.Context, stopped *exchange.Stopped) {
 	}
 }
 
+// checkStopped refuses what needs the journal, after that has failed.
+func (s *Server) checkStopped(op *exchange.Operation) error {
+	switch op.Action {
+	case exchange.Disconnect, exchange.Reconnect, order.Halt.String(), order.RefuseOrders.String(), order.OutsideHours.String(), exchange.Ban:
+		return nil
+	default:
+		return fmt.Errorf("%s needs the journal, and %w", op.Action, s.failure)
+	}
+}
+
 // operateStopped does what needs no journal.
 func (s *Server) operateStopped(op *exchange.Operation) (control.Outcome, error) {
-	switch op.Action {
-	case exchange.Disconnect, exchange.Reconnect:
+	if err := s.checkStopped(op); err != nil {
+		return control.Outcome{}, err
+	}
+	if op.Action == exchange.Disconnect || op.Action == exchange.Reconnect {
 		s.followAccess(op.Action == exchange.Disconnect)
 		return control.Outcome{Message: op.Action + ": done, but not stored, as the journal has failed"}, nil
-	case order.Halt.String(), order.RefuseOrders.String(), order.OutsideHours.String(), exchange.Ban:
-		return control.Outcome{Message: op.Action + ": the journal has failed, so matching has stopped and all orders are refused already. " +
-			"That is not stored: restart with --halted"}, nil
-	default:
-		return control.Outcome{}, fmt.Errorf("%s needs the journal, and %w", op.Action, s.failure)
 	}
+	return control.Outcome{Message: op.Action + ": the journal has failed, so matching has stopped and all orders are refused already. " +
+		"That is not stored: restart with --halted"}, nil
 }

@@ -78,6 +78,9 @@ func (s *Server) commit(wall time.Time) error {
 		s.alarms.raise(alarmLargeOrder, s.engine.DescribeLarge(&out.LargeOrders[i]))
 	}
 	s.announce()
+	if s.observed.market.Date != 0 {
+		s.observe(false)
+	}
 	s.file(wall)
 	return nil
 }
@@ -120,6 +123,7 @@ func (s *Server) loop(ctx context.Context) error {
 	for ctx.Err() == nil {
 		wall, batches := time.Now(), s.batches
 		target := s.clock.now(wall)
+		s.shareClock()
 		if err := s.engine.Failure(); err != nil { // in a job
 			return err
 		}

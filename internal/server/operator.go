@@ -19,15 +19,15 @@ import (
 // If the books cannot be reached for this long, the status is the last that was taken.
 const statusPatience = time.Second
 
-// Operate implements control.Exchange.
+// Operate implements desk.Exchange.
 func (s *Server) Operate(ctx context.Context, op *exchange.Operation) (control.Outcome, error) {
 	if s.Failure() != nil {
 		return s.operateStopped(op)
 	}
-	if op.Action == exchange.LoadIssues && op.Date != 0 && !s.options.Calendar.IsBusinessDay(op.Date) {
-		return control.Outcome{}, &exchange.RefusedError{Cause: fmt.Sprintf("the market is closed on %v: the next business day is %v", op.Date, s.options.Calendar.Next(op.Date))}
+	if err := s.checkCalendar(op); err != nil {
+		return control.Outcome{}, err
 	}
-	if op.Action == order.CancelTrade.String() && op.Date != 0 && op.Date < s.day.Load().date {
+	if s.isOfPastDay(op) {
 		return s.correctPastDay(ctx, op)
 	}
 	var outcome control.Outcome
@@ -38,12 +38,28 @@ func (s *Server) Operate(ctx context.Context, op *exchange.Operation) (control.O
 	return outcome, err
 }
 
+func (s *Server) checkCalendar(op *exchange.Operation) error {
+	if op.Action == exchange.LoadIssues && op.Date != 0 && !s.options.Calendar.IsBusinessDay(op.Date) {
+		return &exchange.RefusedError{Cause: fmt.Sprintf("the market is closed on %v: the next business day is %v", op.Date, s.options.Calendar.Next(op.Date))}
+	}
+	return nil
+}
+
+func (s *Server) isOfPastDay(op *exchange.Operation) bool {
+	return op.Action == order.CancelTrade.String() && op.Date != 0 && op.Date < s.day.Load().date
+}
+
+// reachClock brings the matcher to the present.
+func (s *Server) reachClock(wall time.Time) error {
+	if err := s.step(wall, s.clock.now(wall), true); err != nil {
+		return err
+	}
+	return s.settle(wall)
+}
+
 func (s *Server) operate(op *exchange.Operation) (control.Outcome, error) {
 	wall := time.Now()
-	err := s.step(wall, s.clock.now(wall), true)
-	if err == nil {
-		err = s.settle(wall)
-	}
+	err := s.reachClock(wall)
 	if err == nil {
 		err = s.engine.Operate(op)
 	}

@@ -4,6 +4,7 @@ package server
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -19,6 +20,7 @@ import (
 	"github.com/kehai/kehai/internal/calendar"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/control"
+	"github.com/kehai/kehai/internal/desk"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
@@ -62,6 +64,11 @@ type Server struct {
 	status    atomic.Pointer[control.Status]
 	jobs      chan func()
 
+	desk        *desk.Desk
+	tls         *tls.Config // nil if no service is encrypted
+	sharedClock atomic.Pointer[clock]
+	heldDay     spec.Date // whose orders a resumption procedure had stopped before this start
+
 	crashing     atomic.Bool // the stop is not to be a clean one
 	disconnected atomic.Bool // the gateway refuses logins
 
@@ -90,6 +97,7 @@ type Server struct {
 	tidying     bool // a checkpoint is being gathered
 	longestTidy time.Duration
 	reboots     uint8
+	observed    observed
 }
 
 var errStopped = errors.New("the exchange has stopped")
@@ -106,7 +114,8 @@ func Open(options Options) (*Server, error) {
 	s.onStop = func() { close(s.stoppedSignal) }
 	s.alarms = newAlarms(s.log, time.Now)
 	s.inbox = newInbox(maxWaitingCommands, s.finished)
-	for _, open := range []func() error{s.openSockets, s.openFirstDay, s.openGateway, s.openServices} {
+	s.holdForProcedure()
+	for _, open := range []func() error{s.openSockets, s.openFirstDay, s.openDesk, s.openGateway, s.openServices} {
 		if err := open(); err != nil {
 			return nil, errors.Join(err, s.close())
 		}
@@ -116,10 +125,16 @@ func Open(options Options) (*Server, error) {
 
 func (s *Server) openSockets() (err error) {
 	network := &s.options.Settings.Network
+	if s.tls, err = s.options.Settings.TLS.ForServer(); err != nil {
+		return err
+	}
 	for service := range s.listeners {
 		address := network.ListenAddress(config.Service(service))
 		if s.listeners[service], err = net.Listen("tcp", address); err != nil {
 			return fmt.Errorf("%w: if another exchange runs on this host, give this one a --port-offset", err)
+		}
+		if s.options.Settings.TLS.Covers(config.Service(service)) {
+			s.listeners[service] = tls.NewListener(s.listeners[service], s.tls)
 		}
 		if tap := s.options.Tap; tap != nil {
 			s.listeners[service] = tap.Listener(config.Service(service), s.listeners[service])
@@ -163,7 +178,11 @@ func (s *Server) Run(ctx context.Context, ready func()) (err error) {
 	s.startedAt = time.Now()
 	services, ctx := errgroup.WithContext(ctx)
 	services.Go(func() error {
+		crashed := s.engine.Report().Crashed
 		if err := s.catchUp(ctx); err != nil || ctx.Err() != nil {
+			return err
+		}
+		if err := s.startDesk(crashed); err != nil {
 			return err
 		}
 		s.prune()
@@ -171,7 +190,8 @@ func (s *Server) Run(ctx context.Context, ready func()) (err error) {
 		services.Go(func() error { return s.mbo.Serve(ctx, s.listeners[config.Recovery]) })
 		services.Go(func() error { return s.standard.Serve(ctx, s.listeners[config.StandardRecovery]) })
 		services.Go(func() error { return s.serveHTTP(ctx, s.listeners[config.HTTP], s.routes()) })
-		services.Go(func() error { return s.serveHTTP(ctx, s.control, control.Handler(s)) })
+		services.Go(func() error { return s.serveHTTP(ctx, s.control, control.Handler(s, s.desk)) })
+		services.Go(func() error { s.desk.Run(ctx); return nil })
 		services.Go(func() error { return s.gateway.Serve(ctx, s.listeners[config.Orders]) })
 		services.Go(func() error { s.protect(ctx); return nil })
 		s.announceAddresses()
@@ -181,6 +201,7 @@ func (s *Server) Run(ctx context.Context, ready func()) (err error) {
 			s.announceHours()
 		}
 		s.clock.startAt = time.Now()
+		s.shareClock()
 		ready()
 		return s.trade(ctx)
 	})
@@ -203,6 +224,9 @@ func (s *Server) close() (err error) {
 		if listener != nil {
 			_ = listener.Close() // Serve has closed it, unless the start failed
 		}
+	}
+	if s.desk != nil {
+		s.desk.Close()
 	}
 	if s.outlet != nil {
 		err = s.outlet.close()

@@ -3,6 +3,7 @@ package gateway
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -28,6 +29,8 @@ type Login struct {
 	User, Password string
 	Session        string // empty for the current one; an earlier one can be read, but takes no orders
 	Sequence       uint64 // the first message wanted: 1 replays all, 0 replays none
+
+	TLS *tls.Config // nil unless the gateway speaks TLS
 
 	Heartbeat   time.Duration // 1 s if zero
 	IdleTimeout time.Duration // how long the gateway may be silent, or not read; 15 s if zero
@@ -105,7 +108,12 @@ func Dial(ctx context.Context, address string, login Login) (*Client, error) {
 		return nil, err
 	}
 	timeout := cmp.Or(login.IdleTimeout, defaultIdleTimeout)
-	conn, err := (&net.Dialer{Timeout: timeout}).DialContext(ctx, "tcp", address)
+	dialer := &net.Dialer{Timeout: timeout}
+	dial := dialer.DialContext
+	if login.TLS != nil {
+		dial = (&tls.Dialer{NetDialer: dialer, Config: login.TLS}).DialContext
+	}
+	conn, err := dial(ctx, "tcp", address)
 	if err != nil {
 		return nil, err
 	}

@@ -174,6 +174,9 @@ func run(ctx context.Context, conn net.Conn, talk func()) {
 // Abort closes a connection at once and frees what the kernel has queued for
 // it. It is for a client that has stopped reading.
 func Abort(conn net.Conn) {
+	if encrypted, ok := conn.(interface{ NetConn() net.Conn }); ok {
+		conn = encrypted.NetConn() // its own Close would wait to say goodbye
+	}
 	if tcp, ok := conn.(*net.TCPConn); ok {
 		_ = tcp.SetLinger(0) // fails only on a closed connection
 	}
