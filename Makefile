@@ -1,9 +1,11 @@
 GO ?= go
 GOLANGCI_LINT ?= golangci-lint
+VERSION ?= $(shell git describe --tags --always --dirty)
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 LONG_BENCHMARKS = bench-peers bench-day bench-storm bench-hosts bench-idle
 
 .PHONY: bench-kehai bench-check $(LONG_BENCHMARKS)
-.PHONY: build test lint bench
+.PHONY: build test lint bench dist
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/ ./cmd/kehai
@@ -30,3 +32,7 @@ $(LONG_BENCHMARKS): bench-%: build
 
 bench-check:
 	cd bench && export GOOS=linux && $(GO) vet -mod=mod ./... && $(GOLANGCI_LINT) run ./...
+
+# Release archives and SHA256SUMS, in dist/.
+dist:
+	$(GO) run ./internal/dist dist $(VERSION) $(PLATFORMS)
