@@ -65,9 +65,9 @@ func writeSamples(dir string, force bool) error {
 	}{
 		{"kehai.toml", 0o600, config.Sample()},
 		{"rules.toml", 0o666, []byte(rulefile.Default)},
-		{"participants.csv", 0o600, []byte(resumption.SampleShares)},
 		{"issues.csv", 0o666, []byte(issuefile.SampleIssues)},
 		{"orders.csv", 0o666, []byte(issuefile.SampleOrders)},
+		{"participants.csv", 0o600, []byte(resumption.SampleShares)},
 	} {
 		out, err := createFile(filepath.Join(dir, file.name), force, file.mode)
 		if err != nil {

@@ -30,6 +30,7 @@ func TestMain(m *testing.M) {
 //	$OFFSET                  a --port-offset that no other script has
 //	status N PROGRAM ARG...  exec, expecting exit status N
 //	await FILE REGEXP        wait until FILE matches, as for a server's "ready"
+//	certificate NAME         write NAME.pem and NAME.key, self-signed for 127.0.0.1
 //	realdata VAR NAME        set VAR to the path of a file of real data, or skip the script
 func TestScripts(t *testing.T) {
 	type skipperKey struct{}
@@ -43,8 +44,9 @@ func TestScripts(t *testing.T) {
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"status": expectStatus,
-			"await":  awaitFile,
+			"status":      expectStatus,
+			"await":       awaitFile,
+			"certificate": makeCertificate,
 			"realdata": func(ts *testscript.TestScript, negated bool, args []string) {
 				if negated || len(args) != 2 {
 					ts.Fatalf("usage: realdata VAR NAME")

@@ -181,6 +181,9 @@ func (c Client) get(ctx context.Context, path string, maxBytes int64) ([]byte, d
 		return nil, "", err
 	}
 	defer func() { _ = response.Body.Close() }() // it was only read
+	if response.StatusCode == http.StatusBadRequest && c.TLS == nil {
+		return nil, "", fmt.Errorf("%s: the server answered 400 Bad Request: if it speaks TLS, add --tls or --ca", c.url(path))
+	}
 	if status := response.StatusCode; status != http.StatusOK {
 		absence := dayfiles.Absence(response.Header.Get(dayfiles.AbsenceHeader))
 		return nil, absence, fmt.Errorf("%s: the server answered %d %s", c.url(path), status, http.StatusText(status))

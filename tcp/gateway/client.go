@@ -140,6 +140,9 @@ func (c *Client) logIn(request *soup.LoginRequest) error {
 		return err
 	}
 	packet, err := c.nextPacket()
+	if _, encrypted := c.conn.(*tls.Conn); !encrypted && errors.Is(err, io.EOF) {
+		return fmt.Errorf("%w, as it does if it is full or speaks only TLS", err)
+	}
 	if err != nil {
 		return err
 	}
