@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/rs/zerolog"
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/internal/config"
@@ -60,6 +61,15 @@ func TestARecordThatCannotBeReadIsPutAside(t *testing.T) {
 	require.Contains(t, alarms[0], "it is of version 2")
 	aside, _ := filepath.Glob(filepath.Join(d.Settings.Data, folder, incidentsFile+".unread-*"))
 	require.Len(t, aside, 1)
+}
+
+func TestAShareFindsItsLoginsWhateverTheWidthOfItsLetters(t *testing.T) {
+	settings := config.Config{Participants: filepath.Join(t.TempDir(), "p.csv"), Accounts: []config.Account{{User: "abc", Participant: "ＡＢＣ証券"}}}
+	require.NoError(t, os.WriteFile(settings.Participants, []byte("participant,value_share,retail_share\nＡＢＣ証券,60,40\n"), 0o600))
+	r, err := readRoll(&settings, zerolog.Nop())
+	require.NoError(t, err)
+	require.Len(t, r.firms, 1)
+	require.Equal(t, "60", r.byName["ＡＢＣ証券"].Value.String())
 }
 
 func TestParticipantsCannotKeepTheOperatorFromTheLists(t *testing.T) {

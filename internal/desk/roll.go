@@ -1,11 +1,13 @@
 package desk
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/rs/zerolog"
+	"golang.org/x/text/unicode/norm"
 	"golang.org/x/time/rate"
 
 	"github.com/kehai/kehai/internal/config"
@@ -48,6 +50,15 @@ func readRoll(settings *config.Config, log zerolog.Logger) (r roll, err error) {
 	}
 	if err != nil {
 		return r, refusef("%v", err)
+	}
+	spelling := map[string]string{} // a table's full-width letters are read as plain ones
+	for _, account := range settings.Accounts {
+		spelling[norm.NFKC.String(account.Participant)] = account.Participant
+	}
+	for i, share := range r.shares {
+		if lacksLogin(share) {
+			r.shares[i].Participant = cmp.Or(spelling[share.Participant], share.Participant)
+		}
 	}
 	if at := slices.IndexFunc(r.shares, lacksLogin); at >= 0 {
 		warnings = append(warnings, fmt.Sprintf("%s: participants such as %q have no login, so only the operator can enter their answers to a poll",

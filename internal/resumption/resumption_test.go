@@ -107,7 +107,7 @@ const header = "participant,value_share,retail_share\n"
 func TestSharesAsPeopleWriteThem(t *testing.T) {
 	for _, text := range []string{
 		header + "A,92.5,\nB,7.5,100\nTotal,100,100\n",
-		header + "A,0.925,0\nB,7.4999999999999997E-2,1\n",
+		header + "A,9.25E-01,0E+00\nB,7.4999999999999997E-2,1\n",
 		"取引参加者;売買代金シェア;個人シェア\nA;92,5 %;-\nB;７．５％;100%\n",
 	} {
 		shares, err := parseShares(text)
@@ -115,7 +115,7 @@ func TestSharesAsPeopleWriteThem(t *testing.T) {
 		require.Equal(t, []Share{{"A", 92_500_000, 0}, {"B", 7_500_000, 100_000_000}}, shares, text)
 	}
 	for rows, cause := range map[string]string{
-		"": "no participants", "A,60,0\nB,60,0": "adds up to 120.00", "A,0.5,0": "fractions or percentages", "A,-1,0": "is not a share", "A,5,0\nA,5,0": "twice",
+		"": "no participants", "A,60,0\nB,60,0": "adds up to 120.00", "A,0.5,0": "fractions or percentages", "A,-1,0": "is not a share", "A,,5": "is not a share", "A,5,0\nA,5,0": "twice",
 	} {
 		_, err := parseShares(header + rows)
 		require.ErrorContains(t, err, cause)

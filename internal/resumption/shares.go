@@ -124,11 +124,11 @@ type column struct {
 }
 
 // No share needs a thousands separator, so a comma is a decimal point. A workbook writes small numbers with an exponent.
-var sharePattern = regexp.MustCompile(`^(\d{1,3}([.,]\d{0,20})?|\.\d{1,20})([eE]-\d{1,2})?$`)
+var sharePattern = regexp.MustCompile(`^(\d{1,3}([.,]\d{0,20})?|\.\d{1,20})([eE][-+]?\d{1,2})?$`)
 
 func (c *column) read(rows *table.Reader, at int) error {
 	share := new(big.Rat)
-	if !rows.Empty(at) {
+	if at == columnValue || !rows.Empty(at) { // a firm with no retail business may leave that empty
 		text, signed := strings.CutSuffix(norm.NFKC.String(rows.Text(at)), "%")
 		if text = strings.TrimSpace(text); !sharePattern.MatchString(text) {
 			return rows.Errorf(at, "is not a share: write a percentage from 0 to 100, such as 12.5")
