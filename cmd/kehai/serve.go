@@ -16,6 +16,7 @@ import (
 	"github.com/kehai/kehai/internal/desk"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/server"
+	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -99,7 +100,9 @@ func newServeCommand() *cobra.Command {
 
 func serve(cmd *cobra.Command, options server.Options) error {
 	s, err := server.Open(options)
-	if err != nil {
+	if errors.Is(err, disk.ErrLocked) {
+		return fmt.Errorf("%w: stop that one, or give this one another --data", err)
+	} else if err != nil {
 		return refusedAsBadInput(err)
 	}
 	return s.Run(cmd.Context(), func() {

@@ -41,7 +41,7 @@ type File interface {
 }
 
 // ErrLocked reports that another process holds the lock.
-var ErrLocked = errors.New("in use by another process: stop that one, or use another folder")
+var ErrLocked = errors.New("in use by another process")
 
 // ReadFile returns all that a file holds.
 func ReadFile(fs FS, path string) ([]byte, error) {
