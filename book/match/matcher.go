@@ -46,7 +46,7 @@ type Matcher struct {
 
 	issues []issue
 	listed []rules.Issue // Config.Issues, as Relist has left them
-	byCode map[spec.IssueCode]*issue
+	codes  codeTable
 
 	now       spec.Time
 	schedule  rules.Schedule
@@ -90,21 +90,21 @@ func New(cfg Config, sink Sink) (*Matcher, error) {
 		maxResting: cmp.Or(cfg.MaxRestingOrders, defaultMaxResting),
 		issues:     make([]issue, len(cfg.Issues)),
 		listed:     slices.Clone(cfg.Issues),
-		byCode:     make(map[spec.IssueCode]*issue, len(cfg.Issues)),
+		codes:      newCodeTable(len(cfg.Issues)),
 		timers:     make(timers, len(cfg.Issues)),
 		now:        cfg.Date.At(0),
 		schedule:   cfg.Market.Schedule,
 	}
 	m.ids.init(0)
 	for i, listed := range cfg.Issues {
-		if m.byCode[listed.Code] != nil {
+		if m.issueOf(&listed.Code) != nil {
 			return nil, fmt.Errorf("issue %s is listed twice", listed.Code)
 		}
 		is := &m.issues[i]
 		if err := m.list(is, i, listed); err != nil {
 			return nil, err
 		}
-		m.byCode[listed.Code], m.timers[i] = is, is
+		*m.codes.cell(&listed.Code), m.timers[i] = codeCell{listed.Code, uint32(i + 1)}, is
 	}
 	m.checkpoint.fingerprint = m.fingerprint()
 	m.setPhase(0)

@@ -16,7 +16,7 @@ func isOperators(action order.Action) bool {
 // CheckAction says why Apply would reject an operator's action at the matcher's
 // present time, if it would. It changes nothing.
 func (m *Matcher) CheckAction(cmd *order.Command) error {
-	is := m.byCode[cmd.Issue]
+	is := m.issueOf(&cmd.Issue)
 	var err error
 	switch {
 	case !isOperators(cmd.Action):
@@ -41,7 +41,7 @@ func (m *Matcher) CheckAction(cmd *order.Command) error {
 
 // operate carries out an operator's action on one issue, or on all.
 func (m *Matcher) operate(cmd *order.Command) {
-	is := m.byCode[cmd.Issue]
+	is := m.issueOf(&cmd.Issue)
 	switch {
 	case cmd.Refusal != 0 || is == nil && !cmd.Issue.IsZero():
 		m.reject(cmd, cmp.Or(cmd.Refusal, order.UnknownIssue))

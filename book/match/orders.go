@@ -14,7 +14,7 @@ const maxIssueShares = 1<<48 - 1
 
 // enter handles a new order.
 func (m *Matcher) enter(cmd *order.Command) {
-	is := m.byCode[cmd.Issue]
+	is := m.issueOf(&cmd.Issue)
 	t, reason := m.checkNew(is, cmd)
 	if reason != 0 {
 		m.reject(cmd, reason)

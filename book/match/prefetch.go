@@ -59,7 +59,7 @@ func (m *Matcher) Prefetch(upcoming []order.Command) {
 		t.table, t.hash = m.ids.locate(cmd.Account, cmd.ID)
 		p.wantCell(t.table, t.hash)
 		if cmd.Action == order.New {
-			t.issue = m.byCode[cmd.Issue]
+			t.issue = m.issueOf(&cmd.Issue)
 		}
 	}
 	p.read()

@@ -13,8 +13,17 @@ type draft struct {
 }
 
 func (d *draft) begin(code spec.IssueCode, update uint32) {
-	d.Transaction = book.Transaction{Issue: code, Update: update, Events: d.Events[:0]}
-	d.timed = false
+	events := d.Events[:0]
+	*d = draft{}
+	d.Issue, d.Update, d.Events = code, update, events
+}
+
+// event adds one for the caller to fill in place, because copying fresh fields stalls the processor.
+func (d *draft) event(kind book.EventKind, side spec.Side, orderID uint32) *book.Event {
+	d.Events = append(d.Events, book.Event{})
+	e := &d.Events[len(d.Events)-1]
+	e.Kind, e.Side, e.OrderID = kind, side, orderID
+	return e
 }
 
 // read adds a packet's tags. seconds is the issue's latest T tag.
@@ -34,16 +43,12 @@ func (d *draft) read(packet mbo.Packet, seconds *mbo.Seconds) (hasSeconds bool) 
 		case mbo.TypeAdd:
 			add := tag.Add()
 			micros = add.Micros
-			d.Events = append(d.Events, book.Event{
-				Kind: book.Added, Side: add.Side, Condition: add.Condition, KeepsPriority: add.KeepsPriority,
-				OrderID: add.OrderID, Price: add.Price, Quantity: add.Quantity,
-			})
+			e := d.event(book.Added, add.Side, add.OrderID)
+			e.Condition, e.KeepsPriority, e.Price, e.Quantity = add.Condition, add.KeepsPriority, add.Price, add.Quantity
 		case mbo.TypeDelete:
 			del := tag.Delete()
 			micros = del.Micros
-			d.Events = append(d.Events, book.Event{
-				Kind: book.Deleted, Side: del.Side, KeepsPriority: del.KeepsPriority, OrderID: del.OrderID,
-			})
+			d.event(book.Deleted, del.Side, del.OrderID).KeepsPriority = del.KeepsPriority
 		case mbo.TypeExecuted:
 			micros = d.execute(book.Executed, tag.Executed(), 0)
 		case mbo.TypeExecutedPrice:
@@ -66,8 +71,7 @@ func (d *draft) read(packet mbo.Packet, seconds *mbo.Seconds) (hasSeconds bool) 
 }
 
 func (d *draft) execute(kind book.EventKind, fill mbo.Executed, price spec.Price) (micros uint32) {
-	d.Events = append(d.Events, book.Event{
-		Kind: kind, Side: fill.Side, OrderID: fill.OrderID, Quantity: fill.Volume, TradePrice: price, MatchID: fill.MatchID,
-	})
+	e := d.event(kind, fill.Side, fill.OrderID)
+	e.Quantity, e.TradePrice, e.MatchID = fill.Volume, price, fill.MatchID
 	return fill.Micros
 }

@@ -5,6 +5,7 @@ package rebuild
 
 import (
 	"cmp"
+	"encoding/binary"
 	"fmt"
 	"slices"
 
@@ -16,13 +17,15 @@ import (
 const (
 	maxIssues     = 1 << 16 // in one group; Tokyo has about 250
 	maxHeldEvents = 1 << 22 // in all of a group's unfinished transactions
+	recentBits    = 10
 )
 
 // MBO holds the books of one MBO group. It belongs to one goroutine.
 type MBO struct {
 	issues     map[spec.IssueCode]*issue
-	whole      *draft // the transaction last returned
-	spare      *draft // kept so that splitting allocates nothing
+	recent     [1 << recentBits]*issue // by a hash of the code, as the map is slow
+	whole      *draft                  // the transaction last returned
+	spare      *draft                  // kept so that splitting allocates nothing
 	heldEvents int
 	maxHeld    int
 	resetting  bool // between R(1) and R(2)
@@ -31,6 +34,7 @@ type MBO struct {
 }
 
 type issue struct {
+	code    spec.IssueCode
 	book    *book.Book // nil until a transaction is whole
 	held    *draft     // the parts so far of a split transaction
 	seconds mbo.Seconds
@@ -66,13 +70,9 @@ func (m *MBO) Apply(packet mbo.Packet) (*book.Transaction, *book.Book, error) {
 	if code.IsZero() {
 		return nil, nil, m.control(packet)
 	}
-	is := m.issues[code]
+	is := m.issue(&code)
 	if is == nil {
-		if len(m.issues) == maxIssues {
-			return nil, nil, fmt.Errorf("issue %s is one more than the %d that a group may hold", code, maxIssues)
-		}
-		is = &issue{}
-		m.issues[code] = is
+		return nil, nil, fmt.Errorf("issue %s is one more than the %d that a group may hold", code, maxIssues)
 	}
 
 	var broken error
@@ -100,6 +100,21 @@ func (m *MBO) Apply(packet mbo.Packet) (*book.Transaction, *book.Book, error) {
 		return nil, nil, cmp.Or(broken, err)
 	}
 	return &m.whole.Transaction, is.book, nil
+}
+
+// issue finds an issue or adds it. It returns nil if there is no room.
+func (m *MBO) issue(code *spec.IssueCode) *issue {
+	recent := &m.recent[binary.LittleEndian.Uint64(code[:])*0x9E3779B97F4A7C15>>(64-recentBits)]
+	if is := *recent; is != nil && is.code == *code {
+		return is
+	}
+	is := m.issues[*code]
+	if is == nil && len(m.issues) < maxIssues {
+		is = &issue{code: *code}
+		m.issues[*code] = is
+	}
+	*recent = is
+	return is
 }
 
 // follows checks the first packet of a transaction against the book's update
@@ -183,6 +198,7 @@ func (m *MBO) applyHeld() error {
 
 func (m *MBO) clear() {
 	clear(m.issues)
+	clear(m.recent[:])
 	m.heldEvents, m.resetting = 0, false
 }
 
