@@ -211,8 +211,16 @@ func (a *Archive) write(all bool) error {
 }
 
 func (f *framer) addBlock(run *Run, offset int64) {
+	if !run.packsWell() {
+		f.addPlain(offset, run.append, 0, 0)
+		return
+	}
 	f.content = run.append(f.content[:0])
-	f.add(offset, len(run.Data) >= leastPackedMessageBytes*len(run.Sizes), 0, 0)
+	f.add(offset, true, 0, 0)
+}
+
+func (r *Run) packsWell() bool {
+	return len(r.Data) >= leastPackedMessageBytes*len(r.Sizes)
 }
 
 // Latest returns the stream with the highest epoch for a group or an account,

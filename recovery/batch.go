@@ -100,12 +100,12 @@ type Batch struct {
 
 var le = binary.LittleEndian
 
-// size returns about how many bytes append adds, and no fewer.
+// size returns how many bytes append adds.
 func (b *Batch) size() int {
-	const fieldsBytes = 20 // of the batch, or of a run
-	size := fieldsBytes + len(b.Input)
+	const batchFieldsBytes, runFieldsBytes = 12, 19
+	size := batchFieldsBytes + len(b.Input)
 	for i := range b.Runs {
-		size += fieldsBytes + 2*len(b.Runs[i].Sizes) + len(b.Runs[i].Data)
+		size += runFieldsBytes + 2*len(b.Runs[i].Sizes) + len(b.Runs[i].Data)
 	}
 	return size
 }

@@ -140,7 +140,7 @@ type framer struct {
 func (f *framer) add(offset int64, pack bool, number uint64, syncedBytes int64) uint32 {
 	start := len(f.frames)
 	f.frames = slices.Grow(f.frames, frameHeaderBytes+len(f.content))[:start+frameHeaderBytes+len(f.content)]
-	header, payload := f.frames[start:], f.frames[start+frameHeaderBytes:]
+	payload := f.frames[start+frameHeaderBytes:]
 	size := 0
 	if pack {
 		size, _ = f.compressor.CompressBlock(f.content, payload[:len(payload)-1]) // zero if it would not shrink
@@ -149,9 +149,22 @@ func (f *framer) add(offset int64, pack bool, number uint64, syncedBytes int64) 
 		size = copy(payload, f.content)
 	}
 	f.frames = f.frames[:start+frameHeaderBytes+size]
-	le.PutUint32(header[4:], crc32.Checksum(payload[:size], castagnoli))
-	le.PutUint32(header[8:], uint32(size))
-	le.PutUint32(header[12:], uint32(len(f.content)))
+	return sealFrame(f.frames[start:], len(f.content), offset, number, syncedBytes)
+}
+
+// addPlain is add for content that is not to be packed, and so can be built in its place.
+func (f *framer) addPlain(offset int64, appendContent func([]byte) []byte, number uint64, syncedBytes int64) uint32 {
+	start := len(f.frames)
+	f.frames = appendContent(append(f.frames, make([]byte, frameHeaderBytes)...))
+	return sealFrame(f.frames[start:], len(f.frames)-start-frameHeaderBytes, offset, number, syncedBytes)
+}
+
+// sealFrame fills in a frame's header, and returns that header's checksum.
+func sealFrame(frame []byte, unpackedBytes int, offset int64, number uint64, syncedBytes int64) uint32 {
+	header, payload := frame[:frameHeaderBytes], frame[frameHeaderBytes:]
+	le.PutUint32(header[4:], crc32.Checksum(payload, castagnoli))
+	le.PutUint32(header[8:], uint32(len(payload)))
+	le.PutUint32(header[12:], uint32(unpackedBytes))
 	le.PutUint64(header[16:], number)
 	le.PutUint64(header[24:], uint64(syncedBytes))
 	sum := headerSum(header, offset)

@@ -12,6 +12,9 @@ import (
 const (
 	// Below this, LZ4 saves a few bytes and costs latency.
 	leastPackedBytes = 256
+	// A batch this large means that orders are waiting. LZ4 takes as long as matching does,
+	// and only halves short messages, so such a batch is packed only if it is mostly long ones.
+	hurriedBytes = 256 << 10
 
 	// Syncing a write into zeros that are already on disk takes less than half as
 	// long as syncing one that grows the file, so small records lay zeros ahead of
@@ -61,11 +64,18 @@ func resumeJournal(file disk.File, end position, syncedBytes int64) (*journal, e
 // append writes one record, and returns its size before packing.
 func (j *journal) append(batch *Batch, sync bool) (int, error) {
 	f := &j.framer
-	f.content, f.frames = batch.append(f.content[:0]), f.frames[:0]
-	if len(f.content) > maxPayloadBytes {
-		return 0, fmt.Errorf("a batch of %d bytes is over the journal's limit of %d", len(f.content), maxPayloadBytes)
+	f.frames = f.frames[:0]
+	unpacked := batch.size()
+	if unpacked > maxPayloadBytes {
+		return 0, fmt.Errorf("a batch of %d bytes is over the journal's limit of %d", unpacked, maxPayloadBytes)
 	}
-	sum := f.add(j.end.offset, len(f.content) >= leastPackedBytes, j.end.records+1, j.syncedBytes)
+	var sum uint32
+	if worthPacking(batch, unpacked) {
+		f.content = batch.append(f.content[:0])
+		sum = f.add(j.end.offset, true, j.end.records+1, j.syncedBytes)
+	} else {
+		sum = f.addPlain(j.end.offset, batch.append, j.end.records+1, j.syncedBytes)
+	}
 	size := len(f.frames)
 	end := j.end.after(size, sum)
 	if sync && end.offset > j.fileBytes && size < smallRecordBytes {
@@ -85,7 +95,20 @@ func (j *journal) append(batch *Batch, sync bool) (int, error) {
 		j.syncedBytes = end.offset
 	}
 	j.end = end
-	return len(f.content), nil
+	return unpacked, nil
+}
+
+func worthPacking(batch *Batch, size int) bool {
+	if size < hurriedBytes {
+		return size >= leastPackedBytes
+	}
+	packable := 0
+	for i := range batch.Runs {
+		if run := &batch.Runs[i]; run.packsWell() {
+			packable += len(run.Data)
+		}
+	}
+	return packable > size/2
 }
 
 // finish gives back the zeros and syncs the records.
