@@ -1,8 +1,10 @@
 package publisher
 
 import (
+	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed/rebuild"
 	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/spec/mbo"
 	"github.com/kehai/kehai/spec/standard"
 )
 
@@ -65,10 +67,7 @@ func readImage(image *recovery.Image, part recovery.ImagePart) (*rebuild.MBO, er
 // goroutine may call the function that it returns, which rebuilds the books of that place from
 // the last image and the archive, one group at a time, and touches nothing of the feed's.
 func (m *MBO) Image() func(*recovery.Store) ([]recovery.Run, error) {
-	runs := make([]recovery.Run, len(m.groups))
-	for i := range m.groups {
-		runs[i] = recovery.Run{Stream: m.stream(m.groups[i].number), First: m.groups[i].next}
-	}
+	runs := m.ends()
 	return func(store *recovery.Store) ([]recovery.Run, error) {
 		var past pastBooks
 		for i := range runs {
@@ -80,6 +79,33 @@ func (m *MBO) Image() func(*recovery.Store) ([]recovery.Run, error) {
 		}
 		return runs, nil
 	}
+}
+
+// ImageOf is Image for a feed at rest whose books are at hand, as Reset takes them.
+// Its cost goes by the size of the books, not by how much has been published.
+func (m *MBO) ImageOf(snapshot func(issue int, tx *book.Transaction)) []recovery.Run {
+	var byGroup [256]packets
+	var tx book.Transaction
+	for i := range m.issues {
+		is := &m.issues[i]
+		if snapshot(i, &tx); tx.HasStatus || len(tx.Events) > 0 {
+			byGroup[is.group.number].transaction(&mbo.Header{Group: is.group.number, Issue: is.code, Update: is.update}, &tx, recoveredImage)
+		}
+	}
+	runs := m.ends()
+	for i := range runs {
+		runs[i].Data, runs[i].Sizes = byGroup[runs[i].Stream.Index].data, byGroup[runs[i].Stream.Index].sizes
+	}
+	return runs
+}
+
+// ends returns an empty run where each group's next packet will be.
+func (m *MBO) ends() []recovery.Run {
+	runs := make([]recovery.Run, len(m.groups))
+	for i := range m.groups {
+		runs[i] = recovery.Run{Stream: m.stream(m.groups[i].number), First: m.groups[i].next}
+	}
+	return runs
 }
 
 // Image returns each group's boards as backup messages, for a recovery.Checkpoint's SaveImage.

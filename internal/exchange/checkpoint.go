@@ -63,7 +63,6 @@ type draft struct {
 	place    *recovery.Checkpoint
 	head     head
 	standard *publisher.StandardCheckpoint
-	books    func(*recovery.Store) ([]recovery.Run, error)
 	parts    [][]byte
 	tidiedAt int64 // bytes journalled since it began, at the last Tidy
 }
@@ -168,7 +167,7 @@ func (e *Engine) beginCheckpoint() (*draft, error) {
 		return nil, err
 	}
 	e.matcher.BeginCheckpoint()
-	d.standard, d.books = e.feeds.standard.Checkpoint(), e.feeds.mbo.Image()
+	d.standard = e.feeds.standard.Checkpoint()
 	return d, nil
 }
 

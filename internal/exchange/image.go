@@ -7,18 +7,22 @@ import (
 	"github.com/kehai/kehai/tcp/digest"
 )
 
-// LZ4 shrinks the journal, but seldom to less than this part.
-const journalPacking = 8
+const (
+	// LZ4 shrinks the journal, but seldom to less than this part.
+	journalPacking = 8
+	// Looking back reads up to this much of the journal, which takes a second or two.
+	imageSpacingBytes = 256 << 20
+)
 
 // saveWithImage is save and, if one is due, an image of the books and boards.
 func (e *Engine) saveWithImage(d *draft) error {
 	if err := d.save(); err != nil {
 		return err
 	}
-	if !d.place.ImageDue(cmp.Or(e.saver.everyBytes, restartBudgetBytes) / journalPacking) {
+	if !d.place.ImageDue(cmp.Or(e.saver.everyBytes/journalPacking, imageSpacingBytes)) {
 		return nil
 	}
-	books, err := d.books(e.store)
+	saved, err := restoreCore(d.parts)
 	if err != nil {
 		return err
 	}
@@ -26,7 +30,7 @@ func (e *Engine) saveWithImage(d *draft) error {
 	if err != nil {
 		return err
 	}
-	return d.place.SaveImage(d.head.Now, append(books, boards...))
+	return d.place.SaveImage(d.head.Now, append(saved.feeds.mbo.ImageOf(saved.matcher.Snapshot), boards...))
 }
 
 // NewDigests returns a source of the day's digests, which any goroutine may use.
