@@ -7,15 +7,18 @@ import (
 )
 
 // The kernel charges per send, and one send takes any number of datagrams of one
-// size. FLEX orders packets only within an issue. So a batch is laid out in
-// rounds, each with a slot for every common size, and a packet takes the
-// earliest slot of its size that is not before its issue's previous packet.
+// size and then one that is shorter. FLEX orders packets only within an issue. So
+// the busiest issue decides how many sends a batch needs: each send is of the size
+// that the issue with most left to send needs next, and takes along whatever the
+// other issues have ready in that size.
 
-// mboRound counts the slots of mboSlot. Sizes fall within a round, because a send may end in one shorter datagram.
-const mboRound = 6
+// sizeClass stands for a size. The higher it is, the shorter are its packets.
+type sizeClass uint8
 
-// mboSlot is a transaction's slot in a round. The parts of a split one stay together.
-func mboSlot(sizes []uint16) uint64 {
+const sizeClasses = 64
+
+// mboClass has a class for each common size, and 0 for the rest and for split transactions.
+func mboClass(sizes []uint16) sizeClass {
 	if len(sizes) > 1 {
 		return 0
 	}
@@ -35,90 +38,139 @@ func mboSlot(sizes []uint16) uint64 {
 	}
 }
 
-// standardRound counts the slots of standardSlot. A slot spans 22 bytes, which
-// parts nearly all the sizes that a choice of tags can add up to.
-const standardRound = 64
+// standardClass spans 22 bytes, which parts nearly all the sizes that a choice of tags can add up to.
+func standardClass(messageBytes int) sizeClass {
+	return sizeClass((standard.BoardBytes - messageBytes) / 22)
+}
 
-func standardSlot(messageBytes int) uint64 { return uint64(standard.BoardBytes-messageBytes) / 22 }
+// unit is packets that stay together: a transaction, or a message.
+type unit struct {
+	packet  uint32 // the index of the first
+	offset  uint32
+	next    uint32 // the issue's next unit in the section, or 0
+	left    uint32 // how many of the issue's units there are from this one on
+	class   sizeClass
+	follows bool // it is another's next
+}
 
-// arrangement gives each packet of a group's batch a slot, and sorts them by it.
-// Slots keep rising from batch to batch, so that issues need no clearing between.
+// arrangement puts a group's batch in an order that needs few sends.
+// Units are counted on from batch to batch, so that issues need no clearing between.
 type arrangement struct {
-	round    uint64   // how many slots one has
-	slots    []uint32 // of each packet, counted from base
-	base     uint64   // the batch's first slot
-	floor    uint64   // no packet may go before this slot
-	highest  uint64
-	unsorted bool
+	units    []unit
+	end      unit     // where the next will begin
+	before   uint64   // how many units earlier batches had
+	sections []uint32 // the unit at which each but the first begins; none may leave its section
+	floor    uint64   // how many units lie before the last section
 
-	places []place
+	ready  [sizeClasses][]uint32 // units that wait for no other
+	urgent [sizeClasses]uint32   // the greatest left among them
+	from   *packets
 	sorted packets
 }
 
-type place struct{ index, offset int }
-
-// add places count packets together, in the first slot from earliest on that is
-// a round's slot want, and returns it.
-func (a *arrangement) add(count int, want, earliest uint64) uint64 {
-	from := max(earliest, a.floor)
-	slot := from - uint64(uint32(from-a.base)%uint32(a.round)) + want // a 32-bit division is the quicker
-	if slot < from {
-		slot += a.round
+// add makes a unit of the batch's newest packets. It takes and returns the count of the issue's last unit.
+func (a *arrangement) add(batch *packets, class sizeClass, last uint64) uint64 {
+	index := len(a.units)
+	a.units = append(a.units, unit{})
+	u := &a.units[index]
+	u.packet, u.offset, u.class = a.end.packet, a.end.offset, class
+	if last > a.floor {
+		a.units[last-a.before-1].next, u.follows = uint32(index), true
 	}
-	a.unsorted = a.unsorted || slot < a.highest
-	a.highest = max(a.highest, slot)
-	for range count {
-		a.slots = append(a.slots, uint32(slot-a.base))
-	}
-	return slot
+	a.end.packet, a.end.offset = uint32(len(batch.sizes)), uint32(len(batch.data))
+	return a.before + uint64(index) + 1
 }
 
 // fence keeps all later packets after all earlier ones.
 func (a *arrangement) fence() {
-	a.floor = (a.highest/a.round + 1) * a.round
-	a.highest = a.floor
+	a.sections, a.floor = append(a.sections, uint32(len(a.units))), a.before+uint64(len(a.units))
 }
 
-// addAlone places a packet that no other may pass.
-func (a *arrangement) addAlone() {
+// addAlone is add for a packet that no other may pass.
+func (a *arrangement) addAlone(batch *packets) {
 	a.fence()
-	a.add(1, 0, 0)
+	a.add(batch, 0, 0)
 	a.fence()
 }
 
-// sort returns the batch in slot order, and starts the next one.
+// sort returns the batch in its new order, and starts the next one.
 func (a *arrangement) sort(batch *packets) *packets {
-	if a.unsorted {
-		batch = a.countingSort(batch)
+	if a.fence(); len(a.units) > 1 {
+		a.units, a.from = append(a.units, a.end), batch
+		a.sorted.clear()
+		first := uint32(0)
+		for _, end := range a.sections {
+			a.sortSection(first, end)
+			first = end
+		}
+		batch = &a.sorted
 	}
-	a.fence()
-	a.slots, a.base, a.unsorted = a.slots[:0], a.floor, false
+	a.units, a.sections, a.end, a.before = a.units[:0], a.sections[:0], unit{}, a.floor
 	return batch
 }
 
-func (a *arrangement) countingSort(batch *packets) *packets {
-	count := int(a.highest-a.base) + 1
-	a.places = slices.Grow(a.places[:0], count)[:count]
-	clear(a.places)
-	for i, slot := range a.slots {
-		a.places[slot].index++
-		a.places[slot].offset += int(batch.sizes[i])
+func (a *arrangement) sortSection(first, end uint32) {
+	var classes sizeClass
+	for i := end; i > first; i-- {
+		u := &a.units[i-1]
+		if u.left = 1; u.next != 0 {
+			u.left += a.units[u.next].left
+		}
+		classes = max(classes, u.class+1)
 	}
-	var total place
-	for slot, size := range a.places {
-		a.places[slot] = total
-		total = place{total.index + size.index, total.offset + size.offset}
+	for i := first; i < end; i++ {
+		if !a.units[i].follows {
+			a.makeReady(i)
+		}
 	}
-	out := &a.sorted
-	out.sizes = slices.Grow(out.sizes[:0], total.index)[:total.index]
-	out.data = slices.Grow(out.data[:0], total.offset)[:total.offset]
-	rest := batch.data
-	for i, slot := range a.slots {
-		to, size := &a.places[slot], batch.sizes[i]
-		out.sizes[to.index] = size
-		to.index++
-		to.offset += copy(out.data[to.offset:], rest[:size])
-		rest = rest[size:]
+	for {
+		class, found := a.mostUrgent(0, classes)
+		if !found {
+			return
+		}
+		for i := 0; i < len(a.ready[class]); i++ { // it grows meanwhile
+			a.emit(a.ready[class][i])
+		}
+		a.ready[class], a.urgent[class] = a.ready[class][:0], 0
+		if shorter, found := a.mostUrgent(class+1, classes); found && class > 0 {
+			a.emit(a.takeMostUrgent(shorter))
+		}
 	}
-	return out
+}
+
+func (a *arrangement) makeReady(index uint32) {
+	u := &a.units[index]
+	a.ready[u.class], a.urgent[u.class] = append(a.ready[u.class], index), max(a.urgent[u.class], u.left)
+}
+
+func (a *arrangement) mostUrgent(from, end sizeClass) (best sizeClass, found bool) {
+	var left uint32
+	for class := from; class < end; class++ {
+		if a.urgent[class] > left {
+			best, left = class, a.urgent[class]
+		}
+	}
+	return best, left > 0
+}
+
+func (a *arrangement) takeMostUrgent(class sizeClass) uint32 {
+	ready := a.ready[class]
+	at := slices.IndexFunc(ready, func(index uint32) bool { return a.units[index].left == a.urgent[class] })
+	taken := ready[at]
+	a.ready[class], a.urgent[class] = slices.Delete(ready, at, at+1), 0
+	for _, index := range a.ready[class] {
+		a.urgent[class] = max(a.urgent[class], a.units[index].left)
+	}
+	return taken
+}
+
+func (a *arrangement) emit(index uint32) {
+	u, after := &a.units[index], &a.units[index+1]
+	a.sorted.data = append(a.sorted.data, a.from.data[u.offset:after.offset]...)
+	for _, size := range a.from.sizes[u.packet:after.packet] {
+		a.sorted.sizes = append(a.sorted.sizes, size)
+	}
+	if u.next != 0 {
+		a.makeReady(u.next)
+	}
 }

@@ -53,7 +53,7 @@ type mboGroup struct {
 
 type mboIssue struct {
 	group  *mboGroup
-	slot   uint64
+	last   uint64 // see arrangement.add
 	code   spec.IssueCode
 	update uint32
 }
@@ -65,7 +65,7 @@ func NewMBO(config MBOConfig) (*MBO, error) {
 		if slices.Index(config.Groups, number) != i {
 			return nil, fmt.Errorf("MBO group %d is named twice", number)
 		}
-		m.groups[i] = mboGroup{number: number, next: 1, arrangement: arrangement{round: mboRound}}
+		m.groups[i] = mboGroup{number: number, next: 1}
 	}
 	for i, listing := range config.Listings {
 		at := slices.Index(config.Groups, listing.Group)
@@ -90,7 +90,7 @@ func (m *MBO) write(issue *mboIssue, tx *book.Transaction, as form) {
 	before := len(group.batch.sizes)
 	group.batch.transaction(&m.header, tx, as)
 	sizes := group.batch.sizes[before:]
-	issue.slot = group.arrangement.add(len(sizes), mboSlot(sizes), issue.slot)
+	issue.last = group.arrangement.add(&group.batch, mboClass(sizes), issue.last)
 }
 
 // Signal adds a control packet to one group's batch, after all that it holds.
@@ -110,7 +110,7 @@ func (m *MBO) writeAlone(group *mboGroup, tag []byte) {
 	batch.begin(&m.header)
 	batch.tag(append(batch.data, tag...))
 	batch.end(false)
-	group.arrangement.addAlone()
+	group.arrangement.addAlone(batch)
 }
 
 // Reset starts every group again from number 1 under a higher reboot count, and

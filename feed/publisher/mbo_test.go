@@ -83,7 +83,7 @@ func TestBatchIsArrangedBySizeWithinEachIssuesOrder(t *testing.T) {
 	m.Signal(51, mbo.HealthCheck)
 	m.Publish(2, events(remove(2), add(3)))
 	require.Equal(t, []string{
-		"0/1 2222#1 TA", "0/2 2222#2 TA", "0/3 1111#1 TD", "0/4 3333#1 TD", "0/5 1111#2 TA", "0/6 #0 L", "0/7 3333#2 TDA",
+		"0/1 2222#1 TA", "0/2 2222#2 TA", "0/3 1111#1 TD", "0/4 1111#2 TA", "0/5 3333#1 TD", "0/6 #0 L", "0/7 3333#2 TDA",
 	}, outline(t, m.Flush(nil)...))
 	require.Empty(t, m.Flush(nil))
 }

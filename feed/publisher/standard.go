@@ -49,7 +49,7 @@ func NewStandard(config StandardConfig) (*Standard, error) {
 		if slices.Index(config.Groups, number) != i {
 			return nil, fmt.Errorf("the Standard group %d is named twice", number)
 		}
-		s.groups[i] = standardGroup{number: number, next: 1, arrangement: arrangement{round: standardRound}}
+		s.groups[i] = standardGroup{number: number, next: 1}
 	}
 	for i := range config.Listings {
 		listing, is := &config.Listings[i], &s.issues[i]
@@ -107,7 +107,7 @@ func (s *Standard) Signal(group uint8, signal standard.Signal, at spec.Time) {
 	if g := s.group(group); g != nil {
 		control := standard.Control{Signal: signal, Test: s.test, Time: standard.ClockOf(at)}
 		g.batch.add(control.Append(g.batch.data, group, 0))
-		g.arrangement.addAlone()
+		g.arrangement.addAlone(&g.batch)
 	}
 }
 

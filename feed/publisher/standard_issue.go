@@ -11,7 +11,7 @@ import (
 // standardIssue turns one issue's transactions into messages.
 type standardIssue struct {
 	group      *standardGroup
-	slot       uint64
+	last       uint64              // see arrangement.add
 	checkpoint *StandardCheckpoint // that has yet to be given the issue as it is
 	terms      terms
 
@@ -198,5 +198,5 @@ func (is *standardIssue) write(b *standard.Board, changes standard.Changes) {
 	b.Update, b.Classification = is.board.Update, is.terms.classification
 	group := is.group
 	size := group.batch.add(b.Append(group.batch.data, standard.Realtime, 0, changes))
-	is.slot = group.arrangement.add(1, standardSlot(size), is.slot)
+	is.last = group.arrangement.add(&group.batch, standardClass(size), is.last)
 }
