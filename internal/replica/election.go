@@ -1,0 +1,71 @@
+package replica
+
+import "go.etcd.io/raft/v3"
+
+const (
+	// A leader that has been silent for this long is given up.
+	electionTicks = 30
+	// Voters then stand one after another, so that they do not split the vote.
+	turnTicks = 4
+	// Each election that ends without a leader gives the next more time, as a slow disk may be the cause.
+	mostFailedElections = 8
+)
+
+// election times a follower's campaigns. Raft's own timer is random, which would
+// keep a simulation from repeating, and cannot take a closed connection as a hint.
+type election struct {
+	quietTicks int
+	term       uint64
+	failed     int
+	givenUp    uint64 // the term's leader, who has no turn
+}
+
+func (e *election) follow(term, leader uint64) {
+	if term != e.term {
+		*e = election{term: term, failed: min(e.failed+1, mostFailedElections)}
+	}
+	if leader != raft.None {
+		e.failed, e.givenUp = 0, leader
+	}
+}
+
+func (n *Node) tickElection() {
+	e := &n.election
+	e.quietTicks++
+	overdue := e.quietTicks - electionTicks*max(e.failed, 1)
+	if overdue < 0 {
+		return
+	}
+	_ = n.raft.ForgetLeader() // so that it will vote; this cannot fail
+	turn, turns := -1, 0
+	for _, m := range n.roll.Members {
+		if m.ID == n.id && m.Voter {
+			turn = turns
+		}
+		if m.Voter && (m.ID != e.givenUp || m.ID == n.id) {
+			turns++
+		}
+	}
+	// One that lacks part of the founding journal must not lead, and one that has much to apply goes last.
+	if turn < 0 || n.last < n.roll.FoundedAt {
+		return
+	}
+	round := (turns + 1) * turnTicks
+	if overdue%round == turn*turnTicks+1 && (overdue > round || n.digests.last+2*mostLag >= n.committed) {
+		_ = n.raft.Campaign() // with PreVote it disturbs nobody who still hears the leader
+	}
+}
+
+// Closed says that a peer has closed its connection. If it led, it has probably died.
+func (n *Node) Closed(host string) {
+	n.do(func() {
+		p := n.peer(host)
+		if p == nil {
+			return
+		}
+		if p.quietTicks = reachableTicks; n.hostOf(n.leader) == host {
+			n.election.quietTicks = electionTicks
+			_ = n.raft.ForgetLeader() // this cannot fail
+		}
+	})
+}
