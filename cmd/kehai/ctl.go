@@ -41,6 +41,7 @@ func newCtlCommand() *cobra.Command {
 	for _, action := range exchange.Actions() {
 		cmd.AddCommand(newActionCommand(&target, action))
 	}
+	cmd.AddCommand(newReplicaChangeCommands(&target)...)
 	return cmd
 }
 

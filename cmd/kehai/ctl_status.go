@@ -51,6 +51,9 @@ func newStatusCommand(target *ctlTarget) *cobra.Command {
 type statusRow struct{ name, value string }
 
 func exchangeRows(s *control.Status) []statusRow {
+	if s.Date == 0 { // a replica that holds no day yet
+		return replicaRows(s.Replicas)
+	}
 	var staged []string
 	for _, date := range s.Staged {
 		staged = append(staged, date.String())
@@ -75,6 +78,7 @@ func exchangeRows(s *control.Status) []statusRow {
 		{"next_date", s.NextDate.String()},
 		{"staged", strings.Join(staged, " ")},
 	}
+	rows = append(rows, replicaRows(s.Replicas)...)
 	rows = append(rows, alarmRows(s.Alarms)...)
 	for _, group := range s.Groups {
 		rows = append(rows, statusRow{fmt.Sprintf("group_%d", group.Number), strconv.FormatUint(group.Last, 10)})

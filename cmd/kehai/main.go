@@ -27,6 +27,7 @@ func commands() []*cobra.Command {
 		newReplayCommand(),
 		newFetchCommand(),
 		newCtlCommand(),
+		newReplicasCommand(),
 		newEODCommand(),
 		newVerifyCommand(),
 		newDoctorCommand(),

@@ -34,7 +34,9 @@ func newServeCommand() *cobra.Command {
 	market := addMarketFlags(cmd, "stop the clock after this time, or after YYYY-MM-DDTHH:MM on a later day; the servers go on")
 	flags := cmd.Flags()
 	data := flags.String("data", "", "the data `DIR` (default kehai-data)")
-	durability := flags.String("durability", "", "where a batch is before it is published, as `LEVEL` sync (on disk; the default) or write")
+	durability := flags.String("durability", "", "where a batch is before it is published, as `LEVEL` sync (on disk; the default), write or replicated")
+	replicas := flags.StringSlice("replicas", nil, "run as one replica of a cluster, founded by those at these IP `ADDRESSES`; --bind says which this is")
+	certificates := flags.String("certificates", "", "the `DIR` with which replicas know each other, needed beyond loopback")
 	start := addTimeFlag(cmd, "clock", "start the day at this time in JST; what lies before happens at once (default: now, or 07:00 with --speed)")
 	speed := addParsedFlag(cmd, "speed", "X|max", "run the clock this many times as fast (default 1)", parseSpeed)
 	strict := flags.Bool("strict", false, "do nothing that TSE does not document")
@@ -52,7 +54,10 @@ func newServeCommand() *cobra.Command {
 		}
 		settings.Data, settings.Durability = cmp.Or(*data, settings.Data), cmp.Or(config.Durability(*durability), settings.Durability)
 		settings.Strict, settings.BusyPoll = settings.Strict || *strict, settings.BusyPoll || *busyPoll
-		if err := cmp.Or(settings.Validate(), settings.CheckExposure(), checkInterfaces(&settings.Network)); err != nil {
+		if settings.Certificates = cmp.Or(*certificates, settings.Certificates); flags.Changed("replicas") {
+			settings.Replicas = *replicas
+		}
+		if err := cmp.Or(settings.Validate(), settings.CheckReplicas(), settings.CheckExposure(), checkInterfaces(&settings.Network)); err != nil {
 			return badInput(err)
 		}
 		live := !start.given && cmp.Or(*speed, 1) == 1

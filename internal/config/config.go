@@ -11,6 +11,8 @@ type Durability string
 const (
 	Sync  Durability = "sync"  // on disk
 	Write Durability = "write" // with the operating system
+	// Replicated is on the disks of a majority of the replicas. Sync means the same where there are replicas.
+	Replicated Durability = "replicated"
 )
 
 // Config is every setting. docs/configuration.md describes them.
@@ -32,6 +34,9 @@ type Config struct {
 	// Participants names the file of shares that a resumption is judged by.
 	Participants string   `toml:"participants"`
 	Webhooks     []string `toml:"webhooks"` // URLs that are sent every public notice
+	// Replicas are the addresses of a cluster's founders. None means one process.
+	Replicas     []string `toml:"replicas"`
+	Certificates string   `toml:"certificates"` // the folder of those with which replicas know each other
 
 	Network  Network    `toml:"network"`
 	HTTP     Web        `toml:"http"`
@@ -82,6 +87,7 @@ func Default() Config {
 		Data:          "kehai-data",
 		Durability:    Sync,
 		DiskTimeoutMS: 10_000,
+		Replicas:      []string{},
 		TestMode:      true,
 		Feeds:         []string{"mbo", "standard"},
 		Network: Network{

@@ -133,7 +133,7 @@ func TestBuiltInPasswordsStayOnLoopback(t *testing.T) {
 var mistakes = map[string]string{
 	"\ndata =\u00a0'a'":                      "k.toml:2: U+00A0 at column 7 is not a plain space",
 	"data = “a”":                             "k.toml:1: U+201C at column 8 is not a plain space, quote or =",
-	"\ndurability = 'fast'":                  `k.toml:2: durability: "fast" is not known: write "sync" or "write"`,
+	"\ndurability = 'fast'":                  `k.toml:2: durability: "fast" is not known: write "sync", "write" or "replicated"`,
 	"\n\nstrict = 'yes'":                     "k.toml:3: strict: has the wrong kind of value: write true or false, with no quotes",
 	"issues = 'a.csv'":                       `k.toml:1: issues: has the wrong kind of value: write a list, such as ["issues.csv"]`,
 	"[network]\nttl = '1'":                   "k.toml:2: network.ttl: has the wrong kind of value: write a whole number, with no quotes",

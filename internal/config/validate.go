@@ -38,13 +38,14 @@ func (c *Config) Validate() error {
 		return bad("data", "is empty: name a folder")
 	case slices.Contains(c.Issues, ""):
 		return bad("issues", "has an empty name: name an issue file, or take it out")
-	case c.Durability != Sync && c.Durability != Write:
-		return bad("durability", `%q is not known: write "sync" or "write"`, c.Durability)
+	case c.Durability != Sync && c.Durability != Write && c.Durability != Replicated:
+		return bad("durability", `%q is not known: write "sync", "write" or "replicated"`, c.Durability)
 	case len(c.Feeds) == 0 || slices.ContainsFunc(c.Feeds, func(name string) bool { return name != "mbo" && name != "standard" }):
 		return bad("feeds", `%q is not a list of feeds: write "mbo", "standard" or both`, c.Feeds)
 	}
 	return cmp.Or(inRange("keep_days", c.KeepDays, 0, 100_000), inRange("disk_timeout_ms", c.DiskTimeoutMS, 100, 3_600_000),
 		inRange("checkpoint_kib", c.CheckpointKiB, 0, 1<<30),
+		validateReplicas(c.Replicas),
 		c.Network.validate(), c.HTTP.validate(), validateWebhooks(c.Webhooks), c.Limits.validate(), c.Load.validate(), validateAccounts(c.Accounts))
 }
 
@@ -166,7 +167,7 @@ func (n *Network) validatePorts() error {
 			return bad(key, "both lines have the address %v for group %d: give each its own", address, f.group)
 		}
 	}
-	var ports []uint16
+	ports := []uint16{replicaPort}
 	for _, s := range n.services() {
 		ports = append(ports, s.port)
 	}

@@ -25,6 +25,8 @@ type Exchange interface {
 	// Status answers also when the journal hangs.
 	Status(ctx context.Context) *Status
 	Listed() *Listed
+	// ChangeReplicas returns once the cluster has agreed on the change.
+	ChangeReplicas(ctx context.Context, change ReplicaChange) (Outcome, error)
 }
 
 // Desk is where the operator acts. What is not possible gives an *exchange.RefusedError, and changes nothing.
@@ -34,6 +36,7 @@ type Desk interface {
 	Notify(actor audit.Actor, draft incident.Draft) (incident.Notice, error)
 	Token(actor audit.Actor, request TokenRequest) (Tokens, error)
 	Audit(limit int) audit.Page
+	RecordChange(actor audit.Actor, change ReplicaChange, outcome Outcome, err error)
 }
 
 // Listed is what is needed to read issue files as the exchange would.
@@ -76,6 +79,11 @@ func Handler(e Exchange, desk Desk) http.Handler {
 	}))
 	mux.Handle("POST /tokens", posted(func(_ context.Context, actor audit.Actor, request *TokenRequest) (Tokens, error) {
 		return desk.Token(actor, *request)
+	}))
+	mux.Handle("POST /replicas", posted(func(ctx context.Context, actor audit.Actor, change *ReplicaChange) (Outcome, error) {
+		outcome, err := e.ChangeReplicas(ctx, *change)
+		desk.RecordChange(actor, *change, outcome, err)
+		return outcome, err
 	}))
 	return mux
 }

@@ -3,6 +3,7 @@ package control
 import (
 	"time"
 
+	"github.com/kehai/kehai/internal/replica"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -26,6 +27,8 @@ type Status struct {
 	Issues        []Issue     `json:"issues,omitempty"`
 	Groups        []Group     `json:"groups"`
 	Alarms        []Alarm     `json:"alarms"` // those that stand and the latest others, oldest first
+
+	Replicas *replica.Status `json:"replicas,omitempty"` // nil if the exchange runs alone
 }
 
 // Alarm is something that the operator must know of.

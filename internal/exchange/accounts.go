@@ -30,6 +30,9 @@ type Account struct {
 	ParticipantName string            `json:"participant_name"`
 }
 
+// Declarer returns an account, and has the next batch declare it if it is new.
+type Declarer func(source Source, name, participant string) (Account, error)
+
 type accountKey struct {
 	source            Source
 	name, participant string

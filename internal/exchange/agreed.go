@@ -46,7 +46,7 @@ func (e *Engine) Apply(encoded []byte, in *Input) (out *Output, refused, err err
 	if err := in.decode(encoded); err != nil {
 		return nil, nil, err
 	}
-	if op := in.notes.Operation; op != nil && in.notes.Restart == nil && len(in.notes.Accounts) == 0 {
+	if op := in.notes.Operation; op != nil {
 		if _, refused = e.check(op); refused != nil {
 			in.notes.Operation = nil
 		}

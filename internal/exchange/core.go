@@ -1,7 +1,6 @@
 package exchange
 
 import (
-	"errors"
 	"fmt"
 
 	"github.com/kehai/kehai/book"
@@ -61,7 +60,7 @@ type sink Core
 
 func newCore(day *Day) (c *Core, err error) {
 	if day == nil || day.Market == nil {
-		return nil, errors.New("the day's rules are missing")
+		return nil, errNoDay
 	}
 	c = &Core{
 		day: day, now: day.Date.At(0), ledger: gateway.NewLedger(), session: Session{First: 1},

@@ -23,6 +23,7 @@ type ScriptConfig struct {
 // Script is an order file and a generated flow, merged in time order.
 type Script struct {
 	engine     *Engine
+	account    Declarer
 	file, flow track
 	reader     *orderfile.Reader
 	progress   FileProgress
@@ -55,7 +56,7 @@ func (t *track) advance() error {
 // NewScript opens the orders. Rows of the file that the day already holds are
 // skipped, and the flow goes on with fresh IDs.
 func (e *Engine) NewScript(config ScriptConfig) (*Script, error) {
-	s := &Script{engine: e, config: config}
+	s := &Script{engine: e, account: e.Account, config: config}
 	s.file.head.Time, s.flow.head.Time = spec.Never, spec.Never
 	if err := s.beginFlow(config.FlowStart); err != nil {
 		return nil, err
@@ -180,7 +181,7 @@ func (s *Script) Take(in *Input, until spec.Time, most int) error {
 func (s *Script) renumber(t *track) error {
 	for len(t.accounts) <= int(t.head.Account) {
 		name := t.name(order.Account(len(t.accounts)))
-		account, err := s.engine.Account(t.source, name, name)
+		account, err := s.account(t.source, name, name)
 		if err != nil {
 			return err
 		}

@@ -94,13 +94,22 @@ func Inherit(options *Options) (from spec.Date, err error) {
 	if e.report.Records > 0 {
 		unfiled = e.leaveFiles()
 	}
-	staged, later := e.day.stagedFor(day.Date)
-	if e.report.Records == 0 || staged == nil && e.day.Origin != day.Origin {
-		day.Staged = later
+	if e.report.Records == 0 {
+		_, day.Staged = e.day.stagedFor(day.Date)
 		return 0, unfiled
 	}
-	if err := e.Bequeath(day); err != nil {
+	if from, err = e.HandDown(day); err != nil {
 		return 0, err
 	}
-	return e.day.Date, unfiled
+	return from, unfiled
+}
+
+// HandDown is Bequeath, unless the later day's issue files differ from this one's and nothing
+// is staged for it. It returns this day's date, or zero if the later one keeps its own issues.
+func (e *Engine) HandDown(later *Day) (from spec.Date, err error) {
+	if staged, beyond := e.day.stagedFor(later.Date); staged == nil && e.day.Origin != later.Origin {
+		later.Staged = beyond
+		return 0, nil
+	}
+	return e.day.Date, e.Bequeath(later)
 }

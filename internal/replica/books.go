@@ -204,6 +204,8 @@ func (b *Books) apply(next *batch, applied *Applied) (err error) {
 	}
 	if b.lead == nil {
 		b.keepUnsent(applied.Output.Multicast, min(int(next.unsent), mostUnsent))
+	} else if next.record == 1 {
+		b.lead.Proposer = b.engine.NewProposer()
 	}
 	return nil
 }

@@ -11,8 +11,10 @@ import (
 
 const mostMembers = 9
 
-// ErrChanging says that a change of members has to wait for the one before.
-var ErrChanging = errors.New("another change of replicas is under way: try again")
+// ErrNotYet marks a change of members that may be possible soon.
+var ErrNotYet = errors.New("try again")
+
+var errChanging = fmt.Errorf("another change of replicas is under way: %w", ErrNotYet)
 
 // mendRoll takes a replica that has lost its disk back in, one step at a time: its old
 // self leaves, it joins as a learner under its new ID, and it votes once it has caught up.
@@ -48,7 +50,7 @@ func (n *Node) mayChange() error {
 	case n.tenure == 0:
 		return n.NotLeader()
 	case n.changing || n.committed < n.tenureFrom:
-		return ErrChanging
+		return errChanging
 	default:
 		return nil
 	}
@@ -111,7 +113,7 @@ func (n *Node) Promote(host string) error {
 		case m.Voter:
 			return fmt.Errorf("%s votes already", host)
 		case !n.caughtUp(m):
-			return fmt.Errorf("%s has not caught up, and would hold the others back: try again when it has", host)
+			return fmt.Errorf("%s has not caught up, and would hold the others back: %w", host, ErrNotYet)
 		}
 		n.promote(*m)
 		return nil

@@ -43,7 +43,9 @@ func (d *digests) add(index uint64, digest uint32) {
 	}
 }
 
-func (d *digests) sum(from, to uint64) uint64 { return d.sums[to%keptDigests] - d.sums[from%keptDigests] }
+func (d *digests) sum(from, to uint64) uint64 {
+	return d.sums[to%keptDigests] - d.sums[from%keptDigests]
+}
 
 // claim covers what has been applied since the last.
 func (d *digests) claim() Claim {

@@ -18,7 +18,6 @@ type Lead struct {
 	Tenure             uint64
 
 	books    *Books
-	engine   *exchange.Engine // the Proposer's
 	proposed position
 	decisive bool // of the last batch proposed
 	scratch  []byte
@@ -34,10 +33,9 @@ func (b *Books) Lead(view *View) (lead *Lead, unsent [][]recovery.Run) {
 	}
 	if b.lead == nil && view.Tenure != 0 && b.applied >= view.TenureFrom {
 		b.lead = &Lead{Tenure: view.Tenure, books: b, proposed: b.at}
-		unsent, b.unsent = b.unsent, nil
-	}
-	if l := b.lead; l != nil && l.engine != b.engine {
-		l.engine, l.Proposer = b.engine, b.engine.NewProposer()
+		if unsent, b.unsent = b.unsent, nil; b.engine != nil {
+			b.lead.Proposer = b.engine.NewProposer()
+		}
 	}
 	return b.lead, unsent
 }

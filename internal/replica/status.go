@@ -31,6 +31,9 @@ type Standing struct {
 	Refusal string `json:"refusal,omitempty"` // why there is no connection with it
 }
 
+// Outsider is the role of a host that is no member.
+const Outsider = "outsider"
+
 // How a replica's output compares.
 const (
 	Unchecked = "unchecked"
@@ -54,11 +57,11 @@ func (n *Node) Status() *Status {
 		status.Replicas = append(status.Replicas, n.standing(m.Host, role))
 	}
 	if n.roll.byHost(n.config.Host) == nil {
-		status.Replicas = append(status.Replicas, n.standing(n.config.Host, "outsider"))
+		status.Replicas = append(status.Replicas, n.standing(n.config.Host, Outsider))
 	}
 	for _, p := range n.peers {
 		if n.roll.byHost(p.host) == nil && (p.reachable() || p.refusal != "" || n.roll.Cluster == 0) {
-			status.Replicas = append(status.Replicas, n.standing(p.host, "outsider"))
+			status.Replicas = append(status.Replicas, n.standing(p.host, Outsider))
 		}
 	}
 	return status

@@ -109,11 +109,17 @@ func (s *Server) hasRolledOn(stored []spec.Date) bool {
 	return s.engine.Now() >= day.End() && slices.Contains(stored, day.NextDate) && s.options.Until >= day.NextDate.At(0)
 }
 
-func (s *Server) openNextDay() (err error) {
+func (s *Server) nextDay() (exchange.Day, error) {
 	day := s.options.Day
 	day.Date = s.engine.Day().NextDate
 	day.NextDate, day.Origin = s.options.Calendar.Next(day.Date), s.engine.Day().Origin
-	if err := s.engine.Bequeath(&day); err != nil {
+	err := s.engine.Bequeath(&day)
+	return day, err
+}
+
+func (s *Server) openNextDay() error {
+	day, err := s.nextDay()
+	if err != nil {
 		return err
 	}
 	ended := s.engine
@@ -131,28 +137,38 @@ func (s *Server) beginDay(wall time.Time) (err error) {
 	if !s.options.RealClock || s.engine.Now() > day.Date.At(0) {
 		s.clock.skipTo(wall, s.engine.Now())
 	}
-	d := &tradingDay{date: day.Date, archive: s.engine.Archive(), digests: s.engine.NewDigests()}
-	d.mbo = publisher.NewMBORecovery(d.archive, day.Feeds.MBOGroups())
-	d.standard = publisher.NewStandardRecovery(d.archive, day.Feeds.StandardGroups(), day.Date, d)
-	d.show(s.engine)
-	if d.logins, err = s.declareLogins(); err != nil {
+	d := s.newTradingDay()
+	if d.logins, err = s.declareLogins(s.engine.Accounts(), s.engine.Account); err != nil {
 		return err
 	}
 
-	script := s.options.Script
-	script.FlowStart = s.clock.start
-	if days := day.Date - s.options.Day.Date; days != 0 {
-		script.OrderFile, script.Seed = "", script.Seed+uint64(days)
-	}
 	if s.script != nil {
 		err = s.script.Close()
 	}
 	if s.script = nil; err == nil {
-		s.script, err = s.engine.NewScript(script)
+		s.script, err = s.engine.NewScript(s.scriptConfig())
 	}
 	s.pulse = newPulse(day.Feeds.NumberedGroups())
 	s.day.Store(d)
 	return err
+}
+
+func (s *Server) newTradingDay() *tradingDay {
+	day := s.engine.Day()
+	d := &tradingDay{date: day.Date, archive: s.engine.Archive(), digests: s.engine.NewDigests()}
+	d.mbo = publisher.NewMBORecovery(d.archive, day.Feeds.MBOGroups())
+	d.standard = publisher.NewStandardRecovery(d.archive, day.Feeds.StandardGroups(), day.Date, d)
+	d.show(s.engine)
+	return d
+}
+
+func (s *Server) scriptConfig() exchange.ScriptConfig {
+	script := s.options.Script
+	script.FlowStart = s.clock.start
+	if days := s.engine.Day().Date - s.options.Day.Date; days != 0 {
+		script.OrderFile, script.Seed = "", script.Seed+uint64(days)
+	}
+	return script
 }
 
 // rollAt returns when the next business day takes over. Only the real clock waits through closed days.

@@ -22,7 +22,7 @@ type observed struct {
 // holdForProcedure keeps a restart from trading in the middle of a resumption procedure.
 // The stop of orders is not in the journal if that had failed.
 func (s *Server) holdForProcedure() {
-	if held := desk.HeldDay(s.options.FS, s.options.Settings.Data); held >= s.options.Day.Date && s.options.Reboot == nil {
+	if held := desk.HeldDay(s.options.FS, s.options.Settings.Data); held >= s.options.Day.Date && s.options.Reboot == nil && len(s.options.Settings.Replicas) == 0 {
 		s.options.Halted, s.heldDay = true, held
 	}
 }
@@ -98,7 +98,7 @@ func (s *Server) URL() string {
 
 // Preview implements desk.Exchange.
 func (s *Server) Preview(ctx context.Context, op *exchange.Operation) (exchange.Preview, error) {
-	if s.Failure() != nil {
+	if s.Failure() != nil && s.cluster == nil {
 		issues := len(s.Listed().Day.Issues)
 		return exchange.Preview{Issues: issues, StoppedIssues: issues, Orders: s.status.Load().RestingOrders}, s.checkStopped(op)
 	}

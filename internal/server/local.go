@@ -70,9 +70,12 @@ func (l *Local) Crash() error {
 }
 
 // Restart starts the exchange again on the same ports and folder, with its clock stopped at the last stored time.
+// A replica takes its time from the cluster instead.
 func (l *Local) Restart(ctx context.Context) error {
 	options := l.options
-	options.Start, options.Until = l.engine.Now(), l.engine.Now()
+	if l.cluster == nil {
+		options.Start, options.Until = l.engine.Now(), l.engine.Now()
+	}
 	s, err := Open(options)
 	if err != nil {
 		return err

@@ -90,9 +90,9 @@ func (s *session) read(ctx context.Context, l *login, from uint64, emit func([]b
 }
 
 // declareLogins returns the day's account of each login in the settings.
-func (s *Server) declareLogins() (accounts []exchange.Account, err error) {
+func (s *Server) declareLogins(declared []exchange.Account, declare exchange.Declarer) (accounts []exchange.Account, err error) {
 	stored := map[string]exchange.Account{}
-	for _, account := range s.engine.Accounts() {
+	for _, account := range declared {
 		if account.Source == exchange.Login || account.Source == exchange.DropCopy {
 			stored[strings.ToUpper(account.Name)] = account
 		}
@@ -105,7 +105,7 @@ func (s *Server) declareLogins() (accounts []exchange.Account, err error) {
 		// A second account for a user would give its session's numbers to other messages.
 		account, known := stored[strings.ToUpper(login.User)]
 		if !known {
-			if account, err = s.engine.Account(source, login.User, login.Participant); err != nil {
+			if account, err = declare(source, login.User, login.Participant); err != nil {
 				return nil, err
 			}
 		} else if account.Source != source || account.ParticipantName != login.Participant {
@@ -138,7 +138,7 @@ func (s *Server) followSession(of exchange.Session) {
 	s.outlet.drain() // the new one begins with all that is stored, which must have been multicast
 	next := newSession(d, of)
 	if old != nil {
-		if next.dayBefore = old.day; old.day == d {
+		if next.dayBefore = old.day; old.archive == d.archive {
 			next.dayBefore = old.dayBefore
 		}
 	}
@@ -159,6 +159,9 @@ func (g *gatewayView) Submit(ctx context.Context, name string, commands []order.
 	if s.name != name {
 		return nil
 	}
+	if g.cluster != nil && ctx.Err() != nil { // a connection of an earlier tenure must not reach this session
+		return ctx.Err()
+	}
 	for i := range commands {
 		account := &s.logins[commands[i].Account].account
 		if account.Source == exchange.DropCopy {
@@ -171,7 +174,7 @@ func (g *gatewayView) Submit(ctx context.Context, name string, commands []order.
 
 // Sessions implements gateway.Exchange.
 func (g *gatewayView) Sessions(account order.Account) (sessions []gateway.Session) {
-	if g.disconnected.Load() {
+	if !(*Server)(g).TakesOrders() {
 		return nil
 	}
 	s := g.session.Load()

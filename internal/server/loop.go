@@ -20,13 +20,25 @@ const (
 // always is set. It never waits to fill one.
 func (s *Server) step(wall time.Time, target spec.Time, always bool) error {
 	in, horizon := &s.input, s.engine.Reach(target)
+	if err := s.gather(wall, horizon, s.engine.Now()); err != nil {
+		return err
+	}
+	if !always && len(in.Commands) == 0 && len(in.HealthChecks) == 0 && s.engine.NextTimer() > horizon {
+		return nil
+	}
+	return s.commit(wall)
+}
+
+// gather fills the input with what is due by the horizon. The batch before it ends at from.
+func (s *Server) gather(wall time.Time, horizon, from spec.Time) error {
+	in := &s.input
 	in.Clear()
 	if err := s.script.Take(in, horizon, maxScriptCommands); err != nil {
 		return err
 	}
-	in.Until = max(horizon, s.engine.Now())
+	in.Until = max(horizon, from)
 	if s.script.NextTime() <= horizon || in.EndsInReboot() { // the script is behind the clock, and sets the pace
-		in.Until = max(in.Commands[len(in.Commands)-1].Time, s.engine.Now())
+		in.Until = max(in.Commands[len(in.Commands)-1].Time, from)
 	}
 	scripted := len(in.Commands)
 	if !in.EndsInReboot() { // what waits then is of the session that ends
@@ -38,10 +50,7 @@ func (s *Server) step(wall time.Time, target spec.Time, always bool) error {
 	if s.pulsing() {
 		in.HealthChecks = s.pulse.take(in.HealthChecks, wall.Sub(s.startedAt))
 	}
-	if !always && len(in.Commands) == 0 && len(in.HealthChecks) == 0 && s.engine.NextTimer() > horizon {
-		return nil
-	}
-	return s.commit(wall)
+	return nil
 }
 
 // settle makes batches of what the Engine has of its own, and lets no time pass.
@@ -69,6 +78,12 @@ func (s *Server) commit(wall time.Time) error {
 	s.outlet.send(out, s.session.Load())
 	s.followSession(s.engine.Session())
 	s.inbox.done()
+	s.followUp(wall, out)
+	return nil
+}
+
+// followUp does what comes after a batch that has been published.
+func (s *Server) followUp(wall time.Time, out *exchange.Output) {
 	s.followAccess(s.engine.Access().Disconnected)
 	s.pulse.sent(out.Runs, wall.Sub(s.startedAt))
 	for _, cause := range out.Refused {
@@ -82,7 +97,6 @@ func (s *Server) commit(wall time.Time) error {
 		s.observe(false)
 	}
 	s.file(wall)
-	return nil
 }
 
 func (s *Server) pulsing() bool { return !s.options.Settings.Strict && s.engine.Communicating() }
@@ -192,7 +206,10 @@ func (s *Server) tidy() bool {
 // Drain returns once every command submitted so far has been published.
 func (s *Server) Drain(ctx context.Context) error {
 	for drained := false; !drained; {
-		if err := s.Do(ctx, func(*exchange.Engine) { s.outlet.drain(); drained = s.inbox.waiting.Load() == 0 }); err != nil {
+		if err := s.Do(ctx, func(*exchange.Engine) {
+			s.outlet.drain()
+			drained = s.inbox.waiting.Load() == 0 && (s.cluster == nil || s.cluster.settled())
+		}); err != nil {
 			return err
 		}
 	}

@@ -43,6 +43,7 @@ func (s *Server) metrics() http.Handler {
 		}
 		latest.Load().report(m)
 		s.alarms.report(m)
+		reportReplicas(m, s.Replicas())
 		m.Counter("archive_mends", "Times today that the archive was found damaged, and checked against the journal.", s.day.Load().archive.Mends())
 		m.Gauge("inbox_commands", "Commands that wait for the matcher.", float64(s.inbox.waiting.Load()))
 		m.Counter("inbox_stalls", "Times that the gateway found the matcher's queue full.", s.inbox.stalls.Load())

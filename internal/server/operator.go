@@ -21,7 +21,7 @@ const statusPatience = time.Second
 
 // Operate implements desk.Exchange.
 func (s *Server) Operate(ctx context.Context, op *exchange.Operation) (control.Outcome, error) {
-	if s.Failure() != nil {
+	if s.Failure() != nil && s.cluster == nil {
 		return s.operateStopped(op)
 	}
 	if err := s.checkCalendar(op); err != nil {
@@ -51,14 +51,20 @@ func (s *Server) isOfPastDay(op *exchange.Operation) bool {
 
 // reachClock brings the matcher to the present.
 func (s *Server) reachClock(wall time.Time) error {
+	if s.cluster != nil {
+		return s.cluster.reachClock(wall)
+	}
 	if err := s.step(wall, s.clock.now(wall), true); err != nil {
 		return err
 	}
 	return s.settle(wall)
 }
 
-func (s *Server) operate(op *exchange.Operation) (control.Outcome, error) {
-	wall := time.Now()
+// carryOut stores an operation at the clock's time.
+func (s *Server) carryOut(wall time.Time, op *exchange.Operation) error {
+	if s.cluster != nil {
+		return s.cluster.carryOut(wall, op)
+	}
 	err := s.reachClock(wall)
 	if err == nil {
 		err = s.engine.Operate(op)
@@ -66,7 +72,11 @@ func (s *Server) operate(op *exchange.Operation) (control.Outcome, error) {
 	if err == nil {
 		err = s.settle(wall)
 	}
-	if err != nil {
+	return err
+}
+
+func (s *Server) operate(op *exchange.Operation) (control.Outcome, error) {
+	if err := s.carryOut(time.Now(), op); err != nil {
 		return control.Outcome{}, err
 	}
 	s.outlet.drain()
@@ -116,6 +126,7 @@ func (s *Server) Status(ctx context.Context) *control.Status {
 	status := *s.status.Load()
 	status.Session, status.LoggedIn = s.session.Load().name, s.gateway.Stats().LoggedIn
 	status.Disconnected, status.Alarms = s.disconnected.Load(), s.alarms.list()
+	status.Replicas = s.Replicas()
 	for _, group := range s.day.Load().listed.Load().Feeds.NumberedGroups() {
 		status.Groups = append(status.Groups, control.Group{Number: group, Last: s.LastNumber(group)})
 	}

@@ -63,6 +63,7 @@ type Server struct {
 	session   atomic.Pointer[session]
 	status    atomic.Pointer[control.Status]
 	jobs      chan func()
+	cluster   *cluster // nil unless this is one of several replicas
 
 	desk        *desk.Desk
 	tls         *tls.Config // nil if no service is encrypted
@@ -104,7 +105,7 @@ var errStopped = errors.New("the exchange has stopped")
 
 // Open recovers the data folder and opens every socket. It sends nothing. Call Run next.
 func Open(options Options) (*Server, error) {
-	if err := options.Settings.CheckExposure(); err != nil {
+	if err := cmp.Or(options.Settings.CheckExposure(), options.Settings.CheckReplicas()); err != nil {
 		return nil, err
 	}
 	options.Calendar, options.FS = cmp.Or(options.Calendar, calendar.Default()), cmp.Or(options.FS, disk.OS())
@@ -115,7 +116,7 @@ func Open(options Options) (*Server, error) {
 	s.alarms = newAlarms(s.log, time.Now)
 	s.inbox = newInbox(maxWaitingCommands, s.finished)
 	s.holdForProcedure()
-	for _, open := range []func() error{s.openSockets, s.openFirstDay, s.openDesk, s.openGateway, s.openServices} {
+	for _, open := range []func() error{s.openSockets, s.openBooks, s.openDesk, s.openGateway, s.openServices} {
 		if err := open(); err != nil {
 			return nil, errors.Join(err, s.close())
 		}
@@ -174,6 +175,9 @@ func (s *Server) openServices() (err error) {
 func (s *Server) Run(ctx context.Context, ready func()) (err error) {
 	defer func() { err = errors.Join(err, s.close()) }()
 	defer close(s.finished)
+	if s.cluster != nil {
+		return s.cluster.run(ctx, ready)
+	}
 	s.announceRestart()
 	s.startedAt = time.Now()
 	services, ctx := errgroup.WithContext(ctx)
@@ -187,13 +191,8 @@ func (s *Server) Run(ctx context.Context, ready func()) (err error) {
 		}
 		s.prune()
 		s.takeStatus()
-		services.Go(func() error { return s.mbo.Serve(ctx, s.listeners[config.Recovery]) })
-		services.Go(func() error { return s.standard.Serve(ctx, s.listeners[config.StandardRecovery]) })
-		services.Go(func() error { return s.serveHTTP(ctx, s.listeners[config.HTTP], s.routes()) })
+		s.serve(ctx, services)
 		services.Go(func() error { return s.serveHTTP(ctx, s.control, control.Handler(s, s.desk)) })
-		services.Go(func() error { s.desk.Run(ctx); return nil })
-		services.Go(func() error { return s.gateway.Serve(ctx, s.listeners[config.Orders]) })
-		services.Go(func() error { s.protect(ctx); return nil })
 		s.announceAddresses()
 		if s.options.Reboot != nil {
 			s.log.Warn().Msg("the exchange has rebooted" + s.sequel(s.options.Reboot))
@@ -208,8 +207,21 @@ func (s *Server) Run(ctx context.Context, ready func()) (err error) {
 	return services.Wait()
 }
 
+// serve starts what vendors and participants reach.
+func (s *Server) serve(ctx context.Context, services *errgroup.Group) {
+	services.Go(func() error { return s.mbo.Serve(ctx, s.listeners[config.Recovery]) })
+	services.Go(func() error { return s.standard.Serve(ctx, s.listeners[config.StandardRecovery]) })
+	services.Go(func() error { return s.serveHTTP(ctx, s.listeners[config.HTTP], s.routes()) })
+	services.Go(func() error { s.desk.Run(ctx); return nil })
+	services.Go(func() error { return s.gateway.Serve(ctx, s.listeners[config.Orders]) })
+	services.Go(func() error { s.protect(ctx); return nil })
+}
+
 // Submit queues commands as the gateway does, and waits while the queue is full.
 func (s *Server) Submit(ctx context.Context, commands []order.Command) error {
+	if s.cluster != nil && !s.cluster.taking.Load() {
+		return s.cluster.consensus.notLeader()
+	}
 	return s.inbox.put(ctx, s.session.Load(), commands)
 }
 
@@ -230,6 +242,9 @@ func (s *Server) close() (err error) {
 	}
 	if s.outlet != nil {
 		err = s.outlet.close()
+	}
+	if s.cluster != nil {
+		err = errors.Join(err, s.cluster.close())
 	}
 	if s.script != nil {
 		err = errors.Join(err, s.script.Close())
