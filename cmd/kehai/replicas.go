@@ -6,7 +6,12 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/replica"
 	"github.com/kehai/kehai/internal/replica/link"
+	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/recovery/disk"
 )
 
 func newReplicasCommand() *cobra.Command {
@@ -15,7 +20,7 @@ func newReplicasCommand() *cobra.Command {
 		Short: "Prepare or rescue the replicas of a cluster",
 		Long:  "Replicas does what needs no running exchange. A running cluster is seen and changed with `kehai ctl`.",
 	}
-	cmd.AddCommand(newCertificatesCommand())
+	cmd.AddCommand(newCertificatesCommand(), newDetachCommand())
 	return cmd
 }
 
@@ -45,6 +50,32 @@ func newCertificatesCommand() *cobra.Command {
 			}
 		}
 		return badInput(err)
+	}
+	return cmd
+}
+
+func newDetachCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "detach --data DIR --force",
+		Short: "Go on from one replica's folder, when the others are gone for good",
+		Long: "Detach makes a stopped replica's folder that of one process, on which a new cluster can be founded.\n" +
+			"Whatever the replica had not received is lost, acknowledged orders too. The feed is reset, with\n" +
+			"numbers well past its own. If the old cluster still runs anywhere, there will be two exchanges.",
+		Args: cobra.NoArgs,
+	}
+	data := cmd.Flags().String("data", config.Default().Data, "the replica's data `DIR`")
+	force := cmd.Flags().Bool("force", false, "confirm that the other replicas are stopped, and will never run on their folders again")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if !*force {
+			return badInputf("detach can lose acknowledged orders: make sure that the other replicas will never run on their folders again, and add --force")
+		}
+		d, err := replica.Detach(exchange.Options{Store: recovery.Options{Dir: *data, FS: disk.OS()}})
+		if err != nil {
+			return refusedAsBadInput(err)
+		}
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "detached at %v %v, with %d resting orders and reboot count %d: "+
+			"serve it with --halted and without --replicas, and have participants check their orders\n", d.At.Date(), d.At, d.RestingOrders, d.Reboots)
+		return err
 	}
 	return cmd
 }

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"math"
 	"net/netip"
 	"slices"
 )
@@ -60,6 +61,9 @@ func (c *Config) CheckReplicas() error {
 	}
 	if address, err := c.Network.replicaAddress(); err != nil || address.IsUnspecified() {
 		return bad("network.bind", "a replica is known by this address, so %q will not do: give the one that the others reach it at", c.Network.Bind)
+	}
+	if most := math.MaxUint16 - replicaPort; c.Network.PortOffset > most {
+		return bad("network.port_offset", "%d leaves no port for the replicas: give at most %d", c.Network.PortOffset, most)
 	}
 	if c.Durability == Write {
 		return bad("durability", `replicas always have a batch on a majority's disks: write "replicated", or leave it out`)

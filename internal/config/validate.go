@@ -167,7 +167,7 @@ func (n *Network) validatePorts() error {
 			return bad(key, "both lines have the address %v for group %d: give each its own", address, f.group)
 		}
 	}
-	ports := []uint16{replicaPort}
+	var ports []uint16
 	for _, s := range n.services() {
 		ports = append(ports, s.port)
 	}

@@ -33,7 +33,7 @@ func NewLocal(options Options, parent string) (*Local, error) {
 	options.Settings.Data = dir
 	// These offsets put the TCP ports outside those that Linux hands out to clients.
 	// Whoever holds an offset's TCP ports holds its multicast ports too.
-	const lowestOffset, offsets, tries = 5000, 2900, 50
+	const lowestOffset, offsets, tries = 5000, 2800, 50
 	for try := 1; ; try++ {
 		options.Settings.Network.PortOffset = lowestOffset + rand.IntN(offsets)
 		s, err := Open(options)
