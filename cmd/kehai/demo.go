@@ -8,7 +8,8 @@ import (
 )
 
 func newDemoCommand() *cobra.Command {
-	return &cobra.Command{
+	var stay bool
+	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Watch a vendor keep the exchange's books through loss, a crash and a reboot",
 		Long: "Demo runs an exchange, an order flow and a vendor over real sockets on loopback, and ends by\n" +
@@ -19,7 +20,9 @@ func newDemoCommand() *cobra.Command {
 			if !cmd.Flags().Changed("log-level") {
 				log = log.Level(zerolog.ErrorLevel)
 			}
-			return demo.Run(cmd.Context(), demo.Options{Out: cmd.OutOrStdout(), Log: log})
+			return demo.Run(cmd.Context(), demo.Options{Out: cmd.OutOrStdout(), Log: log, Stay: stay})
 		},
 	}
+	cmd.Flags().BoolVar(&stay, "stay", false, "then keep a live market and its console running, until Ctrl-C")
+	return cmd
 }

@@ -29,6 +29,8 @@ const (
 type Options struct {
 	Out io.Writer
 	Log zerolog.Logger
+	// Stay keeps the next day's market running afterwards, until the context ends.
+	Stay bool
 }
 
 // story is a demo under way.
@@ -59,12 +61,17 @@ func Run(ctx context.Context, options Options) (err error) {
 	}
 	fmt.Fprintf(s.out, "An exchange trades %d made-up issues through an afternoon, at %d times real speed.\n", len(day.Issues), speed)
 	fmt.Fprintf(s.out, "It multicasts FLEX MBO and Standard on loopback: %d groups each, on lines A and B.\n", feed.GroupCount)
+	fmt.Fprintf(s.out, "Its console is at %s while it runs.\n", s.market.URL())
 	for _, chapter := range []func(context.Context) error{s.loss, s.crash, s.reboot, s.close} {
 		if err := chapter(ctx); err != nil {
 			return err
 		}
 	}
-	_, err = fmt.Fprintln(s.out, "\nOK: the vendor's books equalled the exchange's after loss, a crash and a reboot.")
+	fmt.Fprintln(s.out, "\nOK: the vendor's books equalled the exchange's after loss, a crash and a reboot.")
+	if options.Stay {
+		return s.stay(ctx)
+	}
+	_, err = fmt.Fprintln(s.out, "To look around the console, run the demo with --stay.")
 	return err
 }
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/console"
 	"github.com/kehai/kehai/internal/control"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/spec"
@@ -92,7 +93,7 @@ func (s *Server) standStill(ctx context.Context, stopped *exchange.Stopped) {
 		in.Clear()
 		in.Until, in.Commands, in.HealthChecks = s.engine.Reach(s.clock.now(wall)), s.inbox.take(in.Commands), s.pulse.take(in.HealthChecks, elapsed)
 		out := stopped.Step(&in)
-		s.outlet.send(out, s.session.Load())
+		s.outlet.send(out, s.session.Load(), console.Taken{})
 		s.followSession(stopped.Session())
 		s.inbox.done()
 		s.pulse.sent(out.Runs, elapsed)

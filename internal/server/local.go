@@ -72,10 +72,20 @@ func (l *Local) Crash() error {
 // Restart starts the exchange again on the same ports and folder, with its clock stopped at the last stored time.
 // A replica takes its time from the cluster instead.
 func (l *Local) Restart(ctx context.Context) error {
-	options := l.options
-	if l.cluster == nil {
-		options.Start, options.Until = l.engine.Now(), l.engine.Now()
+	return l.Reopen(ctx, func(options *Options) {
+		if l.cluster == nil {
+			options.Start, options.Until = l.engine.Now(), l.engine.Now()
+		}
+	})
+}
+
+// Reopen stops the exchange if it runs, and starts it on the same ports and folder with other options.
+func (l *Local) Reopen(ctx context.Context, change func(*Options)) error {
+	if err := l.end(); err != nil {
+		return err
 	}
+	options := l.options
+	change(&options)
 	s, err := Open(options)
 	if err != nil {
 		return err

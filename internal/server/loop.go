@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/console"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/spec"
 )
@@ -75,7 +76,7 @@ func (s *Server) commit(wall time.Time) error {
 	if out.Maintain {
 		s.outlet.maintain(s.engine.Day().Feeds.Groups())
 	}
-	s.outlet.send(out, s.session.Load())
+	s.outlet.send(out, s.session.Load(), console.Taken{At: wall, Orders: len(s.input.Commands)})
 	s.followSession(s.engine.Session())
 	s.inbox.done()
 	s.followUp(wall, out)

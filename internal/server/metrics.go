@@ -31,6 +31,8 @@ type look struct {
 	filesBehind bool
 
 	longestTidy, longestArchiveWait time.Duration
+	// ordersFrom and tradingFrom are of the next opening.
+	ordersFrom, tradingFrom spec.Time
 }
 
 func (s *Server) metrics() http.Handler {
@@ -64,6 +66,7 @@ func (s *Server) lookAgain(l look) *look {
 	answered := s.Do(ctx, func(e *exchange.Engine) {
 		fresh = look{batches: s.batches, numbersLeft: e.NumbersLeft(), filesBehind: !s.fileRetryAt.IsZero()}
 		fresh.longestTidy, fresh.longestArchiveWait = s.longestTidy, e.Archive().LongestWait()
+		fresh.ordersFrom, fresh.tradingFrom = e.NextOpening()
 	}) == nil
 	if answered {
 		l = fresh

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/kehai/kehai/feed/publisher"
+	"github.com/kehai/kehai/internal/console"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/recovery"
 )
@@ -24,6 +25,7 @@ type outlet struct {
 	lines   *publisher.Lines
 	pacer   *pacer
 	tap     Tap // if set, it multicasts instead
+	latency console.Latency
 	spare   chan *parcel
 	queue   chan *parcel
 	pending atomic.Int32
@@ -33,6 +35,7 @@ type outlet struct {
 type parcel struct {
 	multicast, notices []recovery.Run
 	session            *session
+	taken              console.Taken
 }
 
 func newOutlet(lines *publisher.Lines, pacer *pacer) *outlet {
@@ -43,6 +46,7 @@ func newOutlet(lines *publisher.Lines, pacer *pacer) *outlet {
 	o.sender.Go(func() {
 		for p := range o.queue {
 			o.multicast(p.multicast)
+			o.latency.Sent(p.taken)
 			p.session.release(p.notices)
 			o.pending.Add(-1)
 			o.spare <- p
@@ -62,9 +66,10 @@ func (o *outlet) maintain(groups []uint8) {
 	o.pacer.lines.Maintain(groups)
 }
 
-func (o *outlet) send(out *exchange.Output, to *session) {
+func (o *outlet) send(out *exchange.Output, to *session, taken console.Taken) {
 	if o.tap != nil {
 		o.tap.Publish(out)
+		o.latency.Sent(taken)
 		to.release(out.Runs)
 		return
 	}
@@ -74,13 +79,14 @@ func (o *outlet) send(out *exchange.Output, to *session) {
 	}
 	if size < leastHandedOverBytes && o.pending.Load() == 0 {
 		o.multicast(out.Multicast)
+		o.latency.Sent(taken)
 		to.release(out.Runs)
 		return
 	}
 	p := <-o.spare
 	p.multicast = copyRuns(p.multicast, out.Multicast, func(*recovery.Run) bool { return true })
 	p.notices = copyRuns(p.notices, out.Runs, func(run *recovery.Run) bool { return run.Stream.Kind == recovery.Notices })
-	p.session = to
+	p.session, p.taken = to, taken
 	o.pending.Add(1)
 	o.queue <- p
 }

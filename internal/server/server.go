@@ -19,6 +19,7 @@ import (
 	"github.com/kehai/kehai/feed/publisher"
 	"github.com/kehai/kehai/internal/calendar"
 	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/console"
 	"github.com/kehai/kehai/internal/control"
 	"github.com/kehai/kehai/internal/desk"
 	"github.com/kehai/kehai/internal/exchange"
@@ -58,6 +59,7 @@ type Server struct {
 	gateway   *gateway.Server
 	mbo       *resend.Server
 	standard  *resend.Server
+	console   *console.Console
 	inbox     *inbox
 	day       atomic.Pointer[tradingDay]
 	session   atomic.Pointer[session]
@@ -162,7 +164,8 @@ func (s *Server) openSockets() (err error) {
 func (s *Server) openServices() (err error) {
 	settings := &s.options.Settings
 	limits := settings.Limits
-	recoveries := resend.Config{MaxConnections: limits.Connections, MaxPerAddress: limits.ConnectionsPerAddress, Log: s.log}
+	s.console = console.New(&consoleView{Server: s}, settings.Data)
+	recoveries := resend.Config{MaxConnections: limits.Connections, MaxPerAddress: limits.ConnectionsPerAddress, Log: s.log, OnServed: s.console.Served}
 	s.mbo, s.standard = resend.NewServer((*mboView)(s), recoveries), resend.NewStandardServer((*standardView)(s), recoveries)
 	if s.control, err = control.Listen(settings.Data); err != nil {
 		return fmt.Errorf("cannot open the operator's socket: %w", err)
@@ -215,6 +218,7 @@ func (s *Server) serve(ctx context.Context, services *errgroup.Group) {
 	services.Go(func() error { s.desk.Run(ctx); return nil })
 	services.Go(func() error { return s.gateway.Serve(ctx, s.listeners[config.Orders]) })
 	services.Go(func() error { s.protect(ctx); return nil })
+	services.Go(func() error { s.console.Run(ctx); return nil })
 }
 
 // Submit queues commands as the gateway does, and waits while the queue is full.

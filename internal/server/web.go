@@ -35,7 +35,7 @@ func (s *Server) routes() http.Handler {
 	router.Open(dayfiles.URLPrefix, &dayfiles.Handler{
 		DataDir: s.options.Settings.Data, Calendar: s.options.Calendar, Today: func() spec.Date { return s.day.Load().date },
 	})
-	s.mountConsole(router)
+	s.console.Mount(router)
 	router.Open("GET "+digest.Path, digest.Source(s.digest))
 	router.Open("GET /metrics", s.metrics())
 	router.Open("GET /healthz", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {

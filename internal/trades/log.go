@@ -21,13 +21,13 @@ type Log func(Visitor) error
 
 // FromArchive returns the records that an archive holds when the Log is called.
 func FromArchive(archive *recovery.Archive) Log {
-	return func(v Visitor) error { return archive.Read(Stream, 1, math.MaxInt, v.reader()) }
+	return func(v Visitor) error { return archive.Read(Stream, 1, math.MaxInt, v.Reader()) }
 }
 
 // FromJournal returns the records in a data folder's journal of a day. It needs no running exchange.
 func FromJournal(files disk.FS, dir string, date spec.Date) Log {
 	return func(v Visitor) error {
-		read := v.reader()
+		read := v.Reader()
 		return recovery.ReadBatches(files, dir, date, func(batch *recovery.Batch) error {
 			for i := range batch.Runs {
 				if batch.Runs[i].Stream != Stream {
@@ -56,7 +56,8 @@ func (log Log) WithoutCancellations() Log {
 	}
 }
 
-func (v Visitor) reader() func(record []byte) error {
+// Reader returns a function that takes the Stream's records one by one.
+func (v Visitor) Reader() func(record []byte) error {
 	var fill Fill
 	return func(record []byte) error {
 		if len(record) == fillBytes && record[0] == fillRecord {

@@ -70,6 +70,13 @@ func (r mboRequest) kind() kind {
 	return retransmissionKind
 }
 
+func (r mboRequest) asked() Served {
+	if r.Snapshot {
+		return Served{Group: r.Group, Snapshot: true}
+	}
+	return Served{Group: r.Group, Reboots: r.Reboots, First: r.First, Count: r.Count}
+}
+
 func (r mboRequest) rejection(code mbo.ResultCode) frame {
 	return mbo.Result{Group: r.Group, Code: code}
 }

@@ -22,6 +22,19 @@ type Config struct {
 	RequestTimeout time.Duration // from connecting until the request is whole; 60 s
 	WriteTimeout   time.Duration // for a client to make room for more of its reply; 10 s
 	Log            zerolog.Logger
+	// OnServed, if set, hears of each request for packets or a snapshot once it has been answered. Many goroutines call it at once.
+	OnServed func(Served)
+}
+
+// Served is a request for packets or a snapshot, and what came of it.
+type Served struct {
+	Client       net.Addr
+	Group        uint8
+	Snapshot     bool   // in Standard, a refresh
+	Reboots      uint8  // asked for; zero in Standard
+	First, Count uint32 // asked for; zero for a snapshot
+	Packets      uint64 // or messages, that were found
+	Complete     bool   // it was neither rejected nor cut short
 }
 
 // Stats counts what a Server has done.
@@ -49,6 +62,8 @@ type request interface {
 	answer(out *reply) error
 	rejection(code mbo.ResultCode) frame
 	kind() kind
+	// asked is zero unless packets or a snapshot are asked for.
+	asked() Served
 	zerolog.LogObjectMarshaler
 }
 
@@ -166,6 +181,16 @@ func (s *Server) handle(_ context.Context, conn net.Conn) {
 		s.packets.Add(out.packets)
 		s.complete[request.kind()].Add(1)
 	}
+	s.tell(request, out, whole && err == nil)
+}
+
+func (s *Server) tell(request request, out *reply, complete bool) {
+	served := request.asked()
+	if s.config.OnServed == nil || served == (Served{}) {
+		return
+	}
+	served.Client, served.Packets, served.Complete = out.conn.RemoteAddr(), out.packets, complete
+	s.config.OnServed(served)
 }
 
 // answer writes what the source has, and returns another code than

@@ -195,6 +195,27 @@ func TestReplies(t *testing.T) {
 	require.Contains(t, log.String(), "bad checksum")
 }
 
+func TestRequestsAreReported(t *testing.T) {
+	reports := make(chan Served, 1)
+	_, client, _ := start(t, source{last: 10}, Config{OnServed: func(s Served) { reports <- s }})
+	for _, test := range []struct {
+		request []byte
+		want    Served
+	}{
+		{askPackets(51, 2, 9, 5), Served{Group: 51, Reboots: 2, First: 9, Count: 5, Packets: 2, Complete: true}},
+		{askSnapshot(51), Served{Group: 51, Snapshot: true, Packets: 2, Complete: true}},
+		{askPackets(51, 3, 1, 1), Served{Group: 51, Reboots: 3, First: 1, Count: 1}},
+		{askPackets(breakingGroup, 2, 1, 2), Served{Group: breakingGroup, Reboots: 2, First: 1, Count: 2, Packets: 1}},
+	} {
+		conn := connect(t, client, test.request)
+		readToFIN(t, conn)
+		got := <-reports
+		require.Equal(t, conn.LocalAddr().String(), got.Client.String())
+		got.Client = nil
+		require.Equal(t, test.want, got)
+	}
+}
+
 func TestExtraBytesCostNoneOfALongReply(t *testing.T) {
 	_, client, _ := start(t, source{last: 50_000}, Config{})
 	conn := connect(t, client, append(askPackets(51, 2, 1, 50_000), make([]byte, 1000)...))

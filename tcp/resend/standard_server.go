@@ -91,6 +91,17 @@ type standardRequest struct {
 
 func (r standardRequest) kind() kind { return standardKinds[r.Type] }
 
+func (r standardRequest) asked() Served {
+	switch r.Type {
+	case standard.FrameRetransmit:
+		return Served{Group: r.Group, First: r.First, Count: r.Count}
+	case standard.FrameRefresh:
+		return Served{Group: r.Group, Snapshot: true}
+	default:
+		return Served{}
+	}
+}
+
 func (r standardRequest) rejection(code mbo.ResultCode) frame {
 	result := standard.Result{Group: r.Group, Code: code}
 	if status, err := r.source.Status(); err == nil {

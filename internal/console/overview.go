@@ -1,0 +1,143 @@
+package console
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/control"
+	"github.com/kehai/kehai/spec"
+)
+
+// overview is how the exchange stands, as anyone may know it.
+type overview struct {
+	Date        spec.Date `json:"date"`
+	NextDate    spec.Date `json:"next_date"`
+	Clock       string    `json:"clock"`
+	Phase       string    `json:"phase"`
+	OrdersFrom  string    `json:"orders_from"`
+	TradingFrom string    `json:"trading_from"`
+	Test        bool      `json:"test"`
+
+	Responsive   bool `json:"responsive"`
+	Multicast    bool `json:"multicast"`
+	OutsideHours bool `json:"outside_hours"`
+	Disconnected bool `json:"disconnected"`
+
+	Issues        issueCounts     `json:"issues"`
+	RestingOrders int             `json:"resting_orders"`
+	Reboots       uint8           `json:"reboots"`
+	LoggedIn      int             `json:"logged_in"`
+	Latest        sample          `json:"latest"`
+	Lines         []line          `json:"lines"`
+	Groups        []group         `json:"groups"`
+	Journal       journal         `json:"journal"`
+	Alarms        []control.Alarm `json:"alarms"` // without their details
+	Loss          lossSummary     `json:"loss"`
+}
+
+type issueCounts struct {
+	Listed   int `json:"listed"`
+	Halted   int `json:"halted"`   // or suspended, and accepting orders
+	Refusing int `json:"refusing"` // orders
+}
+
+type line struct {
+	Name      string `json:"name"`
+	Rate      uint64 `json:"rate"`
+	Datagrams uint64 `json:"datagrams"`
+	Dropped   uint64 `json:"dropped"`
+	Stalls    uint64 `json:"stalls"`
+}
+
+type group struct {
+	Number  uint8  `json:"number"`
+	Feed    string `json:"feed"`
+	Last    uint64 `json:"last"`
+	Reboots uint32 `json:"reboots"` // in Standard, the count at its last roll-forward
+	Rate    uint64 `json:"rate"`
+}
+
+type journal struct {
+	Failed     bool   `json:"failed"`
+	Bytes      int64  `json:"bytes"`
+	Durability string `json:"durability"`
+	Disk       *space `json:"disk"`
+}
+
+func (c *Console) overview(r *http.Request) (*overview, error) {
+	look, losses, err := c.lookAndLosses(r)
+	if err != nil {
+		return nil, err
+	}
+	latest, groupRates := c.history.latest()
+	day := c.exchange.Day()
+	o := &overview{
+		Date: look.Date, NextDate: look.NextDate, Clock: look.Clock, Phase: look.Phase, Test: day.Test,
+		OrdersFrom: timeOfDay(look.OrdersFrom), TradingFrom: timeOfDay(look.TradingFrom),
+		Responsive: look.Responsive, Multicast: look.Multicast, OutsideHours: look.OutsideHours, Disconnected: look.Disconnected,
+		Issues: countIssues(look.Issues), RestingOrders: look.RestingOrders, Reboots: look.Reboots, LoggedIn: look.LoggedIn,
+		Journal: journal{look.Failure != "", look.JournalBytes, look.Durability, c.disk.latest.Load()},
+		Latest:  latest, Alarms: append([]control.Alarm{}, look.Alarms...), Loss: losses.summary,
+	}
+	for i := range o.Alarms {
+		o.Alarms[i].Detail = ""
+	}
+	for i, stats := range c.exchange.Counters().Lines {
+		o.Lines = append(o.Lines, line{feed.Line(i).String(), latest.Datagrams[i], stats.Datagrams, stats.Dropped, stats.Stalls})
+	}
+	positions := positionsOf(day)
+	for _, number := range day.Feeds.NumberedGroups() {
+		at := positions[number]
+		g := group{Number: number, Feed: "standard", Last: max(at.next, 1) - 1, Reboots: at.stream.Epoch, Rate: groupRates[number]}
+		if feed.IsMBOGroup(number) {
+			g.Feed = "mbo"
+		}
+		o.Groups = append(o.Groups, g)
+	}
+	return o, nil
+}
+
+func (c *Console) lookAndLosses(r *http.Request) (look Look, l losses, err error) {
+	if look, err = c.look.get(r.Context()); err == nil {
+		l, err = c.losses.get(r.Context())
+	}
+	return look, l, err
+}
+
+func timeOfDay(t spec.Time) string {
+	if t == 0 || t == spec.Never {
+		return ""
+	}
+	return t.Std().Format(time.TimeOnly)
+}
+
+func countIssues(issues []control.Issue) issueCounts {
+	counts := issueCounts{Listed: len(issues)}
+	for i := range issues {
+		switch issues[i].Status.Flag {
+		case spec.Halted, spec.Suspended:
+			counts.Halted++
+		case spec.OrdersRefused:
+			counts.Refusing++
+		default:
+		}
+	}
+	return counts
+}
+
+// connections is what names participants and vendors.
+type connections struct {
+	Session  string    `json:"session"`
+	Logins   []Login   `json:"logins"`
+	Vendors  []vendor  `json:"vendors"`
+	Requests []request `json:"requests"`
+}
+
+func (c *Console) connections(r *http.Request) (*connections, error) {
+	look, losses, err := c.lookAndLosses(r)
+	if err != nil {
+		return nil, err
+	}
+	return &connections{look.Session, c.exchange.Logins(), losses.vendors, losses.requests}, nil
+}

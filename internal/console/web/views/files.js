@@ -1,0 +1,35 @@
+import * as data from '../lib/data.js';
+import { h } from '../lib/dom.js';
+import { bytes, day } from '../lib/format.js';
+import { t } from '../lib/language.js';
+import { panel, table, when } from '../parts/widgets.js';
+
+/** @returns {Record<string, string|undefined>} */
+const contents = () => ({
+  'issues.csv': t('銘柄基本情報', 'Issues and their units'),
+  'base_prices.csv': t('基準値段と制限値幅', 'Base prices and daily limits'),
+  'groups.csv': t('マルチキャストグループとアドレス', 'Multicast groups and addresses'),
+  'ohlc.csv': t('終日の四本値（補正済み）', 'The whole day’s prices, corrected'),
+  'differences.csv': t('配信値と補正値の差異', 'Where the feed differs from those'),
+  'manifest.json': t('版とその理由', 'The edition and its reason'),
+  SHA256SUMS: t('チェックサム', 'Checksums'),
+});
+
+/** @param {string} chosen a day, or nothing for today */
+export function filesView(chosen) {
+  return when(data.folder(''), ({ today, folders }) => {
+    const date = folders.includes(chosen) ? chosen : today;
+    const days = folders.toReversed().map((name) => h('a', { href: `#files/${name}`, 'aria-current': name === date && 'true' }, name));
+    return h('div.files', {},
+      panel('days', t('営業日', 'Business days'), '', h('div.switch', {}, days)),
+      panel('', day(date), h('a', { href: `/files/${date}/` }, t('過去の版', 'Earlier editions')), when(data.folder(`${date}/`), ({ files }) => [
+        table(day(date), [
+          [t('ファイル', 'File'), (f) => h('a', { href: `/files/${date}/${f.name}`, download: f.name }, f.name)],
+          [t('内容', 'Holds'), (f) => contents()[f.name]],
+          [t('サイズ', 'Size'), (f) => bytes(f.bytes), 'number'],
+          ['SHA-256', (f) => h('code', { title: f.sha256 }, `${f.sha256.slice(0, 16)}…`), 'minor'],
+        ], files, t('ファイルはまだありません。', 'There are no files yet.')),
+        !files.some((f) => f.name === 'ohlc.csv') && h('p.note', {}, t('四本値と差異のファイルは、立会終了後に作成されます。', 'The day’s prices and differences are made after the close.')),
+      ])));
+  });
+}
