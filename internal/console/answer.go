@@ -1,8 +1,11 @@
 package console
 
 import (
+	"context"
+	"encoding/json"
 	"errors"
 	"net/http"
+	"time"
 
 	"github.com/kehai/kehai/internal/web"
 	"github.com/kehai/kehai/spec"
@@ -23,14 +26,41 @@ func badRequest(message string) error {
 // answer serves what find returns.
 func answer[Body any](find func(*http.Request) (Body, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		body, err := find(r)
-		if bad, known := errors.AsType[*requestError](err); known {
-			web.Error(w, bad.status, bad.word, bad.message)
-		} else if err != nil { // its words may hold the host's paths
-			web.Error(w, http.StatusServiceUnavailable, "unavailable", "the day's archive cannot be read: if this lasts, check the data folder with `kehai verify`")
+		if body, err := find(r); err != nil {
+			refuse(w, err)
 		} else {
 			web.JSON(w, body)
 		}
+	}
+}
+
+// answerAll gives everyone the same bytes for a while, so that a further viewer costs only the sending.
+func answerAll[Body any](freshFor time.Duration, find func(context.Context) (Body, error)) http.HandlerFunc {
+	encoded := share(freshFor, func(ctx context.Context) ([]byte, error) {
+		body, err := find(ctx)
+		if err != nil {
+			return nil, err
+		}
+		return json.Marshal(body)
+	})
+	return func(w http.ResponseWriter, r *http.Request) {
+		body, err := encoded.get(r.Context())
+		if err != nil {
+			refuse(w, err)
+			return
+		}
+		w.Header().Set("Content-Type", "application/json")
+		w.Header().Set("Cache-Control", "no-store")
+		_, _ = w.Write(body) // the viewer has left
+	}
+}
+
+// refuse keeps back the words of any error but a request's own, as they may hold the host's paths.
+func refuse(w http.ResponseWriter, err error) {
+	if bad, known := errors.AsType[*requestError](err); known {
+		web.Error(w, bad.status, bad.word, bad.message)
+	} else {
+		web.Error(w, http.StatusServiceUnavailable, "unavailable", "the day's archive cannot be read: if this lasts, check the data folder with `kehai verify`")
 	}
 }
 

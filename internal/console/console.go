@@ -5,8 +5,6 @@ package console
 
 import (
 	"context"
-	"encoding/json"
-	"net/http"
 	"time"
 
 	"github.com/kehai/kehai/feed/multicast"
@@ -70,15 +68,15 @@ type Console struct {
 
 	look   *shared[Look]
 	losses *shared[losses]
-	issues *shared[json.RawMessage]
 	copies *copies
 }
 
 // However many ask, nothing is made again sooner than this.
 const (
-	lookFreshFor   = 400 * time.Millisecond
-	lossesFreshFor = time.Second
-	issuesFreshFor = time.Second
+	lookFreshFor     = 400 * time.Millisecond
+	overviewFreshFor = 100 * time.Millisecond
+	lossesFreshFor   = time.Second
+	issuesFreshFor   = time.Second
 )
 
 // New returns a console that is yet to Run.
@@ -86,7 +84,6 @@ func New(e Exchange, dataDir string) *Console {
 	c := &Console{exchange: e, disk: diskGauge{dir: dataDir}, copies: newCopies()}
 	c.look = share(lookFreshFor, func(context.Context) (Look, error) { return e.Look(), nil })
 	c.losses = share(lossesFreshFor, func(context.Context) (losses, error) { return c.vendors.judge(time.Now()), nil })
-	c.issues = share(issuesFreshFor, c.listIssues)
 	return c
 }
 
@@ -111,9 +108,9 @@ func (c *Console) Served(served resend.Served) { c.vendors.add(time.Now(), serve
 // Mount adds the pages and the market API.
 func (c *Console) Mount(router *web.Router) {
 	mountPages(router)
-	router.Open("GET /api/market", answer(c.overview))
+	router.Open("GET /api/market", answerAll(overviewFreshFor, c.overview))
 	router.Open("GET /api/market/history", answer(c.history.since))
-	router.Open("GET /api/market/issues", answer(func(r *http.Request) (json.RawMessage, error) { return c.issues.get(r.Context()) }))
+	router.Open("GET /api/market/issues", answerAll(issuesFreshFor, c.listIssues))
 	router.Open("GET /api/market/issues/{code}", answer(c.showIssue))
 	router.Operator("GET /api/market/connections", answer(c.connections))
 }

@@ -3,7 +3,6 @@ package console
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"math"
 	"net/http"
@@ -67,7 +66,7 @@ func rowOf(listing *spec.Listing, status spec.Status, t *trading) issueRow {
 
 func (t *tape) of(code spec.IssueCode) *trading { return cmp.Or(t.issues[code], &trading{}) }
 
-func (c *Console) listIssues(ctx context.Context) (json.RawMessage, error) {
+func (c *Console) listIssues(ctx context.Context) ([]issueRow, error) {
 	look, err := c.look.get(ctx)
 	if err != nil {
 		return nil, err
@@ -78,16 +77,14 @@ func (c *Console) listIssues(ctx context.Context) (json.RawMessage, error) {
 	}
 	day := c.exchange.Day()
 	rows := make([]issueRow, len(day.Reference.Listings))
-	if err := c.copies.read(ctx, day, func(d *dayCopy) error {
+	err = c.copies.read(ctx, day, func(d *dayCopy) error {
 		for i := range rows {
 			listing := &day.Reference.Listings[i]
 			rows[i] = rowOf(listing, statuses[listing.Code], d.tape.of(listing.Code))
 		}
 		return nil
-	}); err != nil {
-		return nil, err
-	}
-	return json.Marshal(rows)
+	})
+	return rows, err
 }
 
 func (c *Console) showIssue(r *http.Request) (*issuePage, error) {

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"context"
 	"net/http"
 	"time"
 
@@ -65,8 +66,8 @@ type journal struct {
 	Disk       *space `json:"disk"`
 }
 
-func (c *Console) overview(r *http.Request) (*overview, error) {
-	look, losses, err := c.lookAndLosses(r)
+func (c *Console) overview(ctx context.Context) (*overview, error) {
+	look, losses, err := c.lookAndLosses(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -98,9 +99,9 @@ func (c *Console) overview(r *http.Request) (*overview, error) {
 	return o, nil
 }
 
-func (c *Console) lookAndLosses(r *http.Request) (look Look, l losses, err error) {
-	if look, err = c.look.get(r.Context()); err == nil {
-		l, err = c.losses.get(r.Context())
+func (c *Console) lookAndLosses(ctx context.Context) (look Look, l losses, err error) {
+	if look, err = c.look.get(ctx); err == nil {
+		l, err = c.losses.get(ctx)
 	}
 	return look, l, err
 }
@@ -135,7 +136,7 @@ type connections struct {
 }
 
 func (c *Console) connections(r *http.Request) (*connections, error) {
-	look, losses, err := c.lookAndLosses(r)
+	look, losses, err := c.lookAndLosses(r.Context())
 	if err != nil {
 		return nil, err
 	}

@@ -3,14 +3,14 @@ package demo
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/server"
 	"github.com/kehai/kehai/spec"
 )
 
-const liveFlowPerSecond = 200
+// Orders a second.
+const headStartPerSecond, livePerSecond = 60, 200
 
 // stay trades the next day at real speed, with a vendor on lossy lines, until ctx ends.
 func (s *story) stay(ctx context.Context) error {
@@ -23,23 +23,24 @@ func (s *story) stay(ctx context.Context) error {
 func (s *story) tradeNextDay(ctx context.Context) (err error) {
 	s.vendor.Close()
 	s.date = s.market.Listed().Day.NextDate
+	live := s.at(9, 30) // a head start, so that the price charts have something to show
 	if err := s.market.Reopen(ctx, func(o *server.Options) {
-		o.Day.Date, o.Script.FlowPerSecond, o.Settings.KeepDays = s.date, liveFlowPerSecond, 2
-		o.Start, o.Until, o.Speed = s.at(8, 58), s.at(8, 58), server.MaxSpeed
+		o.Day.Date, o.Script.FlowPerSecond, o.Settings.KeepDays = s.date, headStartPerSecond, 2
+		o.Start, o.Until, o.Speed = s.at(8, 55), live, server.MaxSpeed
 	}); err != nil {
 		return err
 	}
-	const headStart = 20 * time.Minute // so that the charts have something to show
-	if err := s.market.RunUntil(ctx, s.at(9, 0).Add(headStart)); err != nil {
+	if err := s.market.RunUntil(ctx, live); err != nil {
+		return err
+	}
+	// Starting again keeps that rush out of the charts of rate and latency.
+	if err := s.market.Reopen(ctx, func(o *server.Options) { o.Script.FlowPerSecond, o.Start, o.Speed = livePerSecond, live, 1 }); err != nil {
 		return err
 	}
 	if s.vendor, err = joinVendor(ctx, s.market.Plan); err != nil {
 		return err
 	}
 	defer s.vendor.Close()
-	if err := s.market.SetSpeed(ctx, 1); err != nil {
-		return err
-	}
 	url, login := s.market.URL(), config.Default().Accounts[0]
 	fmt.Fprintf(s.out, "\nThe next day is trading now, at real speed. Ctrl-C ends it.\n\n"+
 		"  The console, signed in:  %s#token=%s\n"+

@@ -36,8 +36,9 @@ const views = () => [
 
 function clock() {
   const { value: m, stale } = data.market();
+  const stopped = m && m.issues.halted + m.issues.refusing === m.issues.listed;
   return h(`div.clock.${stale || !m?.responsive ? 'stopped' : ''}`, {}, m && [
-    h('div', {}, h('b', { id: 'phase' }, phaseName(m.phase)), h('span', {}, day(m.date))),
+    h('div', {}, stopped ? h('b.bad', {}, t('売買停止中', 'Trading stopped')) : h('b', {}, phaseName(m.phase)), h('span', {}, day(m.date))),
     h('time', { title: t('市場時刻（日本時間）', 'The market’s clock, in JST') }, m.clock.slice(0, 8)),
   ]);
 }

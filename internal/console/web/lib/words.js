@@ -98,7 +98,7 @@ export const stepName = words({
   stop: ['注文受付の停止', 'Stop orders'],
   check: ['約定の確認', 'Check executions'],
   poll: ['意見聴取', 'Poll participants'],
-  answer: ['回答の代理入力', 'Answer noted'],
+  answer: ['参加者の回答', 'An answer'],
   decide: ['再開の判断', 'Decide'],
   schedule: ['再開時刻の公表', 'Schedule'],
   reboot: ['再立上げ', 'Reboot'],

@@ -8,13 +8,13 @@ import { operate, signedIn } from '../lib/operator.js';
 import { actionName } from '../lib/words.js';
 import { attempt } from './dialog.js';
 import { signInQuestion } from './signin.js';
-import { button, facts, field, verbatim } from './widgets.js';
+import { button, facts, field, timeOfDay, verbatim } from './widgets.js';
 /** @import {Question} from './dialog.js' */
 /** @import {Action, Arguments, Parameter, Preview} from '../lib/types.js' */
 
-/** @type {Record<string, Record<string, string|boolean>>} */
+/** @type {Record<string, Record<string, string|number|boolean>>} */
 const inputs = {
-  time: { type: 'time' }, date: { type: 'date' }, integer: { type: 'number', min: '0' }, boolean: { type: 'checkbox' },
+  time: timeOfDay, date: { type: 'date' }, integer: { type: 'number', min: '0' }, boolean: { type: 'checkbox' },
   price: { inputmode: 'decimal' }, files: { type: 'file', multiple: true },
 };
 

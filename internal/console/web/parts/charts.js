@@ -1,7 +1,7 @@
 // Charts are drawn in percentages, so they fit any box without measuring it.
 
 import { h, svg } from '../lib/dom.js';
-import { minuteOfDay, nothing, number, price, realTime } from '../lib/format.js';
+import { minuteOfDay, nothing, number, price } from '../lib/format.js';
 import { t } from '../lib/language.js';
 /** @import {Child} from '../lib/dom.js' */
 /** @import {Minute, Sample} from '../lib/types.js' */
@@ -18,6 +18,18 @@ function scale(low, high) {
   return { values, share: (/** @type {number} */ value) => (value - values[0]) / (values[values.length - 1] - values[0]) };
 }
 
+/** The same in powers of ten, for values that one outlier would otherwise flatten. @param {number[]} all above zero */
+export function logScale(all) {
+  const powers = (all.length > 0 ? all : [10, 1000]).map(Math.log10);
+  const low = Math.floor(Math.min(...powers));
+  const high = Math.max(Math.ceil(Math.max(...powers)), low + 2);
+  const values = Array.from({ length: high - low + 1 }, (_, i) => 10 ** (low + i));
+  return { values, share: (/** @type {number} */ value) => (Math.log10(value) - low) / (high - low) };
+}
+
+/** @param {number[]} all */
+export const fromZero = (all) => scale(0, Math.max(4, ...all));
+
 /** @param {string} description @param {Tick[]} across @param {Tick[]} up @param {Child[]} marks */
 function frame(description, across, up, ...marks) {
   return h('div.chart', {}, svg('svg', { role: 'img', 'aria-label': description },
@@ -30,26 +42,29 @@ function frame(description, across, up, ...marks) {
 
 /** @typedef {{name: string, of: (sample: Sample) => number|undefined}} Series undefined leaves a gap */
 
-/** @param {Series[]} series @param {Sample|undefined} latest @param {(value: number) => string} format */
+/** @param {Series[]} series @param {Sample} latest @param {(value: number) => string} format */
 export function legend(series, latest, format) {
   return h('ul.legend', {}, series.map(({ name, of }, i) => {
-    const value = latest && of(latest);
+    const value = of(latest);
     return h(`li.series-${i}`, {}, name, h('b', {}, value === undefined ? nothing : format(value)));
   }));
 }
 
 /**
- * Shows as much as there is of the last five minutes, and at least one.
+ * Shows as much as there is of the last five minutes. Times are counted back, as the market's clock need not be the real one.
  * @param {string} description @param {Series[]} series @param {Sample[]} samples @param {(value: number) => string} format
+ * @param {typeof fromZero} scaleOf
  */
-export function timeChart(description, series, samples, format) {
+export function timeChart(description, series, samples, format, scaleOf) {
   const end = samples.at(-1)?.at_ms ?? Date.now();
-  const span = Math.max(end - (samples[0]?.at_ms ?? end), 60000);
+  const span = Math.max(end - (samples[0]?.at_ms ?? end), 30000);
   const x = (/** @type {number} */ at) => 100 - (100 * (end - at)) / span;
-  const { values, share } = scale(0, Math.max(4, ...series.flatMap(({ of }) => samples.map((sample) => of(sample) ?? 0))));
-  const every = span > 150000 ? 60000 : span > 75000 ? 30000 : 15000;
+  const { values, share } = scaleOf(series.flatMap(({ of }) => samples.flatMap((sample) => of(sample) ?? [])));
+  const every = span > 150000 ? 60000 : span > 60000 ? 30000 : 10000;
   const across = [];
-  for (let at = end - (end % every); x(at) > 6; at -= every) across.push({ at: x(at), label: realTime(at) });
+  for (let ago = every; x(end - ago) > 6; ago += every) {
+    across.push({ at: x(end - ago), label: every === 60000 ? t(`${ago / 60000}分前`, `−${ago / 60000} min`) : t(`${ago / 1000}秒前`, `−${ago / 1000} s`) });
+  }
 
   return frame(description, across, values.map((value) => ({ at: 100 - 100 * share(value), label: format(value) })), series.map(({ of }, i) => {
     const strokes = samples.map((sample, n) => {

@@ -15,7 +15,7 @@ const recentAlarmMs = 10 * 60 * 1000;
 const leastFreeBytes = 2e9;
 
 /** @param {string} view @param {string} label */
-const link = (view, label) => h('a.button', { href: `#${view}` }, label);
+const link = (view, label) => location.hash !== `#${view}` && h('a.button', { href: `#${view}` }, label);
 const toNotices = () => link('notices', t('お知らせを掲載', 'Post an update'));
 const toConnections = () => link('connections', t('接続状況を見る', 'See connections'));
 
@@ -79,7 +79,10 @@ function trading(m) {
       next: t('ディスクとホストの負荷を確認してください。時刻と銘柄の状態は最後に取得したものです。', 'Check the disk and the host’s load. The clock and the issues’ states are the last known.'),
     };
   }
-  if (step !== 'stop') return { tone: 'bad', what: t('売買再開の手順を実施中です', 'The resumption procedure is under way'), next: stepName(step), way: toProcedure };
+  if (step !== 'stop') {
+    const what = t('売買再開の手順を実施中です', 'The resumption procedure is under way');
+    return { tone: 'bad', what, next: stepName(step), way: toProcedure };
+  }
   if (state?.state === 'resuming') return { tone: 'info', what: stateName(state.state), next: opening(state) || t('板寄せにより売買を再開します。', 'Trading restarts by auction.') };
   if (m.outside_hours || stopped === m.issues.listed) {
     return {

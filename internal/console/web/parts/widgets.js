@@ -24,6 +24,9 @@ export const button = (label, onclick, look = '', attributes = {}) => h(`button.
 /** @param {string} label @param {Child} control @param {string} [hint] */
 export const field = (label, control, hint) => h('label.field', {}, h('span', {}, label), control, hint && h('small', {}, hint));
 
+/** For an input of a time of day. The browser's own may show AM and PM, which no exchange uses. */
+export const timeOfDay = { placeholder: 'HH:MM', pattern: '\\d\\d?:\\d\\d(:\\d\\d)?', size: 8, autocomplete: 'off' };
+
 /** @param {([string, Child]|false|'')[]} pairs */
 export const facts = (pairs) => h('dl.facts', {}, pairs.map((pair) => pair && h('div', {}, h('dt', {}, pair[0]), h('dd', {}, pair[1]))));
 

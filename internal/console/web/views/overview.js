@@ -3,7 +3,7 @@ import { h } from '../lib/dom.js';
 import { bytes, change, micros, nothing, number, price, realTime, roughly, trend } from '../lib/format.js';
 import { t } from '../lib/language.js';
 import { alarmName } from '../lib/words.js';
-import { legend, timeChart } from '../parts/charts.js';
+import { fromZero, legend, logScale, timeChart } from '../parts/charts.js';
 import { lossVerdict } from '../parts/loss.js';
 import { badge, bar, empty, facts, panel, table, verbatim, when } from '../parts/widgets.js';
 /** @import {Child} from '../lib/dom.js' */
@@ -13,12 +13,12 @@ import { badge, bar, empty, facts, panel, table, verbatim, when } from '../parts
 export function overview() {
   return when(data.market(), (m) => h('div.overview', {},
     figures(m),
-    chart('rate', t('流量（毎秒）', 'Rate per second'), roughly, [
+    chart(m, 'rate', t('流量（毎秒）', 'Rate per second'), roughly, fromZero, [
       { name: t('パケット', 'Packets'), of: (s) => Math.max(...s.datagrams) },
       { name: t('注文', 'Orders'), of: (s) => s.orders },
       { name: t('再送', 'Resent'), of: (s) => s.resent },
     ]),
-    chart('latency', t('配信遅延', 'Order to packet'), micros, [
+    chart(m, 'latency', t('配信遅延', 'Latency, order to packet'), micros, logScale, [
       { name: t('中央値', 'Median'), of: (s) => s.p50_us || undefined },
       { name: '99%', of: (s) => s.p99_us || undefined },
     ]),
@@ -42,13 +42,15 @@ function figures(m) {
     figure(t('ジャーナル', 'Journal'), failed ? t('障害', 'Failed') : bytes(m.journal.bytes),
       durability === 'sync' ? t('配信前にディスクへ同期', 'on disk before it is sent') : `durability = ${durability}`, failed),
     figure(t('ディスクの空き', 'Disk free'), disk ? bytes(disk.free_bytes) : nothing,
-      disk && [bar(1 - disk.free_bytes / disk.total_bytes, 'gauge'), t(`全体 ${bytes(disk.total_bytes)}`, `of ${bytes(disk.total_bytes)}`)]));
+      disk && [bar(disk.free_bytes / disk.total_bytes, 'gauge'), t(`全体 ${bytes(disk.total_bytes)}`, `of ${bytes(disk.total_bytes)}`)]));
 }
 
-/** @param {string} name @param {string} title @param {(value: number) => string} format @param {Series[]} series */
-function chart(name, title, format, series) {
-  const samples = data.samples().value ?? [];
-  return panel(name, title, legend(series, samples.at(-1), format), timeChart(title, series, samples, format));
+/**
+ * @param {Market} m @param {string} name @param {string} title
+ * @param {(value: number) => string} format @param {typeof fromZero} scale @param {Series[]} series
+ */
+function chart(m, name, title, format, scale, series) {
+  return panel(name, title, legend(series, m.latest, format), timeChart(title, series, data.samples().value ?? [], format, scale));
 }
 
 /** @param {Market} m @param {Line} line */
@@ -97,5 +99,5 @@ function busiest() {
     [t('銘柄', 'Issue'), (i) => h('a.issue', { href: `#issues/${i.code}` }, h('b', {}, i.code), i.name), 'clip'],
     [t('現在値', 'Last'), (i) => price(i.last), 'number'],
     [t('騰落率', 'Change'), (i) => h(`span.${trend(i.last, i.base_price)}`, {}, change(i.last, i.base_price).percent), 'number'],
-  ], issues.filter((i) => i.value > 0).sort((a, b) => b.value - a.value).slice(0, 6), t('本日の約定はまだありません。', 'Nothing has traded yet.'))));
+  ], issues.filter((i) => i.value > 0).sort((a, b) => b.value - a.value).slice(0, 15), t('本日の約定はまだありません。', 'Nothing has traded yet.'))));
 }

@@ -8,7 +8,7 @@ import { operate, save } from '../lib/operator.js';
 import { stepName } from '../lib/words.js';
 import { consequences, preview } from '../parts/act.js';
 import { attempt } from '../parts/dialog.js';
-import { button, facts, field, table, when } from '../parts/widgets.js';
+import { button, facts, field, table, timeOfDay, when } from '../parts/widgets.js';
 /** @import {Child} from '../lib/dom.js' */
 /** @import {Arguments, Resumption, Times} from '../lib/types.js' */
 
@@ -93,7 +93,7 @@ function deadlineForm(label, first) {
     take({ step: 'poll', deadline }, t(`${deadline || '30分後'}を期限として、各参加者に売買の可否を照会します。`, `Participants can answer until ${deadline || '30 minutes from now'}.`));
   };
   return form('deadline', submit, h('div.row', {},
-    field(t('回答期限（空欄は30分後）', 'Deadline (empty: in 30 minutes)'), h('input', { name: 'deadline', type: 'time' })),
+    field(t('回答期限（空欄は30分後）', 'Deadline (empty: in 30 minutes)'), h('input', { name: 'deadline', ...timeOfDay })),
     h(`button.${first ? 'primary' : ''}`, { id: first && 'onward' }, label)));
 }
 
@@ -135,7 +135,7 @@ function timesForm(r, first) {
     take({ step: 'schedule', ...times }, t('次の時刻を公開ページで公表します。', 'These times are announced on the status page.'), { reason: 'optional', more: timeFacts(times) });
   };
   /** @param {'orders_from'|'trading_from'} name */
-  const input = (name) => h('input', { name, type: 'time', required: true, value: r.proposal[name].slice(0, 5) });
+  const input = (name) => h('input', { name, ...timeOfDay, required: true, value: r.proposal[name].slice(0, 5) });
   return form('times', submit, h('div.row', {},
     field(t('注文受付の開始', 'Orders from'), input('orders_from')), field(t('売買の再開', 'Trading from'), input('trading_from')),
     h(`button.${first ? 'primary' : ''}`, { id: first && 'onward' }, first ? t('時刻を公表', 'Announce the times') : t('時刻を変更', 'Change the times'))));
