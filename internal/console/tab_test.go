@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// startBrowser starts the one Chromium of all tests.
+// startBrowser starts the one Chromium of all tests, or skips.
 func startBrowser(t *testing.T) context.Context {
 	path, err := exec.LookPath("chromium")
 	if err != nil {
