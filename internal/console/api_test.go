@@ -54,7 +54,7 @@ func TestTradesOutlastARebootButNotACancellation(t *testing.T) {
 	r.order(spec.Sell, "2510", 100)
 	r.order(spec.Buy, "2510", 200)
 	r.do(exchange.Operation{Action: "reboot"})
-	r.playUntil(at(10, 31))
+	r.playUntil(pastTen(31))
 	r.trade("2490.5", 300)
 	r.await(motorsPath, `{"open":"2500","high":"2510","low":"2490.5","last":"2490.5","volume":600,"value":1499150,"minutes":[
 		{"time":"10:00","open":"2500","high":"2510","low":"2500","close":"2510","volume":300},

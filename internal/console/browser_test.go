@@ -145,7 +145,7 @@ func wholeReboot(browser context.Context, t *testing.T) {
 	require.Equal(t, []int{1, 0}, []int{int(status.Reboots), status.RestingOrders})
 	public.see(".state", "準備中 注文受付の開始 10:20 売買の再開 10:35$")
 
-	r.playUntil(at(10, 35))
+	r.playUntil(pastTen(35))
 	p.see("#situation strong", "^All is well$")
 }
 

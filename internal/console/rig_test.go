@@ -40,7 +40,7 @@ type rig struct {
 func newRig(t *testing.T, adjust ...func(*server.Options)) *rig {
 	options := server.Options{
 		Settings: config.Default(), Day: exchange.NewDay(friday, issuefile.Builtin(20)),
-		Start: at(10, 0), Until: at(10, 0), Speed: server.MaxSpeed, Log: zerolog.Nop(),
+		Start: pastTen(0), Until: pastTen(0), Speed: server.MaxSpeed, Log: zerolog.Nop(),
 	}
 	options.Settings.Durability = config.Write
 	for _, f := range adjust {
@@ -54,7 +54,7 @@ func newRig(t *testing.T, adjust ...func(*server.Options)) *rig {
 	return r
 }
 
-func at(hour, minute time.Duration) spec.Time { return friday.At(hour*time.Hour + minute*time.Minute) }
+func pastTen(minutes time.Duration) spec.Time { return friday.At(10*time.Hour + minutes*time.Minute) }
 
 func (r *rig) playUntil(until spec.Time) { require.NoError(r.t, r.RunUntil(r.t.Context(), until)) }
 

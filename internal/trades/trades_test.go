@@ -92,7 +92,7 @@ func FuzzRecord(f *testing.F) {
 				return nil
 			},
 			Event: func(e Event) error { again = e.Append(nil); return nil },
-		}.reader()(record)
+		}.Reader()(record)
 		if err == nil {
 			require.Equal(t, record, again)
 		}
