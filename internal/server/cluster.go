@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/kehai/kehai/internal/console"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/replica"
 	"github.com/kehai/kehai/internal/replica/raftlog"
@@ -32,10 +33,16 @@ type cluster struct {
 	seen    *replica.View
 	lead    *replica.Lead // nil unless this replica leads
 	joined  bool          // it has seen the cluster run, so the cluster's day counts and not that of its settings
-	taken   []uint64      // the inbox's count with each batch in flight
-	refused error         // of the last operation applied
+	taken   []inFlight
+	refused error // of the last operation applied
 	broken  error
 	onReady func()
+}
+
+// inFlight is a batch that has been proposed.
+type inFlight struct {
+	count uint64 // the inbox's, with this batch
+	console.Taken
 }
 
 // openBooks opens the day of a process that runs alone, or what a replica has of its cluster's.
@@ -183,7 +190,7 @@ func (c *cluster) applyNext() (worked bool) {
 		c.stepDown()
 		c.lead = lead
 		for _, runs := range unsent {
-			c.outlet.send(&exchange.Output{Multicast: runs}, nil)
+			c.outlet.send(&exchange.Output{Multicast: runs}, nil, console.Taken{})
 		}
 		c.outlet.drain()
 	}
@@ -213,8 +220,8 @@ func (c *cluster) publish(wall time.Time, applied *replica.Applied) error {
 		if out.Maintain {
 			c.outlet.maintain(c.engine.Day().Feeds.Groups())
 		}
-		c.outlet.send(out, c.session.Load())
-		c.inbox.answered.Store(c.taken[0])
+		c.outlet.send(out, c.session.Load(), c.taken[0].Taken)
+		c.inbox.answered.Store(c.taken[0].count)
 		c.taken = c.taken[1:]
 	} else if !c.options.RealClock && c.engine.Now() >= c.clock.start {
 		c.clock.start, c.clock.startAt = c.engine.Now(), wall

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/kehai/kehai/internal/console"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/replica"
 	"github.com/kehai/kehai/spec"
@@ -148,7 +149,12 @@ func (c *cluster) step(wall time.Time, target spec.Time, always bool) (proposed 
 	if !always && len(in.Commands) == 0 && len(in.HealthChecks) == 0 && (c.engine.NextTimer() > horizon || !c.lead.Settled()) {
 		return false, nil
 	}
-	return true, c.propose(c.lead.Batch(in, int(c.outlet.pending.Load())))
+	taken := console.Taken{At: wall, Orders: len(in.Commands)}
+	if err := c.propose(c.lead.Batch(in, int(c.outlet.pending.Load()))); err != nil {
+		return true, err
+	}
+	c.taken[len(c.taken)-1].Taken = taken
+	return true, nil
 }
 
 func (c *cluster) proposeNotes() error {
@@ -158,7 +164,7 @@ func (c *cluster) proposeNotes() error {
 
 func (c *cluster) propose(data []byte, err error) error {
 	if err == nil {
-		c.taken = append(c.taken, c.inbox.taken.Load())
+		c.taken = append(c.taken, inFlight{count: c.inbox.taken.Load()})
 		c.consensus.with(func(n *replica.Node) { n.Propose(c.lead.Tenure, data) })
 	}
 	return err
