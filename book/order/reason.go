@@ -25,6 +25,7 @@ const (
 	ShortSalePrice   Reason = 16
 	StorageFailed    Reason = 17 // the journal cannot be written
 	Banned           Reason = 18 // the participant or the login, by the operator
+	OtherPart        Reason = 19 // another part of a split market serves the issue
 )
 
 // Reasons for an expiry or an invalidation.
@@ -56,6 +57,7 @@ var reasonNames = map[Reason]string{
 	ShortSalePrice:   "short-sale-price",
 	StorageFailed:    "storage-failed",
 	Banned:           "banned",
+	OtherPart:        "other-part",
 	NotImmediate:     "not-immediate",
 	AuctionOver:      "auction-over",
 	DayOver:          "day-over",

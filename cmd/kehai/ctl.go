@@ -2,8 +2,13 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"os"
+	"strings"
+	"sync/atomic"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -12,18 +17,80 @@ import (
 	"github.com/kehai/kehai/internal/control"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/records"
+	"github.com/kehai/kehai/internal/route"
 	"github.com/kehai/kehai/spec"
 )
 
 // ctlTarget is the flags that name a running exchange.
-type ctlTarget struct{ data, config string }
+type ctlTarget struct {
+	data   []string
+	config string
+}
 
-func (t *ctlTarget) client() (client control.Client, err error) {
+func (t *ctlTarget) client(ctx context.Context) (control.Client, error) {
 	settings := config.Default()
 	if t.config != "" {
-		settings, err = config.Load(t.config)
+		var err error
+		if settings, err = config.Load(t.config); err != nil {
+			return control.Client{}, badInput(err)
+		}
 	}
-	return control.Client{DataDir: cmp.Or(t.data, settings.Data)}, badInput(err)
+	var clients []control.Client
+	for _, value := range t.data {
+		dirs := strings.Split(value, ",")
+		if _, err := os.Stat(value); err == nil { // the comma is in its name
+			dirs = []string{value}
+		}
+		for _, dir := range dirs {
+			clients = append(clients, control.Client{DataDir: cmp.Or(dir, settings.Data)})
+		}
+	}
+	switch len(clients) {
+	case 0:
+		return control.Client{DataDir: settings.Data}, nil
+	case 1:
+		return clients[0], nil
+	default:
+		return findLeader(ctx, clients)
+	}
+}
+
+// findLeader returns the replica that leads, and waits out an election. If none
+// comes to lead it returns another, which can say why.
+func findLeader(ctx context.Context, clients []control.Client) (control.Client, error) {
+	const electionPatience, statusTimeout, pause = 2 * time.Second, 5 * time.Second, 50 * time.Millisecond
+	type standing struct {
+		client control.Client
+		leads  bool
+		rank   uint64 // a later term's is higher, and within one the leader's
+	}
+	var alone atomic.Bool
+	ask := func(ctx context.Context, client control.Client) (standing, error) {
+		ctx, cancel := context.WithTimeout(ctx, statusTimeout)
+		defer cancel()
+		status, err := client.Status(ctx)
+		switch {
+		case err != nil:
+			return standing{}, err
+		case status.Replicas == nil:
+			alone.Store(true)
+			return standing{}, nil
+		case status.Replicas.Leader == status.Replicas.Host:
+			return standing{client, true, 2*status.Replicas.Term + 1}, nil
+		default:
+			return standing{client, false, 2 * status.Replicas.Term}, nil
+		}
+	}
+	replicas := route.NewReplicas(clients...)
+	for end := time.Now().Add(electionPatience); ; time.Sleep(pause) {
+		best, err := route.Newest(ctx, replicas, ask, func(a, b standing) int { return cmp.Compare(a.rank, b.rank) })
+		if alone.Load() {
+			return control.Client{}, badInputf("--data names several folders, and not all are replicas': give one at a time")
+		}
+		if err != nil || best.leads || time.Now().After(end) {
+			return best.client, err
+		}
+	}
 }
 
 func newCtlCommand() *cobra.Command {
@@ -35,7 +102,7 @@ func newCtlCommand() *cobra.Command {
 		Example: "  kehai ctl status\n  kehai ctl halt --issue 7203\n  kehai ctl --data /var/lib/kehai resume",
 	}
 	var target ctlTarget
-	cmd.PersistentFlags().StringVar(&target.data, "data", "", "the exchange's data `DIR` (default kehai-data)")
+	cmd.PersistentFlags().StringArrayVar(&target.data, "data", nil, "the exchange's data `DIR`; of several replicas', the leader is found (default kehai-data)")
 	cmd.PersistentFlags().StringVar(&target.config, "config", "", "take the data folder from this TOML `FILE`")
 	cmd.AddCommand(newStatusCommand(&target), newTokenCommand(&target), newAuditCommand(&target), newNoticeCommand(&target))
 	for _, action := range exchange.Actions() {
@@ -62,7 +129,7 @@ func newActionCommand(target *ctlTarget, action exchange.Action) *cobra.Command 
 		cmd.Flags().Var(parsedFlag[spec.IssueCode]{&op.Issue, "CODE", spec.ParseIssueCode}, "issue", "the issue (default: all)")
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		client, err := target.client()
+		client, err := target.client(cmd.Context())
 		if err == nil && complete != nil {
 			err = complete(client, op)
 		}

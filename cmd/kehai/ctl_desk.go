@@ -31,7 +31,7 @@ func newTokenCommand(target *ctlTarget) *cobra.Command {
 	cmd.MarkFlagsMutuallyExclusive("list", "name")
 	cmd.MarkFlagsMutuallyExclusive("list", "revoke")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		client, err := target.client()
+		client, err := target.client(cmd.Context())
 		if err != nil {
 			return err
 		}
@@ -62,7 +62,7 @@ func newAuditCommand(target *ctlTarget) *cobra.Command {
 		if *last < 1 || *last > audit.MostEntries {
 			return badInputf("--last must be from 1 to %d: older entries are in operator/audit.jsonl in the data folder", audit.MostEntries)
 		}
-		client, err := target.client()
+		client, err := target.client(cmd.Context())
 		if err != nil {
 			return err
 		}
@@ -103,7 +103,7 @@ func newNoticeCommand(target *ctlTarget) *cobra.Command {
 	cmd.Flags().StringVar(&text.JA, "ja", "", "the `TEXT` in Japanese")
 	cmd.Flags().StringVar(&text.EN, "en", "", "the `TEXT` in English")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		client, err := target.client()
+		client, err := target.client(cmd.Context())
 		if err != nil {
 			return err
 		}

@@ -15,7 +15,7 @@ import (
 func newReplicaChangeCommands(target *ctlTarget) []*cobra.Command {
 	command := func(action, host, effect string, args cobra.PositionalArgs) *cobra.Command {
 		return &cobra.Command{Use: action + " " + host, Short: effect, Args: args, RunE: func(cmd *cobra.Command, args []string) error {
-			client, err := target.client()
+			client, err := target.client(cmd.Context())
 			if err != nil {
 				return err
 			}

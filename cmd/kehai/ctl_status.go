@@ -19,7 +19,7 @@ func newStatusCommand(target *ctlTarget) *cobra.Command {
 	format := addFormatFlag(cmd)
 	code := addIssueFlag(cmd, "show this issue")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		client, err := target.client()
+		client, err := target.client(cmd.Context())
 		if err != nil {
 			return err
 		}

@@ -16,7 +16,9 @@ import (
 	"github.com/kehai/kehai/internal/bookfile"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/packettext"
+	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/records"
+	"github.com/kehai/kehai/internal/route"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
 	"github.com/kehai/kehai/spec/standard"
@@ -30,18 +32,18 @@ func newFetchCommand() *cobra.Command {
 }
 
 // addRecoveryFlags adds the flags that find the recovery server. Call the result once they are parsed.
-func addRecoveryFlags(cmd *cobra.Command) func(config.Service) (resend.Client, error) {
-	settings := addSettingsFlags(cmd, dialsServer)
+func addRecoveryFlags(cmd *cobra.Command) func() (*route.Market, error) {
+	settings := addSettingsFlags(cmd, dialsServer|speaksTLS)
 	timeout := cmd.Flags().Duration("timeout", 5*time.Second, "give up when the server is silent for this `DURATION`")
-	return func(service config.Service) (resend.Client, error) {
+	return func() (*route.Market, error) {
 		c, err := settings.load()
 		if err != nil {
-			return resend.Client{}, err
+			return nil, err
 		}
 		if *timeout <= 0 {
-			return resend.Client{}, badInputf("--timeout must be above zero, such as 5s")
+			return nil, badInputf("--timeout must be above zero, such as 5s")
 		}
-		return resend.Client{Address: c.Network.DialAddress(service), SilenceTimeout: *timeout}, nil
+		return marketAt(&c, *timeout)
 	}
 }
 
@@ -116,7 +118,7 @@ func newFetchPacketsCommand() *cobra.Command {
 		if err := asked.check(cmd); err != nil {
 			return err
 		}
-		client, err := recovery(serviceOf(asked.group))
+		market, err := recovery()
 		if err != nil {
 			return err
 		}
@@ -127,12 +129,12 @@ func newFetchPacketsCommand() *cobra.Command {
 			return err
 		}
 		if feed.IsMBOGroup(asked.group) {
-			err = client.Packets(cmd.Context(), asked.group, asked.reboots, asked.first, asked.count, func(packet mbo.Packet) error {
+			err = market.Packets(cmd.Context(), 0, asked.group, asked.reboots, asked.first, asked.count, func(packet mbo.Packet) error {
 				return printed(out.Write(0, packet))
 			})
 			whole = got == asked.count
 		} else {
-			whole, err = fetchMessages(cmd, client, asked, func(message standard.Message) error { return printed(out.WriteMessage(0, message)) })
+			whole, err = fetchMessages(cmd, market, asked, func(message standard.Message) error { return printed(out.WriteMessage(0, message)) })
 		}
 		switch {
 		case printErr != nil:
@@ -157,7 +159,7 @@ func newFetchSnapshotCommand() *cobra.Command {
 		Example: "  kehai fetch snapshot --format csv > books.csv\n  kehai fetch snapshot --group 51 --packets\n  kehai fetch snapshot --feed standard",
 		Args:    cobra.NoArgs,
 	}
-	chosen := addParsedFlag(cmd, "group", "LIST", "only these groups, such as 51,53-55 (default all)", parseGroups)
+	chosen := addParsedFlag(cmd, "group", "LIST", "only these groups, such as 51,53-55 (default all)", parts.ParseList)
 	raw := cmd.Flags().Bool("packets", false, "print the snapshot's packets instead of its books")
 	named, day := addBookFeedFlag(cmd, "the feed whose books to print (default that of --group, or mbo)"), addDateFlag(cmd, expectedDayUsage)
 	format, recovery := addFormatFlag(cmd), addRecoveryFlags(cmd)
@@ -166,16 +168,16 @@ func newFetchSnapshotCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		client, err := recovery(service)
+		market, err := recovery()
 		switch {
 		case err != nil:
 			return err
 		case service == config.StandardRecovery:
-			return printRefreshes(cmd, client, *day, *chosen, *format, *raw)
+			return printRefreshes(cmd, market, *day, *chosen, *format, *raw)
 		case *day != 0:
 			return errDateWithMBO
 		default:
-			return printSnapshots(cmd, client, *chosen, *format, *raw)
+			return printSnapshots(cmd, market, *chosen, *format, *raw)
 		}
 	}
 	return cmd
@@ -195,10 +197,11 @@ func snapshotService(named capture.Feeds, groups []uint8) (config.Service, error
 }
 
 // printSnapshots prints the books of the chosen MBO groups, or the packets that carry them.
-func printSnapshots(cmd *cobra.Command, client resend.Client, chosen []uint8, format records.Format, raw bool) error {
+func printSnapshots(cmd *cobra.Command, market *route.Market, chosen []uint8, format records.Format, raw bool) error {
 	var groups [math.MaxUint8 + 1]*rebuild.MBO
 	out := packettext.NewWriter(cmd.OutOrStdout(), format)
-	each := func(packet mbo.Packet) error {
+	each := func(data []byte) error {
+		packet := mbo.Packet(data)
 		if raw {
 			return out.Write(0, packet)
 		}
@@ -208,10 +211,10 @@ func printSnapshots(cmd *cobra.Command, client resend.Client, chosen []uint8, fo
 		_, _, err := groups[packet.Group()].Apply(packet)
 		return err
 	}
-	err := fetchGroups(client, chosen, feed.MBOGroups(), func(group uint8) error {
-		reboots, next, err := client.Snapshot(cmd.Context(), group, each)
+	err := fetchGroups(cmd, market, chosen, feed.MBOGroups(), func(group uint8) error {
+		at, err := market.NewestImage(cmd.Context(), 0, group, each)
 		if err == nil {
-			logger(cmd).Info().Uint8("group", group).Uint8("reboots", reboots).Uint32("next", next).Msg("snapshot")
+			logger(cmd).Info().Uint8("group", group).Uint8("reboots", at.Reboots).Uint32("next", at.Next).Msg("snapshot")
 		}
 		return err
 	})
@@ -231,7 +234,7 @@ func printSnapshots(cmd *cobra.Command, client resend.Client, chosen []uint8, fo
 }
 
 // fetchGroups fetches the chosen groups or, if none is chosen, those of Tokyo's that the server has.
-func fetchGroups(client resend.Client, chosen, tokyo []uint8, fetch func(group uint8) error) error {
+func fetchGroups(cmd *cobra.Command, market *route.Market, chosen, tokyo []uint8, fetch func(group uint8) error) error {
 	groups, fetched := chosen, 0
 	if chosen == nil {
 		groups = tokyo
@@ -247,7 +250,15 @@ func fetchGroups(client resend.Client, chosen, tokyo []uint8, fetch func(group u
 		fetched++
 	}
 	if fetched == 0 {
-		return badInputf("%s has none of groups %d to %d: name its groups with --group, or try the other --feed", client.Address, groups[0], groups[len(groups)-1])
+		server := market.Of(groups[0]).Servers()[0]
+		address := server.Standard
+		if feed.IsMBOGroup(groups[0]) {
+			address = server.MBO
+		}
+		return badInputf("%s has none of groups %d to %d: name its groups with --group, or try the other --feed", address, groups[0], groups[len(groups)-1])
+	}
+	if fetched < len(groups) {
+		logger(cmd).Warn().Int("groups", fetched).Msg("the server has only some of the groups, and names no other part")
 	}
 	return nil
 }

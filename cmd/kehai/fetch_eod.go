@@ -74,7 +74,7 @@ func newFetchEODCommand() *cobra.Command {
 	return cmd
 }
 
-func fetchEOD(cmd *cobra.Command, client download.Client, date spec.Date, wait time.Duration, target download.Target) (changed bool, err error) {
+func fetchEOD(cmd *cobra.Command, client download.Market, date spec.Date, wait time.Duration, target download.Target) (changed bool, err error) {
 	logged := ""
 	set, err := client.EndOfDay(cmd.Context(), date, wait, func(why error) {
 		if why.Error() != logged {
@@ -88,24 +88,26 @@ func fetchEOD(cmd *cobra.Command, client download.Client, date spec.Date, wait t
 	if changed, err = target.SaveEndOfDay(date, set); err == nil {
 		logger(cmd).Info().Stringer("date", date).Int("edition", set.Manifest.Edition).Str("reason", set.Manifest.Reason).Msg("end of day")
 	}
+	if groups := set.Manifest.Groups; !groups.Whole() {
+		logger(cmd).Warn().Stringer("groups", groups).Msg("these are the files of one part, which names no others: see `kehai join`")
+	}
 	return changed, err
 }
 
 // addDownloadFlags adds the flags that find the exchange's files. Call the result once they are parsed.
-func addDownloadFlags(cmd *cobra.Command) func() (*config.Network, download.Client, error) {
+func addDownloadFlags(cmd *cobra.Command) func() (*config.Network, download.Market, error) {
 	settings := addSettingsFlags(cmd, dialsServer|speaksTLS)
 	timeout := cmd.Flags().Duration("timeout", 30*time.Second, "give up on a request after this `DURATION`")
-	return func() (*config.Network, download.Client, error) {
+	return func() (*config.Network, download.Market, error) {
 		c, err := settings.load()
 		if err == nil && *timeout <= 0 {
 			err = badInputf("--timeout must be above zero, such as 30s")
 		}
-		client := download.Client{Address: c.Network.DialAddress(config.HTTP), Timeout: *timeout}
-		if err == nil {
-			client.TLS, err = c.TLS.ForClient(config.HTTP)
-			err = badInput(err)
+		if err != nil {
+			return nil, download.Market{}, err
 		}
-		return &c.Network, client, err
+		market, err := marketAt(&c, *timeout)
+		return &c.Network, download.Market{Market: market, Timeout: *timeout}, err
 	}
 }
 

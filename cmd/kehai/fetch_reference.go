@@ -7,10 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/dayfiles"
 	"github.com/kehai/kehai/internal/download"
+	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/tcp/resend"
 )
@@ -50,45 +50,50 @@ func newFetchReferenceCommand() *cobra.Command {
 		if *out == "" {
 			return dayfiles.PrintReference(cmd.OutOrStdout(), *format, reference)
 		}
-		_, err = download.Target{Dir: *out, Force: *force}.Save(dayfiles.ReferenceFiles(reference, network.Plan()))
+		_, err = download.Target{Dir: *out, Force: *force}.Save(dayfiles.PartFiles(reference, planOf(network, client.Layout()), 0, client.Layout()))
 		return explainDownload(err)
 	}
 	return cmd
 }
 
-func fetchReference(cmd *cobra.Command, network *config.Network, files download.Client, via string, date spec.Date) (*spec.Reference, error) {
+func fetchReference(cmd *cobra.Command, network *config.Network, files download.Market, via string, date spec.Date) (*spec.Reference, error) {
 	if via != "http" {
-		client := resend.StandardClient{Address: network.DialAddress(config.StandardRecovery), SilenceTimeout: files.Timeout}
-		reference, _, err := client.Reference(cmd.Context(), date)
+		reference, err := files.Reference(cmd.Context(), date)
 		switch {
 		case via == "tcp" && errors.Is(err, resend.ErrWrongDay):
 			return nil, fmt.Errorf("%w\nOther days are files: try --via http", err)
 		case err == nil, via == "tcp", cmd.Context().Err() != nil:
-			return &reference, err
+			return reference, err
 		case !errors.Is(err, resend.ErrWrongDay):
 			logger(cmd).Warn().Err(err).Msg("TCP failed: trying HTTP")
 		}
 	}
-	return downloadReference(cmd, files, network.Plan(), date)
+	return downloadReference(cmd, files, network, date)
 }
 
-func downloadReference(cmd *cobra.Command, client download.Client, plan feed.Plan, date spec.Date) (_ *spec.Reference, err error) {
+func downloadReference(cmd *cobra.Command, client download.Market, network *config.Network, date spec.Date) (_ *spec.Reference, err error) {
 	if date == 0 {
 		if date, err = client.Today(cmd.Context()); err != nil {
 			return nil, err
 		}
 	}
-	set, err := client.Reference(cmd.Context(), date)
+	sets, err := client.References(cmd.Context(), date)
 	if err != nil {
 		return nil, err
 	}
-	reference, err := dayfiles.ParseReference(date, set.Files)
+	shares := make([]*spec.Reference, len(sets))
+	for i, set := range sets {
+		if shares[i], err = dayfiles.ParseReference(date, set.Files); err != nil {
+			return nil, err
+		}
+	}
+	reference, err := parts.JoinReferences(shares)
 	if err != nil {
 		return nil, err
 	}
 	// TCP carries no addresses, so for the two ways to agree both take them from the settings.
-	for _, file := range dayfiles.ReferenceFiles(reference, plan) {
-		if file.Name == dayfiles.GroupsName && !slices.Contains(set.Manifest.Files, file.Entry()) {
+	for _, file := range dayfiles.PartFiles(reference, planOf(network, client.Layout()), 0, client.Layout()) {
+		if file.Name == dayfiles.GroupsName && !slices.Contains(sets[0].Manifest.Files, file.Entry()) {
 			logger(cmd).Warn().Msg("the exchange's groups.csv has other addresses than these settings give: use its network settings with --config")
 		}
 	}

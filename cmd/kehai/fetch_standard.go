@@ -9,15 +9,15 @@ import (
 	"github.com/kehai/kehai/internal/history"
 	"github.com/kehai/kehai/internal/packettext"
 	"github.com/kehai/kehai/internal/records"
+	"github.com/kehai/kehai/internal/route"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/standard"
-	"github.com/kehai/kehai/tcp/resend"
 )
 
 // fetchMessages fetches a range of a Standard group, and reports whether the server had all of it.
-func fetchMessages(cmd *cobra.Command, client resend.Client, asked packetRange, each func(standard.Message) error) (whole bool, err error) {
+func fetchMessages(cmd *cobra.Command, market *route.Market, asked packetRange, each func(standard.Message) error) (whole bool, err error) {
 	next := asked.first
-	day, err := resend.StandardClient(client).Messages(cmd.Context(), *asked.day, asked.group, asked.first, asked.count,
+	day, err := market.Messages(cmd.Context(), *asked.day, asked.group, asked.first, asked.count,
 		func(message standard.Message) error {
 			next++
 			return each(message)
@@ -34,21 +34,22 @@ func fetchMessages(cmd *cobra.Command, client resend.Client, asked packetRange, 
 }
 
 // printRefreshes prints the boards of the chosen Standard groups, all of one day, or the messages that carry them.
-func printRefreshes(cmd *cobra.Command, client resend.Client, day spec.Date, chosen []uint8, format records.Format, raw bool) error {
+func printRefreshes(cmd *cobra.Command, market *route.Market, day spec.Date, chosen []uint8, format records.Format, raw bool) error {
 	var boards history.Boards
 	out := packettext.NewWriter(cmd.OutOrStdout(), format)
-	each := func(message standard.Message) error {
+	each := func(data []byte) error {
+		message := standard.Message(data)
 		if raw {
 			return out.WriteMessage(0, message)
 		}
 		boards.Apply(capture.Packet{Message: message})
 		return nil
 	}
-	err := fetchGroups(client, chosen, feed.StandardGroups(), func(group uint8) error {
-		of, next, err := resend.StandardClient(client).Refresh(cmd.Context(), day, group, each)
+	err := fetchGroups(cmd, market, chosen, feed.StandardGroups(), func(group uint8) error {
+		at, err := market.NewestImage(cmd.Context(), day, group, each)
 		if err == nil {
-			day = of
-			logger(cmd).Info().Uint8("group", group).Stringer("date", day).Uint32("next", next).Msg("snapshot")
+			day = at.Day
+			logger(cmd).Info().Uint8("group", group).Stringer("date", day).Uint32("next", at.Next).Msg("snapshot")
 		}
 		return err
 	})

@@ -1,14 +1,11 @@
 package main
 
 import (
-	"fmt"
-	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/records"
 	"github.com/kehai/kehai/spec"
 )
@@ -68,26 +65,5 @@ func addIssueFlag(cmd *cobra.Command, usage string) *spec.IssueCode {
 
 // addGroupsFlag adds --groups, which is nil unless it is given, and is sorted.
 func addGroupsFlag(cmd *cobra.Command, usage string) *[]uint8 {
-	return addParsedFlag(cmd, "groups", "LIST", usage, parseGroups)
-}
-
-// parseGroups reads a list such as 51,53-55.
-func parseGroups(list string) ([]uint8, error) {
-	var groups []uint8
-	for item := range strings.SplitSeq(list, ",") {
-		from, to, isRange := strings.Cut(item, "-")
-		if !isRange {
-			to = from
-		}
-		first, firstErr := strconv.ParseUint(strings.TrimSpace(from), 10, 8)
-		last, lastErr := strconv.ParseUint(strings.TrimSpace(to), 10, 8)
-		if firstErr != nil || lastErr != nil || first == 0 || last < first {
-			return nil, fmt.Errorf("%q is not a group from 1 to 255 or a rising range: write a list such as 51,53-55", item)
-		}
-		for group := first; group <= last; group++ {
-			groups = append(groups, uint8(group))
-		}
-	}
-	slices.Sort(groups)
-	return slices.Compact(groups), nil
+	return addParsedFlag(cmd, "groups", "LIST", usage, parts.ParseList)
 }

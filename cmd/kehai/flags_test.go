@@ -11,14 +11,15 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/parts"
 )
 
 func TestGroupLists(t *testing.T) {
-	groups, err := parseGroups("255, 53-55,51,54")
+	groups, err := parts.ParseList("255, 53-55,51,54")
 	require.NoError(t, err)
 	assert.Equal(t, []uint8{51, 53, 54, 55, 255}, groups)
 	for _, list := range []string{"", "0", "256", "55-53", "51,", "-51", "51-53-55", "all"} {
-		_, err := parseGroups(list)
+		_, err := parts.ParseList(list)
 		assert.ErrorContains(t, err, "such as 51,53-55", list)
 	}
 }
@@ -26,7 +27,7 @@ func TestGroupLists(t *testing.T) {
 func FuzzParseGroups(f *testing.F) {
 	f.Add("51,53-55")
 	f.Fuzz(func(t *testing.T, list string) {
-		if groups, err := parseGroups(list); err == nil {
+		if groups, err := parts.ParseList(list); err == nil {
 			require.IsIncreasing(t, append([]uint8{0}, groups...))
 		}
 	})

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -74,7 +75,7 @@ func newListenCommand() *cobra.Command {
 	format.Usage, format.DefValue = "print every event in this format, in place of the summary", ""
 	flags.BoolVar(&f.strict, "strict", false, "use only what TSE documents: do not check the books against the exchange's digests")
 	f.force = addForceFlag(cmd)
-	f.settings = addSettingsFlags(cmd, receivesFeed|dialsServer)
+	f.settings = addSettingsFlags(cmd, receivesFeed|dialsServer|speaksTLS)
 	return cmd
 }
 
@@ -136,7 +137,15 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 		}
 		defer books.discard()
 	}
+	market, err := marketAt(&settings, 0)
+	if err != nil {
+		return err
+	}
+	if !f.strict && !settings.Strict {
+		market.Discover(cmd.Context())
+	}
 	subscription := f.subscription(&settings)
+	subscription.Plan, subscription.TLS = planOf(&settings.Network, market.Layout()), market.TLS()
 	finishCapture := func() error { return nil }
 	if given("capture") {
 		out, err := createOutput(cmd, f.capturePath, *f.force)
@@ -191,7 +200,7 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 		defer stop()
 	}
 	if f.standard() {
-		news.joined(sub, settings.Network.DialAddress(config.StandardRecovery))
+		news.joined(sub, strings.Join(settings.Network.DialAddresses(config.StandardRecovery), ","))
 	} else {
 		news.joined(sub, subscription.Server)
 	}
@@ -224,7 +233,8 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 		failure = errors.Join(failure, f.writeBooks(books, sub, given("format"), doubt != nil))
 	}
 	if f.referenceDir != "" {
-		failure = errors.Join(failure, keeper.write(f.referenceDir, subscription.Plan))
+		market.Discover(working)
+		failure = errors.Join(failure, keeper.write(f.referenceDir, planOf(&settings.Network, market.Layout()), market.Layout()))
 	}
 	switch news.totals(sub.Stats(), "stopped"); {
 	case responder != nil:
@@ -244,11 +254,11 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 func (f *listenFlags) subscription(settings *config.Config) subscriber.Config {
 	network := &settings.Network
 	c := subscriber.Config{
-		Plan: network.Plan(), Groups: *f.groups, Interfaces: network.Interfaces(), Server: network.DialAddress(config.Recovery),
+		Plan: network.Plan(), Groups: *f.groups, Interfaces: network.Interfaces(), Server: strings.Join(network.DialAddresses(config.Recovery), ","),
 		BufferBytes: network.ReceiveBufferBytes, BusyPoll: settings.BusyPoll,
 	}
 	if !f.strict && !settings.Strict {
-		c.Digests.Server = network.DialAddress(config.HTTP)
+		c.Digests.Server = strings.Join(network.DialAddresses(config.HTTP), ",")
 	}
 	if c.Groups == nil && f.standard() {
 		c.Groups = feed.StandardGroups()

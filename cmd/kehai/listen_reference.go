@@ -13,6 +13,7 @@ import (
 
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/dayfiles"
+	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -59,7 +60,7 @@ func checkReferenceFolder(dir string, force bool) error {
 	return nil
 }
 
-func (k *referenceKeeper) write(dir string, plan feed.Plan) error {
+func (k *referenceKeeper) write(dir string, plan feed.Plan, layout parts.Layout) error {
 	dates := slices.Sorted(maps.Keys(k.byDate))
 	if len(dates) == 0 {
 		return errors.New("no reference data has come, by multicast or by TCP")
@@ -68,10 +69,10 @@ func (k *referenceKeeper) write(dir string, plan feed.Plan) error {
 	today, last := cmp.Or(k.today, dates[len(dates)-1]), k.byDate[dates[len(dates)-1]]
 	var err error
 	if current := k.byDate[today]; current != nil {
-		err = dayfiles.WriteReference(dir, current, plan)
+		err = dayfiles.WriteReference(dir, current, plan, layout)
 	}
 	if last.Date > today {
-		err = errors.Join(err, dayfiles.WriteReference(filepath.Join(dir, nextDayFolder), last, plan))
+		err = errors.Join(err, dayfiles.WriteReference(filepath.Join(dir, nextDayFolder), last, plan, layout))
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write the reference data: %w", err)

@@ -29,6 +29,7 @@ func commands() []*cobra.Command {
 		newCtlCommand(),
 		newReplicasCommand(),
 		newEODCommand(),
+		newJoinCommand(),
 		newVerifyCommand(),
 		newDoctorCommand(),
 		newDrillCommand(),

@@ -39,6 +39,7 @@ type marketFlags struct {
 	until    *moment
 	feeds    []string
 	holidays string
+	groups   string
 }
 
 func addMarketFlags(cmd *cobra.Command, untilUsage string) *marketFlags {
@@ -53,6 +54,7 @@ func addMarketFlags(cmd *cobra.Command, untilUsage string) *marketFlags {
 	m.date = addDateFlag(cmd, "the trading day (default: a capture's own, or else today in Japan)")
 	m.until = addParsedFlag(cmd, "until", "HH:MM[:SS]", untilUsage, parseMoment)
 	flags.StringSliceVar(&m.feeds, "feeds", nil, "publish this `LIST` of feeds (default mbo,standard)")
+	flags.StringVar(&m.groups, "groups", "", "be one part of a split market: serve this `LIST` of groups on both feeds, such as 51-59 (default all)")
 	flags.StringVar(&m.holidays, "holidays", "", "a `FILE` of holidays, such as the Cabinet Office's syukujitsu.csv (default: Japan's, built in)")
 	return m
 }
@@ -70,7 +72,8 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 	if settings.Holidays = cmp.Or(m.holidays, settings.Holidays); m.cmd.Flags().Changed("feeds") {
 		settings.Feeds = m.feeds
 	}
-	if err := settings.Validate(); err != nil {
+	settings.Groups = cmp.Or(m.groups, settings.Groups)
+	if err := cmp.Or(settings.Validate(), settings.TakePart()); err != nil {
 		return loaded, badInputf("--%w", err)
 	}
 	choice, err := m.chooseFlow()
@@ -86,7 +89,7 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 	}
 	day := exchange.NewDay(date, nil)
 	day.NextDate, day.Test, day.MaxRestingOrders = loaded.calendar.Next(date), settings.TestMode, settings.Limits.RestingOrders
-	day.Feeds = exchange.Feeds{MBO: slices.Contains(settings.Feeds, "mbo"), Standard: slices.Contains(settings.Feeds, "standard")}
+	day.Feeds = exchange.Feeds{MBO: slices.Contains(settings.Feeds, "mbo"), Standard: slices.Contains(settings.Feeds, "standard"), Part: settings.Served()}
 	if settings.Rules = cmp.Or(m.rules, settings.Rules); settings.Rules != "" {
 		if err := rulefile.Apply(settings.Rules, &day); err != nil {
 			return loaded, badInput(err)

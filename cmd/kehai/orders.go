@@ -9,6 +9,7 @@ import (
 
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/records"
+	"github.com/kehai/kehai/internal/route"
 	"github.com/kehai/kehai/tcp/gateway"
 )
 
@@ -43,28 +44,46 @@ func newOrdersCommand() *cobra.Command {
 		if login.TLS, err = c.TLS.ForClient(config.Orders); err != nil {
 			return badInput(err)
 		}
-		address := c.Network.DialAddress(config.Orders)
-		if *sessions {
-			return explainGatewayError(printSessions(cmd.Context(), cmd.OutOrStdout(), *format, address, login))
+		market, err := marketAt(&c, 0)
+		if err != nil {
+			return err
 		}
-		return explainGatewayError(printOrders(cmd.Context(), cmd.OutOrStdout(), *format, address, login, *id))
+		leaders, err := findLeaders(cmd.Context(), market, login)
+		if err != nil {
+			return explainGatewayError(err)
+		}
+		if *sessions {
+			return printSessions(cmd.OutOrStdout(), *format, leaders)
+		}
+		return explainGatewayError(printOrders(cmd.Context(), cmd.OutOrStdout(), *format, leaders, login, *id))
 	}
 	return cmd
 }
 
-func printSessions(ctx context.Context, out io.Writer, format records.Format, address string, login gateway.Login) error {
-	sessions, err := gateway.Sessions(ctx, address, login)
-	if err != nil {
-		return err
+// findLeaders returns the gateway of each part of the market.
+func findLeaders(ctx context.Context, market *route.Market, login gateway.Login) (leaders []route.Leader, err error) {
+	market.Discover(ctx)
+	for _, part := range market.Parts() {
+		leader, err := route.FindLeader(ctx, route.NewReplicas(part.Gateways()...), login)
+		if err != nil {
+			return nil, err
+		}
+		leaders = append(leaders, leader)
 	}
+	return leaders, nil
+}
+
+func printSessions(out io.Writer, format records.Format, leaders []route.Leader) error {
 	rows := records.NewWriter(out, format, []records.Column{{Name: "session", Width: 10}, {Name: "first", Width: 9}, {Name: "next", Width: 9}, {Name: "current"}}...)
-	for i, session := range sessions {
-		rows.Text(session.Name)
-		rows.Uint(session.First)
-		rows.Uint(session.Next)
-		rows.Bool(i == len(sessions)-1)
-		if err := rows.EndRow(); err != nil {
-			return err
+	for _, leader := range leaders {
+		for i, session := range leader.Sessions {
+			rows.Text(session.Name)
+			rows.Uint(session.First)
+			rows.Uint(session.Next)
+			rows.Bool(i == len(leader.Sessions)-1)
+			if err := rows.EndRow(); err != nil {
+				return err
+			}
 		}
 	}
 	return rows.Flush()
@@ -75,9 +94,9 @@ var orderColumns = []records.Column{
 	{Name: "open", Width: 8}, {Name: "executed"}, {Name: "order_number", Width: 14}, {Name: "time", Width: 15}, {Name: "event", Width: 11}, {Name: "reason"},
 }
 
-func printOrders(ctx context.Context, out io.Writer, format records.Format, address string, login gateway.Login, id uint64) error {
+func printOrders(ctx context.Context, out io.Writer, format records.Format, leaders []route.Leader, login gateway.Login, id uint64) error {
 	rows, found := records.NewWriter(out, format, orderColumns...), false
-	if err := gateway.Orders(ctx, address, login, id, func(user string, s *gateway.OrderStatus) error {
+	row := func(user string, s *gateway.OrderStatus) error {
 		found = true
 		rows.Text(user)
 		rows.Digits(s.ID)
@@ -92,8 +111,11 @@ func printOrders(ctx context.Context, out io.Writer, format records.Format, addr
 		rows.Text(s.Event.String())
 		rows.Text(s.Reason.String())
 		return rows.EndRow()
-	}); err != nil {
-		return err
+	}
+	for _, leader := range leaders {
+		if err := gateway.Orders(ctx, leader.Address, login, id, row); err != nil {
+			return err
+		}
 	}
 	if id != 0 && !found {
 		return errors.New("no order of this login was accepted under that number today: leave out --id to list the live ones")

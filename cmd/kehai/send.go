@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -14,15 +15,20 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/download"
 	"github.com/kehai/kehai/internal/noticefile"
 	"github.com/kehai/kehai/internal/orderfile"
+	"github.com/kehai/kehai/internal/route"
 	"github.com/kehai/kehai/internal/send"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/soup"
 	"github.com/kehai/kehai/tcp/gateway"
 )
 
-const passwordVariable = "KEHAI_PASSWORD"
+const (
+	passwordVariable = "KEHAI_PASSWORD"
+	groupsTimeout    = 5 * time.Second
+)
 
 func newSendCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -63,13 +69,17 @@ func newSendCommand() *cobra.Command {
 		if options.TLS, err = c.TLS.ForClient(config.Orders); err != nil {
 			return badInput(err)
 		}
-		options.Address, options.Log = c.Network.DialAddress(config.Orders), *logger(cmd)
+		market, err := marketAt(&c, 0)
+		if err != nil {
+			return err
+		}
+		options.Log = *logger(cmd)
 		limits := orderLimits(&c)
 		script, names, err := readScript(cmd, *path, limits)
 		if err != nil {
 			return badInput(err)
 		}
-		return sendScript(cmd, script, noticePrinter{noticefile.NewWriter(cmd.OutOrStdout(), *format), names}, options)
+		return sendScript(cmd, market, script, noticePrinter{noticefile.NewWriter(cmd.OutOrStdout(), *format), names}, options)
 	}
 	return cmd
 }
@@ -121,8 +131,28 @@ func readScript(cmd *cobra.Command, path string, limits orderfile.Limits) (scrip
 	return script, names, nil
 }
 
-func sendScript(cmd *cobra.Command, script *send.Script, printer noticePrinter, options send.Options) error {
-	summary, err := send.Run(cmd.Context(), script, printer, options)
+// sendToParts sends each order to the part of the market that has its issue.
+func sendToParts(ctx context.Context, market *route.Market, script *send.Script, printer noticePrinter, options send.Options) (send.Summary, error) {
+	market.Discover(ctx)
+	var addresses []string
+	for _, part := range market.Parts() {
+		addresses = append(addresses, strings.Join(part.Gateways(), ","))
+	}
+	if len(addresses) == 1 {
+		options.Address = addresses[0]
+		return send.Run(ctx, script, printer, options)
+	}
+	groups, err := download.Market{Market: market, Timeout: groupsTimeout}.IssueGroups(ctx)
+	if err != nil {
+		return send.Summary{}, fmt.Errorf("the market is split, and its groups.csv cannot be fetched: %w", err)
+	}
+	layout := market.Layout()
+	scripts := script.Split(len(addresses), func(code spec.IssueCode) int { return max(0, layout.Of(groups[code])) }) // any part rejects an unknown issue
+	return send.RunParts(ctx, scripts, addresses, printer, options)
+}
+
+func sendScript(cmd *cobra.Command, market *route.Market, script *send.Script, printer noticePrinter, options send.Options) error {
+	summary, err := sendToParts(cmd.Context(), market, script, printer, options)
 	if err == nil || summary.Sent > 0 {
 		err = cmp.Or(err, printer.Flush())
 	}
@@ -152,7 +182,7 @@ func explainGatewayError(err error) error {
 		return fmt.Errorf("%w\nGive the exchange's settings with --config, or --user and %s", err, passwordVariable)
 	case errors.Is(err, gateway.ErrCannotOrder):
 		return fmt.Errorf("%w\nChoose another with --user", err)
-	case isNetwork && failure.Op == "dial":
+	case isNetwork && failure.Op == "dial" && !errors.Is(err, gateway.ErrSessionUnavailable):
 		return fmt.Errorf("cannot reach the order gateway: %w\nStart `kehai serve`, or check --server and --port-offset", err)
 	default:
 		return err

@@ -95,7 +95,7 @@ func newServeCommand() *cobra.Command {
 			if err := desk.CheckParticipants(&settings, options.Log); err != nil {
 				return badInput(err)
 			}
-			_, err := fmt.Fprintf(cmd.OutOrStdout(), "ok: %d issues, %d accounts, data in %s\n", len(day.Issues), len(settings.Accounts), settings.Data)
+			_, err := fmt.Fprintf(cmd.OutOrStdout(), "ok: %d issues, %d accounts, data in %s\n", len(day.Codes()), len(settings.Accounts), settings.Data)
 			return err
 		}
 		return serve(cmd, options)

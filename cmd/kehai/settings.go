@@ -6,11 +6,15 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/drill"
+	"github.com/kehai/kehai/internal/parts"
+	"github.com/kehai/kehai/internal/route"
 )
 
 // networkRole says which network flags a command has.
@@ -32,6 +36,7 @@ type settingsFlags struct {
 	ttl     int
 	tls     bool
 	ca      string
+	servers []string
 }
 
 // addSettingsFlags adds --config, --port-offset and the flags of the given
@@ -47,7 +52,7 @@ func addSettingsFlags(cmd *cobra.Command, roles networkRole) *settingsFlags {
 		flags.StringVar(&s.network.InterfaceB, "interface-b", "", "the interface of line B, by `NAME`")
 	}
 	if roles&dialsServer != 0 {
-		flags.StringVar(&s.network.Server, "server", "", "the exchange's `HOST` (default 127.0.0.1)")
+		flags.StringArrayVar(&s.servers, "server", nil, "the exchange's `HOST`, or its replicas: repeat it, or put commas between (default 127.0.0.1)")
 	}
 	if roles&speaksTLS != 0 {
 		flags.BoolVar(&s.tls, "tls", false, "speak TLS to the exchange")
@@ -92,7 +97,7 @@ func (s *settingsFlags) load() (c config.Config, err error) {
 		n.Bind, n.BindRecovery, n.BindOrders, n.BindHTTP = s.network.Bind, "", "", ""
 	}
 	if given("server") {
-		n.Server = s.network.Server
+		n.Server = strings.Join(s.servers, ",")
 	}
 	if given("port-offset") {
 		n.PortOffset = s.network.PortOffset
@@ -107,7 +112,36 @@ func (s *settingsFlags) load() (c config.Config, err error) {
 	if setting, ok := errors.AsType[*config.SettingError](c.Validate()); ok {
 		return c, badInputf("--%s: %s", strings.NewReplacer("network.", "", "_", "-").Replace(setting.Key), setting.Problem)
 	}
+	if s.roles&dialsServer != 0 && n.Server == "" && len(c.Parts) > 0 { // any part tells of the others
+		n.Server, c.Groups = strings.Join(c.Parts[0].Hosts, ","), c.Parts[0].Groups
+		return c, badInput(c.TakePart())
+	}
 	return c, nil
+}
+
+// marketAt returns the exchange that a client's settings name. timeout is how long a server may be silent, or zero.
+func marketAt(c *config.Config, timeout time.Duration) (*route.Market, error) {
+	secure, err := c.TLS.ForClient(config.HTTP)
+	if err != nil {
+		return nil, badInput(err)
+	}
+	n := &c.Network
+	mbo, standard := n.DialAddresses(config.Recovery), n.DialAddresses(config.StandardRecovery)
+	orders, web := n.DialAddresses(config.Orders), n.DialAddresses(config.HTTP)
+	servers := make([]route.Server, len(mbo))
+	for i := range servers {
+		servers[i] = route.Server{MBO: mbo[i], Standard: standard[i], Orders: orders[i], HTTP: web[i]}
+	}
+	return route.NewMarket(servers, timeout, secure), nil
+}
+
+// planOf returns the multicast addresses. A part's port offset does not move them.
+func planOf(n *config.Network, layout parts.Layout) feed.Plan {
+	plan := n.Plan()
+	if len(layout.Parts) > 0 {
+		plan.PortOffset = layout.FeedPortOffset
+	}
+	return plan
 }
 
 // readEnvironment takes the exchange's addresses from the variables that a drill sets.

@@ -48,7 +48,7 @@ func newSimulateCommand() *cobra.Command {
 			return badInputf("--until is not on %v: simulate runs one day, and a later --date into the same --out follows from it", day.Date)
 		}
 		return runSimulation(cmd, *force, simulate.Options{
-			Day: day, Script: loaded.script, Until: market.until.on(day.Date, day.End()), Dir: *dir, Plan: settings.Network.Plan(),
+			Day: day, Script: loaded.script, Until: market.until.on(day.Date, day.End()), Dir: *dir, Plan: settings.Network.Plan(), Layout: settings.Layout(),
 		})
 	}
 	return cmd

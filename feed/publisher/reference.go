@@ -12,19 +12,24 @@ type ReferenceConfig struct {
 	Test bool // flagged in control messages
 	// Sent is what Reference.Sent returned when a checkpoint was taken. It is zero on a new day.
 	Sent uint64
+
+	// Several publishers can share the group. Each is given all listings, so that the serial
+	// numbers agree, and sends those that Own picks. All but one set NoSignals, and send no control messages.
+	Own       func(*spec.Listing) bool // nil picks all
+	NoSignals bool
 }
 
 // Reference is the state machine that makes the feed of issue basic information,
 // in feed.ReferenceGroup. None of its messages has a sequence number.
 type Reference struct {
-	test  bool
-	sent  uint64
-	batch packets
+	config ReferenceConfig
+	sent   uint64
+	batch  packets
 }
 
 // NewReference returns a feed with an empty batch.
 func NewReference(config ReferenceConfig) *Reference {
-	return &Reference{test: config.Test, sent: config.Sent}
+	return &Reference{config: config, sent: config.Sent}
 }
 
 // Send adds each subject to the batch in turn: its start, every listing's message, and its end.
@@ -54,6 +59,9 @@ func (r *Reference) Special(date spec.Date, l *spec.Listing, subjects standard.S
 }
 
 func (r *Reference) write(entry standard.Entry, l *spec.Listing) {
+	if r.config.Own != nil && !r.config.Own(l) {
+		return
+	}
 	for all := entry.Append(r.batch.data, feed.ReferenceGroup, l); len(r.batch.data) < len(all); {
 		length, _ := standard.Length(all[len(r.batch.data):]) // what Append writes can always be read
 		r.batch.add(all[:len(r.batch.data)+length])
@@ -62,7 +70,10 @@ func (r *Reference) write(entry standard.Entry, l *spec.Listing) {
 
 // Signal adds a control message, such as a health check.
 func (r *Reference) Signal(signal standard.Signal, at spec.Time) {
-	control := standard.Control{Signal: signal, Test: r.test, Time: standard.ClockOf(at)}
+	if r.config.NoSignals {
+		return
+	}
+	control := standard.Control{Signal: signal, Test: r.config.Test, Time: standard.ClockOf(at)}
 	r.batch.add(control.Append(r.batch.data, feed.ReferenceGroup, 0))
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/route"
 	"github.com/kehai/kehai/spec/mbo"
 	"github.com/kehai/kehai/spec/standard"
 	"github.com/kehai/kehai/tcp/resend"
@@ -23,14 +24,13 @@ const (
 // fetcher runs each request on a goroutine of its own, so that the lines are
 // read meanwhile, and passes the replies back in chunks.
 type fetcher struct {
-	mbo      resend.Client
-	standard resend.StandardClient
-	wake     func()
-	chunks   chan *chunk
-	pool     sync.Pool
-	cancels  map[uint8]context.CancelFunc // of each group's latest request
-	running  sync.WaitGroup
-	closed   bool
+	market  *route.Market
+	wake    func()
+	chunks  chan *chunk
+	pool    sync.Pool
+	cancels map[uint8]context.CancelFunc // of each group's latest request
+	running sync.WaitGroup
+	closed  bool
 }
 
 type chunk struct {
@@ -42,11 +42,9 @@ type chunk struct {
 }
 
 func newFetcher(config *Config, wake func()) *fetcher {
-	mboServer, standardServer := config.serverAddresses()
 	return &fetcher{
-		mbo:      resend.Client{Address: mboServer, SilenceTimeout: config.Limits.ReplyTimeout},
-		standard: resend.StandardClient{Address: standardServer, SilenceTimeout: config.Limits.ReplyTimeout},
-		wake:     wake, chunks: make(chan *chunk, queuedChunks), cancels: map[uint8]context.CancelFunc{},
+		market: route.NewMarket(config.servers(), config.Limits.ReplyTimeout, config.TLS),
+		wake:   wake, chunks: make(chan *chunk, queuedChunks), cancels: map[uint8]context.CancelFunc{},
 		pool: sync.Pool{New: func() any { return &chunk{} }},
 	}
 }
@@ -79,39 +77,31 @@ func (f *fetcher) fetch(ctx context.Context, request Request) {
 	switch {
 	case request.Group == feed.ReferenceGroup:
 		result = f.fetchReference(ctx, request)
+	case request.Snapshot:
+		at, err := f.market.Image(ctx, request.Date, request.Group, each)
+		result = Result{Err: err, Date: at.Day, Epoch: uint32(at.Reboots), Next: uint64(at.Next)}
 	case request.Group < feed.FirstMBOGroup:
 		result = f.fetchStandard(ctx, request, func(message standard.Message) error { return each(message) })
 	default:
-		result = f.fetchMBO(ctx, request, func(packet mbo.Packet) error { return each(packet) })
+		result.Err = f.market.Packets(ctx, request.Date, request.Group, uint8(request.Epoch), uint32(request.First), int(request.Count),
+			func(packet mbo.Packet) error { return each(packet) })
 	}
 	if rejected, ok := errors.AsType[*resend.RejectedError](result.Err); ok {
 		result.Date = rejected.Day
 	}
-	result.Err = classify(result.Err)
+	result.Err, result.MayLag = classify(result.Err), f.market.Of(request.Group).Several()
 	c.last, c.result = true, result
 	f.pass(ctx, c)
-}
-
-func (f *fetcher) fetchMBO(ctx context.Context, request Request, each func(mbo.Packet) error) Result {
-	if request.Snapshot {
-		reboots, next, err := f.mbo.Snapshot(ctx, request.Group, each)
-		return Result{Err: err, Epoch: uint32(reboots), Next: uint64(next)}
-	}
-	return Result{Err: f.mbo.Packets(ctx, request.Group, uint8(request.Epoch), uint32(request.First), int(request.Count), each)}
 }
 
 var errRolled = errors.New("the numbers roll forward")
 
 func (f *fetcher) fetchStandard(ctx context.Context, request Request, each func(standard.Message) error) (result Result) {
-	if request.Snapshot {
-		date, next, err := f.standard.Refresh(ctx, request.Date, request.Group, each)
-		return Result{Err: err, Date: date, Next: uint64(next)}
-	}
 	rolled := func(next uint32) error {
 		result.Next = uint64(next)
 		return errRolled
 	}
-	date, err := f.standard.Messages(ctx, request.Date, request.Group, uint32(request.First), int(request.Count), each, rolled)
+	date, err := f.market.Messages(ctx, request.Date, request.Group, uint32(request.First), int(request.Count), each, rolled)
 	if !errors.Is(err, errRolled) {
 		result.Date, result.Err = date, err
 	}
@@ -120,10 +110,10 @@ func (f *fetcher) fetchStandard(ctx context.Context, request Request, each func(
 
 func (f *fetcher) fetchReference(ctx context.Context, request Request) Result {
 	if request.Snapshot {
-		reference, _, err := f.standard.Reference(ctx, request.Date)
-		return Result{Err: err, Reference: &reference}
+		reference, err := f.market.Reference(ctx, request.Date)
+		return Result{Err: err, Reference: reference}
 	}
-	status, err := f.standard.Status(ctx)
+	status, err := f.market.Status(ctx)
 	return Result{Err: err, Date: status.Day, Edition: status.Edition, NextDate: status.NextDay}
 }
 

@@ -68,6 +68,8 @@ type Result struct {
 	Next  uint64
 	// Date is the server's business day if it said so, also in refusing another.
 	Date spec.Date
+	// MayLag says that the reply is of replicas, which for a moment may all lack what their leader has multicast.
+	MayLag bool
 
 	Reference *spec.Reference // if that was asked for
 	Edition   uint32          // of the status

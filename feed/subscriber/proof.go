@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/book"
+	"github.com/kehai/kehai/internal/route"
 	"github.com/kehai/kehai/tcp/digest"
 )
 
@@ -22,7 +23,7 @@ var ErrWrongDigest = errors.New("the books do not have the exchange's digest")
 
 // Digests says where to check the MBO books against the exchange's. The zero value checks nothing.
 type Digests struct {
-	Server string // the host:port of the exchange's HTTP service
+	Server string // the host:port of the exchange's HTTP service, or those of its replicas with commas between
 	// Every is the pause between two checks. Each is of one group, in turn, whose books have changed.
 	// It grows to a minute while the server gives no digests. Default 1 s.
 	Every time.Duration
@@ -56,17 +57,18 @@ type prover struct {
 	proven map[*stream]sample // without their books
 }
 
-func startProver(config Digests, machine *Machine, wake func(), now func() time.Duration) *prover {
+func startProver(config Digests, market *route.Market, machine *Machine, wake func(), now func() time.Duration) *prover {
 	ctx, stop := context.WithCancel(context.Background())
 	p := &prover{jobs: make(chan func(), 1), wake: wake, stop: stop, proven: map[*stream]sample{}}
 	if config.Server != "" {
-		p.running.Go(func() { p.run(ctx, config, machine, now) })
+		p.running.Go(func() { p.run(ctx, config, market, machine, now) })
 	}
 	return p
 }
 
-func (p *prover) run(ctx context.Context, config Digests, machine *Machine, now func() time.Duration) {
+func (p *prover) run(ctx context.Context, config Digests, market *route.Market, machine *Machine, now func() time.Duration) {
 	every := cmp.Or(max(config.Every, 0), time.Second)
+	given := route.NewReplicas(splitList(config.Server)...)
 	for wait := every; ; {
 		select {
 		case <-time.After(wait):
@@ -79,13 +81,25 @@ func (p *prover) run(ctx context.Context, config Digests, machine *Machine, now 
 		}
 		own := book.Digest(taken.books)
 		asking, cancel := context.WithTimeout(ctx, digestTimeout)
-		answer, err := digest.Fetch(asking, config.Server, taken.query)
+		answer, err := fetchDigest(asking, given, market, taken.query)
 		cancel()
 		if wait = max(every, min(2*wait, longestDigestWait)); err == nil {
 			wait = every
 		}
 		p.do(ctx, func() { p.judge(now(), taken, own, answer.Digest) })
 	}
+}
+
+// fetchDigest takes any replica's answer: a query names one packet, which one that is behind does not have.
+func fetchDigest(ctx context.Context, given *route.Replicas[string], market *route.Market, query digest.Query) (digest.Answer, error) {
+	if len(market.Parts()) == 1 {
+		return route.First(ctx, given, func(ctx context.Context, address string) (digest.Answer, error) {
+			return digest.Fetch(ctx, address, query)
+		})
+	}
+	return route.First(ctx, route.NewReplicas(market.Of(query.Group).Servers()...), func(ctx context.Context, server route.Server) (digest.Answer, error) {
+		return digest.Fetch(ctx, server.HTTP, query)
+	})
 }
 
 // do has the machine's goroutine run a job, and reports whether it did.

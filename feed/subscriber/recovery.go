@@ -21,6 +21,8 @@ const (
 	verifyPause  = 2 * time.Second
 	// epochPatience is how long a new epoch waits for a failing server to give the end of the old one.
 	epochPatience = time.Second
+	// lagPatience is how long replicas may lack what the lines have shown. It outlasts an election.
+	lagPatience = 2 * time.Second
 
 	catchUpAttempts  = 6 // failures in a row before a catch-up gives up: about 1.5 s
 	cutShortAttempts = 5 // fruitless replies before the packets are taken to be unreadable
@@ -77,6 +79,7 @@ type recovery struct {
 	denials            int
 	followAt           time.Duration // when to follow a new epoch without the server; 0 until it has failed
 	retryAt            time.Duration
+	lagUntil           time.Duration // when to believe replicas that lack what the lines have shown; 0 unless they do
 	snapshotAt         time.Duration // the earliest for another
 
 	verifyAt, verifiedAt time.Duration
@@ -261,6 +264,9 @@ func (s *stream) finish(now time.Duration, result Result) {
 		return
 	}
 	s.failure, s.failures, s.cutShort, s.followAt = nil, 0, 0, 0
+	if result.MayLag && !otherDay && s.waitsForReplicas(now, &c, &result, denied) {
+		return
+	}
 	if c.step == mustVerify {
 		s.catchUp = mustProbe
 	}
@@ -289,6 +295,26 @@ func (s *stream) finish(now time.Duration, result Result) {
 		}
 		s.applyHeld(now)
 	}
+}
+
+// waitsForReplicas reports whether a reply lacked packets that have come, and is to be asked for again.
+func (s *stream) waitsForReplicas(now time.Duration, c *call, result *Result, denied bool) bool {
+	short := c.purpose != snapshot && !c.differs && result.Next == 0 && (denied || c.received < c.Count)
+	shown := s.held.len() > 0 && s.held.first().time() < c.sentAt && s.held.first().epoch == c.Epoch
+	if !short || !shown && (c.purpose == probe || !denied && c.received >= c.overlap) {
+		s.lagUntil = 0
+		return false
+	}
+	if s.lagUntil = cmp.Or(s.lagUntil, now+lagPatience); now >= s.lagUntil+lagPatience { // that wait was for an earlier lack
+		s.lagUntil = now + lagPatience
+	}
+	if now >= s.lagUntil {
+		return false
+	}
+	if s.retryAt = now + firstBackoff; c.purpose == verify && c.step == caughtUp {
+		s.verifyAt = s.retryAt
+	}
+	return true
 }
 
 func (s *stream) probed(now time.Duration, c *call, denied bool) {

@@ -10,15 +10,19 @@ package subscriber
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"fmt"
 	"net"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/multicast"
+	"github.com/kehai/kehai/internal/parts"
+	"github.com/kehai/kehai/internal/route"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/standard"
 )
@@ -34,9 +38,12 @@ type Config struct {
 	Interfaces [2]string // by feed.Line: a name or an IPv4 address; empty for loopback
 	// Server is the recovery server's host, or its host:port if the port is not
 	// the Plan's. That port is MBO's, and Standard's is the next. Default 127.0.0.1.
+	// Name all replicas, with commas between. Of a split market, any one part will do.
 	Server  string
 	Limits  Limits
 	Digests Digests
+	// TLS is for asking the HTTP port where a split market's parts are. Leave it nil if that port is in the clear.
+	TLS *tls.Config
 
 	BufferBytes int  // the kernel's buffer for each group on each line; 0 for 4 MiB
 	BusyPoll    bool // on Linux, spin instead of sleeping: less latency, for a whole core
@@ -109,18 +116,26 @@ func Join(config Config, handler Handler) (*Subscriber, error) {
 		return nil, err
 	}
 	s.fetcher = newFetcher(&config, s.receiver.Wake)
-	s.prover = startProver(config.Digests, machine, s.receiver.Wake, func() time.Duration { return s.pass.now })
+	s.prover = startProver(config.Digests, s.fetcher.market, machine, s.receiver.Wake, func() time.Duration { return s.pass.now })
 	return s, nil
 }
 
-func (c *Config) serverAddresses() (mbo, standard string) {
-	host, service, err := net.SplitHostPort(c.Server)
-	if err != nil {
-		host, service = cmp.Or(c.Server, "127.0.0.1"), strconv.Itoa(int(c.Plan.Port(feed.MBORecoveryPort)))
+func (c *Config) servers() (servers []route.Server) {
+	web := splitList(c.Digests.Server)
+	for i, address := range splitList(c.Server) {
+		host, service, err := net.SplitHostPort(address)
+		if err != nil {
+			host, service = cmp.Or(address, "127.0.0.1"), strconv.Itoa(int(c.Plan.Port(feed.MBORecoveryPort)))
+		}
+		port, _ := strconv.Atoi(service) // dialling says what is wrong with a bad one
+		server := route.ServersOf(&parts.Part{Hosts: []string{host}, PortOffset: port - feed.MBORecoveryPort})[0]
+		server.MBO, server.HTTP = net.JoinHostPort(host, service), cmp.Or(web[i%len(web)], server.HTTP)
+		servers = append(servers, server)
 	}
-	port, _ := strconv.Atoi(service) // dialling says what is wrong with a bad one
-	return net.JoinHostPort(host, service), net.JoinHostPort(host, strconv.Itoa(port+feed.StandardRecoveryPort-feed.MBORecoveryPort))
+	return servers
 }
+
+func splitList(list string) []string { return strings.Split(strings.ReplaceAll(list, " ", ""), ",") }
 
 // Run receives and recovers until ctx ends, and then returns nil. Nothing that
 // the exchange or the network does ends it: only a failure of the sockets

@@ -31,6 +31,7 @@ type Config struct {
 	DiskTimeoutMS int    `toml:"disk_timeout_ms"`
 	Holidays      string `toml:"holidays"`  // empty means the built-in calendar
 	KeepDays      int    `toml:"keep_days"` // zero keeps all
+	Groups        string `toml:"groups"`    // that this process serves; empty for all
 	// Participants names the file of shares that a resumption is judged by.
 	Participants string   `toml:"participants"`
 	Webhooks     []string `toml:"webhooks"` // URLs that are sent every public notice
@@ -44,6 +45,7 @@ type Config struct {
 	Limits   Limits     `toml:"limits"`
 	Load     Protection `toml:"load"`
 	Accounts []Account  `toml:"accounts"`
+	Parts    []Part     `toml:"parts"` // none unless the market is split
 }
 
 // Web is the HTTP port's own settings.

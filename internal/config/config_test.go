@@ -49,7 +49,7 @@ func TestSampleShowsEverySettingWithItsDefault(t *testing.T) {
 	assert.Equal(t, want, *c)
 	assert.NotEqual(t, c.Accounts, mustLoad(t, string(Sample())).Accounts)
 	for _, key := range allKeys() {
-		assert.Regexp(t, `(?m)^\[*`+key+`\b`, text)
+		assert.Regexp(t, `(?m)^(#   )?\[*`+key+`\b`, text)
 	}
 }
 

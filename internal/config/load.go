@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
@@ -113,7 +114,7 @@ func fieldsOf(table reflect.Type) []reflect.StructField {
 	if table.Kind() != reflect.Struct {
 		return nil
 	}
-	return reflect.VisibleFields(table)
+	return slices.DeleteFunc(reflect.VisibleFields(table), func(field reflect.StructField) bool { return !field.IsExported() })
 }
 
 func keysOf(table reflect.Type) (keys []string) {
@@ -144,7 +145,7 @@ func describe(kind reflect.Type) string {
 func lineOf(text []byte, key string) (line int) {
 	var parser unstable.Parser
 	parser.Reset(text)
-	table, accounts, longest := "", 0, 0
+	table, counts, longest := "", map[string]int{}, 0
 	for parser.NextExpression() {
 		node := parser.Expression()
 		var parts []string
@@ -155,8 +156,8 @@ func lineOf(text []byte, key string) (line int) {
 		name := strings.Join(parts, ".")
 		switch node.Kind {
 		case unstable.ArrayTable:
-			accounts++
-			name = fmt.Sprintf("%s[%d]", name, accounts)
+			counts[name]++
+			name = fmt.Sprintf("%s[%d]", name, counts[name])
 			table = name + "."
 		case unstable.Table:
 			table = name + "."

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/kehai/kehai/feed"
 )
@@ -22,7 +23,7 @@ type Network struct {
 	BindRecovery string `toml:"bind_recovery"`
 	BindOrders   string `toml:"bind_orders"`
 	BindHTTP     string `toml:"bind_http"`
-	Server       string `toml:"server"` // the exchange's host, for clients
+	Server       string `toml:"server"` // the exchange's hosts, for clients, with commas between
 	PortOffset   int    `toml:"port_offset"`
 
 	Addresses string `toml:"plan"`  // "kehai" or "tse"
@@ -33,6 +34,8 @@ type Network struct {
 
 	Offload            bool `toml:"offload"`
 	ReceiveBufferBytes int  `toml:"receive_buffer_bytes"`
+
+	partOffset int // the share of PortOffset that moves no multicast
 }
 
 // Service is one of the exchange's TCP servers.
@@ -77,7 +80,7 @@ func (n *Network) Plan() feed.Plan {
 			*base = given
 		}
 	}
-	plan.PortOffset = n.PortOffset
+	plan.PortOffset = n.PortOffset - n.partOffset
 	return plan
 }
 
@@ -106,14 +109,28 @@ func (n *Network) MulticastTTL() int {
 // ListenAddress returns the host and port on which the exchange offers a service.
 func (n *Network) ListenAddress(s Service) string { return n.address(n.bindHost(s), s) }
 
-// DialAddress returns the host and port at which a client finds a service: on
+// DialAddress returns the first of DialAddresses.
+func (n *Network) DialAddress(s Service) string { return n.DialAddresses(s)[0] }
+
+// DialAddresses returns each host and port at which a client finds a service: on
 // Server, or else where these same settings have the exchange listen.
-func (n *Network) DialAddress(s Service) string {
+func (n *Network) DialAddresses(s Service) (addresses []string) {
 	host := n.bindHost(s)
 	if address, err := netip.ParseAddr(host); err == nil && address.IsUnspecified() {
 		host = "127.0.0.1"
 	}
-	return n.address(cmp.Or(n.Server, host), s)
+	for _, host := range splitHosts(cmp.Or(n.Server, host)) {
+		addresses = append(addresses, n.address(host, s))
+	}
+	return addresses
+}
+
+func splitHosts(list string) []string {
+	hosts := strings.Split(list, ",")
+	for i := range hosts {
+		hosts[i] = strings.TrimSpace(hosts[i])
+	}
+	return hosts
 }
 
 func (n *Network) bindHost(s Service) string {

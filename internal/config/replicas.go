@@ -12,7 +12,7 @@ const (
 )
 
 // ReplicaPort returns the port on which replicas speak to each other.
-func (n *Network) ReplicaPort() uint16 { return n.Plan().Port(replicaPort) }
+func (n *Network) ReplicaPort() uint16 { return uint16(replicaPort + n.PortOffset) }
 
 // ReplicaHosts returns this replica's address and those listed, each in its usual spelling. CheckReplicas must have passed.
 func (c *Config) ReplicaHosts() (own string, listed []string) {

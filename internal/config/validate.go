@@ -6,11 +6,11 @@ import (
 	"math"
 	"net/netip"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/parts"
 )
 
 const (
@@ -46,7 +46,8 @@ func (c *Config) Validate() error {
 	return cmp.Or(inRange("keep_days", c.KeepDays, 0, 100_000), inRange("disk_timeout_ms", c.DiskTimeoutMS, 100, 3_600_000),
 		inRange("checkpoint_kib", c.CheckpointKiB, 0, 1<<30),
 		validateReplicas(c.Replicas),
-		c.Network.validate(), c.HTTP.validate(), validateWebhooks(c.Webhooks), c.Limits.validate(), c.Load.validate(), validateAccounts(c.Accounts))
+		c.Network.validate(), c.HTTP.validate(), validateWebhooks(c.Webhooks), c.Limits.validate(), c.Load.validate(), validateAccounts(c.Accounts),
+		c.validateParts())
 }
 
 func inRange(key string, value, low, high int) error {
@@ -83,14 +84,12 @@ func (p *Protection) validate() error {
 	)
 }
 
-var hostPattern = regexp.MustCompile(`^[A-Za-z0-9_]([A-Za-z0-9_.-]*)$`)
-
 func (n *Network) validate() error {
 	if n.Addresses != "kehai" && n.Addresses != "tse" {
 		return bad("network.plan", `%q is not known: write "kehai" or "tse"`, n.Addresses)
 	}
-	if _, err := netip.ParseAddr(n.Server); err != nil && n.Server != "" && !hostPattern.MatchString(n.Server) {
-		return bad("network.server", "%q is not a host: give a name or an IP address, with no port (the port offset moves ports)", n.Server)
+	if err := parts.CheckHosts(splitHosts(n.Server)); err != nil && n.Server != "" {
+		return bad("network.server", "%v", err)
 	}
 	for _, s := range n.services() {
 		if err := validateBind("network."+s.key, cmp.Or(s.bind, "localhost")); err != nil {
@@ -111,7 +110,7 @@ func (n *Network) validate() error {
 
 func (w *Web) validate() error {
 	for _, host := range w.Hosts {
-		if !hostPattern.MatchString(host) {
+		if !parts.IsHostName(host) {
 			return bad("http.hosts", `%q is not a host: give a name such as "kehai.example.com", with no port`, host)
 		}
 	}
@@ -176,7 +175,7 @@ func (n *Network) validatePorts() error {
 			ports = append(ports, plan.Address(uint8(group), line).Port(), plan.MaintenanceAddress(uint8(group), line).Port())
 		}
 	}
-	return inRange("network.port_offset", n.PortOffset, 1-int(slices.Min(ports)), math.MaxUint16-int(slices.Max(ports)))
+	return inRange("network.port_offset", n.PortOffset-n.partOffset, 1-int(slices.Min(ports)), math.MaxUint16-int(slices.Max(ports)))
 }
 
 func validateAccounts(accounts []Account) error {

@@ -20,12 +20,16 @@ import (
 
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
 )
 
-const folderName = "files"
+const (
+	folderName  = "files"
+	closeReason = "close"
+)
 
 // series is files whose versions are numbered together.
 type series struct {
@@ -70,12 +74,7 @@ func (f *Folder) path(date spec.Date, below ...string) string {
 
 // PublishReference makes these the reference files of their day.
 func (f *Folder) PublishReference(reference *spec.Reference, plan feed.Plan) error {
-	return f.publishReference(reference.Date, ReferenceFiles(reference, plan))
-}
-
-func (f *Folder) publishReference(date spec.Date, files []File) error {
-	_, err := f.publish(date, referenceSeries, files, func(number int, _ *Manifest) Manifest { return Manifest{Revision: number} })
-	return err
+	return f.PublishPart(reference, plan, 0, parts.Layout{})
 }
 
 // Reprice replaces only the base prices among a day's reference files. If it has none, it does nothing.
@@ -88,9 +87,11 @@ func (f *Folder) Reprice(reference *spec.Reference) error {
 		return err
 	}
 	priced := ReferenceFiles(reference, feed.Plan{})
-	isPrices := func(file File) bool { return file.Name == BasePricesName }
-	files[slices.IndexFunc(files, isPrices)] = priced[slices.IndexFunc(priced, isPrices)]
-	return f.publishReference(reference.Date, files)
+	files[indexOf(files, BasePricesName)] = priced[indexOf(priced, BasePricesName)]
+	_, err = f.publish(reference.Date, referenceSeries, files, func(number int, before *Manifest) Manifest {
+		return Manifest{Revision: number, Groups: before.Groups}
+	})
+	return err
 }
 
 // PublishClose makes these the end-of-day files of a day, and returns their edition.
@@ -106,7 +107,7 @@ func editionReason(before *Manifest, cancelled []trades.ID) string {
 	fresh := slices.DeleteFunc(slices.Clone(cancelled), func(id trades.ID) bool { return slices.Contains(before.Cancelled, id) })
 	switch {
 	case before.Edition == 0 || len(fresh) == 0:
-		return "close"
+		return closeReason
 	case len(fresh) == 1:
 		return fresh[0].String() + " was cancelled"
 	default:
@@ -230,7 +231,7 @@ func (f *Folder) manifest(date spec.Date) (*Manifest, error) {
 // joined describes a revision of the reference files and an edition together.
 func joined(date spec.Date, revision int, reference, closing *Manifest) *Manifest {
 	m := *closing
-	m.Version, m.Date, m.Revision = formatVersion, date.String(), revision
+	m.Version, m.Date, m.Revision, m.Groups = formatVersion, date.String(), revision, reference.Groups
 	m.Files = sortedByName(slices.Concat(m.Files, reference.Files))
 	return &m
 }

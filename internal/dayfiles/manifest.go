@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/spec"
 )
@@ -41,6 +42,8 @@ type File struct {
 type Manifest struct {
 	Version int    `json:"format_version"`
 	Date    string `json:"date"`
+	// Groups is set if the files are those of one part of a split market.
+	Groups parts.Groups `json:"groups,omitzero"`
 	// Edition numbers the end-of-day files from 1. It is zero before the close.
 	Edition int    `json:"edition"`
 	Reason  string `json:"reason"` // for the edition
@@ -115,6 +118,13 @@ func ParseManifest(content []byte, date spec.Date) (*Manifest, error) {
 	}
 	m.Files = sortedByName(entries)
 	return m, nil
+}
+
+// dateOfManifest is zero if the manifest cannot be read.
+func dateOfManifest(content []byte) spec.Date {
+	var m struct{ Date spec.Date }
+	_ = json.Unmarshal(content, &m) // ParseManifest says what is wrong
+	return m.Date
 }
 
 // Path returns where in the day's folder one of the manifest's files lies and never changes.

@@ -7,9 +7,9 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 
 	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/records"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
@@ -25,24 +25,12 @@ func ReferenceFiles(reference *spec.Reference, plan feed.Plan) []File {
 	var issues, basePrices bytes.Buffer
 	_ = writeListings(&issues, records.CSV, issuesColumns, reference) // a bytes.Buffer never fails
 	_ = writeListings(&basePrices, records.CSV, basePricesColumns, reference)
-	groups := newTable(GroupsName, "code", "feed", "group", "line_a", "line_b")
-	for i := range reference.Listings {
-		l := &reference.Listings[i]
-		row := func(feedName string, group uint8) {
-			if group != 0 {
-				groups.row(l.Code.String(), feedName, strconv.Itoa(int(group)),
-					plan.Address(group, feed.LineA).String(), plan.Address(group, feed.LineB).String())
-			}
-		}
-		row("mbo", l.MBOGroup)
-		row("standard", l.StandardGroup)
-	}
-	return []File{{IssuesName, issues.Bytes()}, {BasePricesName, basePrices.Bytes()}, groups.file()}
+	return []File{{IssuesName, issues.Bytes()}, {BasePricesName, basePrices.Bytes()}, groupsFile(reference, plan, nil)}
 }
 
 // WriteReference puts the three reference files in any folder, in place of those that are there.
-func WriteReference(dir string, reference *spec.Reference, plan feed.Plan) error {
-	return In(disk.OS(), dir).write(dir, ReferenceFiles(reference, plan))
+func WriteReference(dir string, reference *spec.Reference, plan feed.Plan, layout parts.Layout) error {
+	return In(disk.OS(), dir).write(dir, PartFiles(reference, plan, 0, layout))
 }
 
 // PrintReference writes one record for each issue, with all that the three files say of it but addresses.
@@ -113,9 +101,13 @@ func readBasePrices(files []File, listings []spec.Listing) error {
 }
 
 func readGroups(files []File, listings []spec.Listing) error {
+	split := listsOtherParts(files)
 	return readRows(files, GroupsName, []string{"code", "feed", "group"}, func(cells []string) error {
 		code, _ := spec.ParseIssueCode(cells[0]) // a bad one is not found
 		i, found := slices.BinarySearchFunc(listings, code, func(l spec.Listing, code spec.IssueCode) int { return l.Code.Compare(code) })
+		if !found && split {
+			return nil
+		}
 		if !found {
 			return fmt.Errorf("code %q is not in %s", cells[0], IssuesName)
 		}
@@ -147,7 +139,7 @@ func readCells(l *spec.Listing, columns []column, cells []string) error {
 
 // readRows hands over the rows of the named file, whose columns must begin with header.
 func readRows(files []File, name string, header []string, each func(cells []string) error) error {
-	i := slices.IndexFunc(files, func(f File) bool { return f.Name == name })
+	i := indexOf(files, name)
 	if i < 0 {
 		return fmt.Errorf("%s is missing", name)
 	}

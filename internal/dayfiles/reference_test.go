@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/parts"
 )
 
 func FuzzName(f *testing.F) {
@@ -67,7 +68,7 @@ func TestBadReference(t *testing.T) {
 func TestWriteReference(t *testing.T) {
 	dir := t.TempDir()
 	for _, unit := range []int64{1, 2} {
-		require.NoError(t, WriteReference(filepath.Join(dir, "new"), sampleReference(unit), feed.TSEPlan()))
+		require.NoError(t, WriteReference(filepath.Join(dir, "new"), sampleReference(unit), feed.TSEPlan(), parts.Layout{}))
 		for _, file := range ReferenceFiles(sampleReference(unit), feed.TSEPlan()) {
 			content, err := os.ReadFile(filepath.Join(dir, "new", file.Name))
 			require.NoError(t, err)

@@ -48,10 +48,7 @@ func (e *AbsentError) Error() string {
 }
 
 // Set is files that have been checked against their manifest.
-type Set struct {
-	Manifest *dayfiles.Manifest
-	Files    []dayfiles.File
-}
+type Set = dayfiles.Set
 
 // Today returns the exchange's current business day.
 func (c Client) Today(ctx context.Context) (spec.Date, error) {
@@ -73,17 +70,20 @@ func (c Client) Reference(ctx context.Context, date spec.Date) (*Set, error) {
 	})
 }
 
-// EndOfDay gets the newest edition with the day's reference files. For as long as wait lasts,
-// it tries again after anything but a holiday or a day that is gone, and tells retrying why.
-func (c Client) EndOfDay(ctx context.Context, date spec.Date, wait time.Duration, retrying func(error)) (*Set, error) {
+// endOfDay gets the newest edition with the day's reference files.
+func (c Client) endOfDay(ctx context.Context, date spec.Date) (*Set, error) {
+	return c.set(ctx, date, func(m *dayfiles.Manifest) []dayfiles.Entry {
+		if m.Edition == 0 {
+			return nil
+		}
+		return m.Files
+	})
+}
+
+func keepTrying(ctx context.Context, wait time.Duration, retrying func(error), get func() (*Set, error)) (*Set, error) {
 	end := time.Now().Add(wait)
 	for pause := firstPause; ; pause = min(2*pause, longestPause) {
-		set, err := c.set(ctx, date, func(m *dayfiles.Manifest) []dayfiles.Entry {
-			if m.Edition == 0 {
-				return nil
-			}
-			return m.Files
-		})
+		set, err := get()
 		absent, isAbsent := errors.AsType[*AbsentError](err)
 		left := time.Until(end)
 		if err == nil || isAbsent && absent.Absence != dayfiles.NotYet || left <= 0 || ctx.Err() != nil {
@@ -116,7 +116,7 @@ func (c Client) set(ctx context.Context, date spec.Date, wanted func(*dayfiles.M
 		}
 		files, err := c.files(ctx, manifest, entries)
 		if err == nil {
-			return &Set{manifest, files}, nil
+			return &Set{Manifest: manifest, Files: files}, nil
 		}
 		tried, failure = entries, err
 	}

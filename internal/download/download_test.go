@@ -20,6 +20,7 @@ import (
 	"github.com/kehai/kehai/internal/calendar"
 	"github.com/kehai/kehai/internal/dayfiles"
 	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/route"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
 )
@@ -30,7 +31,7 @@ const friday spec.Date = 20210 // 2025-05-02
 type exchange struct {
 	*testing.T
 	dir    string
-	client Client
+	client Market
 }
 
 func newExchange(t *testing.T, intercept func(e *exchange, w http.ResponseWriter, path string) (answered bool)) *exchange {
@@ -42,7 +43,7 @@ func newExchange(t *testing.T, intercept func(e *exchange, w http.ResponseWriter
 		}
 	}))
 	t.Cleanup(server.Close)
-	e.client = Client{Address: server.Listener.Addr().String(), Timeout: time.Minute}
+	e.client = Market{route.NewMarket([]route.Server{{HTTP: server.Listener.Addr().String()}}, 0, nil), time.Minute}
 	return e
 }
 
@@ -87,7 +88,7 @@ func TestWaitThroughOutages(t *testing.T) {
 	})
 	var causes []string
 	set, err := e.client.EndOfDay(t.Context(), friday, time.Hour, func(why error) {
-		if causes = append(causes, strings.TrimPrefix(why.Error(), e.client.url("2025-05-02/"))); len(causes) == 2 {
+		if causes = append(causes, strings.TrimPrefix(why.Error(), e.client.client(e.client.Parts()[0].Servers()[0]).url("2025-05-02/"))); len(causes) == 2 {
 			e.publish("1")
 		}
 	})

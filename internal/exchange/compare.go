@@ -13,7 +13,7 @@ func (c *Core) Books() ([]*book.Book, error) {
 	var books []*book.Book
 	var tx book.Transaction
 	for i, issue := range c.day.Issues {
-		if c.matcher.Snapshot(i, &tx); tx.HasStatus {
+		if c.matcher.Snapshot(i, &tx); tx.HasStatus && c.day.Serves(i) {
 			b := book.New(issue.Code)
 			if err := b.Apply(&tx); err != nil {
 				return nil, err
@@ -48,7 +48,7 @@ func CompareBooks(exchange, vendor []*book.Book) error {
 // Boards returns the Standard boards as they have been published, sorted by code.
 func (c *Core) Boards() (boards []standard.Board) {
 	for i := range c.day.standardConfig().Listings {
-		if board := c.feeds.standard.Board(i); board.Update != 0 {
+		if board := c.feeds.standard.Board(i); board.Update != 0 && c.day.Serves(i) {
 			boards = append(boards, board)
 		}
 	}

@@ -38,7 +38,8 @@ type Core struct {
 	trades    outbox
 	matches   matches
 	access    Access
-	muted     bool // multicast is off
+	muted     bool                    // multicast is off
+	elsewhere map[spec.IssueCode]bool // the issues of other parts
 
 	references  *References
 	newListings []int         // places in the day's issues
@@ -66,7 +67,7 @@ func newCore(day *Day) (c *Core, err error) {
 		day: day, now: day.Date.At(0), ledger: gateway.NewLedger(), session: Session{First: 1},
 		trades: outbox{run: recovery.Run{Stream: trades.Stream, First: 1}}, matches: make(matches, len(day.Issues)),
 	}
-	c.timetable = newTimetable(day, c.now-1)
+	c.timetable, c.elsewhere = newTimetable(day, c.now-1), day.elsewhere()
 	if c.matcher, err = match.New(c.matcherConfig(), (*sink)(c)); err != nil {
 		return nil, err
 	}
@@ -162,6 +163,9 @@ func (c *Core) applyCommand(command *order.Command) {
 			return
 		}
 		c.matcher.Advance(c.now) // so that no timer's notice passes for this command's answer
+		if c.elsewhere != nil && command.Action == order.New && c.elsewhere[command.Issue] {
+			command.Refusal = order.OtherPart
+		}
 	case Flow:
 		c.lastFlowID = max(c.lastFlowID, command.ID, command.NewID)
 	case OrderFile, DropCopy:

@@ -11,6 +11,7 @@ import (
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/calendar"
+	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -42,6 +43,8 @@ type Staged struct {
 type Feeds struct {
 	MBO      bool `json:"mbo"`
 	Standard bool `json:"standard"`
+	// Part is the groups that are served, if others are served elsewhere.
+	Part parts.Groups `json:"part,omitzero"`
 }
 
 // MBOGroups returns the groups of MBO, or none if it is off.
@@ -49,7 +52,7 @@ func (f Feeds) MBOGroups() []uint8 {
 	if !f.MBO {
 		return nil
 	}
-	return feed.MBOGroups()
+	return f.Part.Among(feed.MBOGroups())
 }
 
 // StandardGroups returns the groups of Standard, or none if it is off.
@@ -57,14 +60,22 @@ func (f Feeds) StandardGroups() []uint8 {
 	if !f.Standard {
 		return nil
 	}
-	return feed.StandardGroups()
+	return f.Part.Among(feed.StandardGroups())
 }
 
 // NumberedGroups returns the groups of both feeds.
 func (f Feeds) NumberedGroups() []uint8 { return slices.Concat(f.StandardGroups(), f.MBOGroups()) }
 
-// Groups returns every group that is multicast.
-func (f Feeds) Groups() []uint8 { return append(f.NumberedGroups(), feed.ReferenceGroup) }
+// Groups returns the groups whose routes are maintained. All parts send reference data, and one maintains its group.
+func (f Feeds) Groups() []uint8 {
+	if !f.Part.Leads() {
+		return f.NumberedGroups()
+	}
+	return append(f.NumberedGroups(), feed.ReferenceGroup)
+}
+
+// market returns the feeds with every part's groups.
+func (f Feeds) market() Feeds { return Feeds{MBO: f.MBO, Standard: f.Standard} }
 
 // FeedHours holds the times of the feed's own day, since midnight.
 type FeedHours struct {

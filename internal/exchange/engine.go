@@ -8,6 +8,7 @@ import (
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/dayfiles"
+	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
@@ -21,6 +22,8 @@ type Options struct {
 	Day Day
 	// Plan gives the addresses in groups.csv.
 	Plan feed.Plan
+	// Layout gives those of a split market's parts.
+	Layout parts.Layout
 	// Halted halts every issue before any time passes.
 	Halted bool
 	// Reboot, if set, is done before any time passes. Its default times count from Clock.
@@ -58,6 +61,7 @@ type Engine struct {
 	fs     disk.FS
 	dir    string
 	plan   feed.Plan
+	layout parts.Layout
 	folder *dayfiles.Folder
 	filed  filed
 }
@@ -74,7 +78,7 @@ func Open(options Options) (*Engine, error) {
 	}
 	e := &Engine{Core: state.core, store: store, report: report, fs: options.fs(), dir: options.Store.Dir, plan: options.Plan}
 	e.mismatched, e.watch = state.mismatched, cmp.Or(options.Watch, new(DiskWatch))
-	e.folder = dayfiles.In(e.fs, e.dir)
+	e.folder, e.layout = dayfiles.In(e.fs, e.dir), options.Layout
 	e.saver.everyBytes = options.CheckpointBytes
 	e.saver.inline = options.InlineCheckpoints
 	if e.Core == nil {

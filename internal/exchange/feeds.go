@@ -19,7 +19,8 @@ type feeds struct {
 }
 
 func newFeeds(day *Day) (f *feeds, err error) {
-	f = &feeds{on: day.Feeds, reference: publisher.NewReference(publisher.ReferenceConfig{Test: day.Test})}
+	part := day.Feeds.Part
+	f = &feeds{on: day.Feeds, reference: publisher.NewReference(publisher.ReferenceConfig{Test: day.Test, Own: part.Lists, NoSignals: !part.Leads()})}
 	if f.mbo, err = publisher.NewMBO(day.mboConfig()); err != nil {
 		return nil, err
 	}
@@ -28,7 +29,7 @@ func newFeeds(day *Day) (f *feeds, err error) {
 }
 
 func (d *Day) mboConfig() publisher.MBOConfig {
-	config := publisher.MBOConfig{Groups: d.Feeds.MBOGroups(), Test: d.Test}
+	config := publisher.MBOConfig{Groups: d.Feeds.market().MBOGroups(), Test: d.Test}
 	if d.Feeds.MBO {
 		for _, issue := range d.Issues {
 			config.Listings = append(config.Listings, publisher.Listing{Issue: issue.Code, Group: issue.Group})
@@ -38,7 +39,7 @@ func (d *Day) mboConfig() publisher.MBOConfig {
 }
 
 func (d *Day) standardConfig() publisher.StandardConfig {
-	config := publisher.StandardConfig{Groups: d.Feeds.StandardGroups(), Test: d.Test}
+	config := publisher.StandardConfig{Groups: d.Feeds.market().StandardGroups(), Test: d.Test}
 	if d.Feeds.Standard {
 		config.Listings = d.listings(d.Issues)
 	}
@@ -99,5 +100,5 @@ func (f *feeds) reboot(from Numbers, at spec.Time, withholdClearing bool) error 
 }
 
 func (f *feeds) flush(runs []recovery.Run) []recovery.Run {
-	return f.reference.Flush(f.standard.Flush(f.mbo.Flush(runs)))
+	return f.dropElsewhere(f.reference.Flush(f.standard.Flush(f.mbo.Flush(runs))), len(runs))
 }

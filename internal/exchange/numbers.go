@@ -55,7 +55,7 @@ func (n *Numbers) hasRoom(f *feeds, group uint8) bool {
 
 func (n *Numbers) byGroup(on Feeds) map[uint8]uint32 {
 	first := map[uint8]uint32{}
-	for i, group := range on.StandardGroups() {
+	for i, group := range on.market().StandardGroups() {
 		first[group] = n.Standard[i]
 	}
 	return first

@@ -168,6 +168,8 @@ func (c *Core) check(op *Operation) (*Action, error) {
 		return nil, &RefusedError{Cause: op.Action + " is for the whole exchange: name no issue"}
 	case c.day.indexOf(op.Issue) < 0:
 		return nil, &RefusedError{fmt.Sprintf("issue %v is not listed on %v", op.Issue, c.day.Date), order.UnknownIssue}
+	case c.elsewhere[op.Issue]:
+		return nil, c.day.errElsewhere(op.Issue)
 	}
 	if check := actions[at].check; check != nil {
 		if err := check(c, op); err != nil {

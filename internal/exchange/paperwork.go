@@ -45,7 +45,7 @@ func (e *Engine) File() error {
 	}
 	references := e.references
 	err := e.watch.during(func() error {
-		return errors.Join(e.folder.PublishReference(references.Today, e.plan), e.fileNext(references.Next))
+		return errors.Join(e.fileReference(references.marketToday), e.fileNext(references.marketNext))
 	})
 	if err == nil {
 		e.filed.references = e.references
@@ -62,7 +62,11 @@ func (e *Engine) fileNext(next *spec.Reference) error {
 	if err != nil || slices.Contains(dates, next.Date) {
 		return err
 	}
-	return e.folder.PublishReference(next, e.plan)
+	return e.fileReference(next)
+}
+
+func (e *Engine) fileReference(market *spec.Reference) error {
+	return e.folder.PublishPart(market, e.plan, e.day.Feeds.Part, e.layout)
 }
 
 func (e *Engine) fileClose() error {

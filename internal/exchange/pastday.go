@@ -202,7 +202,7 @@ func (p pastDays) reprice(stored *Outline, closed *eod.Day) error {
 	if err != nil {
 		return err
 	}
-	return p.folder.Reprice(newReference(day.NextDate, day.listings(next)))
+	return p.folder.Reprice(day.Feeds.Part.Share(newReference(day.NextDate, day.listings(next))))
 }
 
 // nextBasePrice returns the base price that an issue inherits from some figures, or zero.
@@ -230,11 +230,13 @@ func (e *Engine) leaveFiles() error {
 	return nil
 }
 
-// Codes lists the day's issues.
+// Codes lists the day's issues that are served here.
 func (d *Day) Codes() []spec.IssueCode {
-	codes := make([]spec.IssueCode, len(d.Issues))
-	for i := range codes {
-		codes[i] = d.Issues[i].Code
+	codes := make([]spec.IssueCode, 0, len(d.Issues))
+	for i := range d.Issues {
+		if d.Serves(i) {
+			codes = append(codes, d.Issues[i].Code)
+		}
 	}
 	return codes
 }

@@ -22,22 +22,26 @@ type References struct {
 	Today   *spec.Reference
 	Next    *spec.Reference // of the next business day; nil until the close
 	Edition uint32          // rises with every change to either
+
+	// Today and Next have the issues that are served here, and these have every part's.
+	marketToday, marketNext *spec.Reference
 }
 
 // References returns the reference data as it stands.
 func (c *Core) References() *References { return c.references }
 
 func (c *Core) reviseReferences(edition uint32) {
-	c.references = &References{Today: newReference(c.day.Date, c.listings()), Edition: edition}
+	c.references = &References{marketToday: newReference(c.day.Date, c.listings()), Edition: edition}
 	c.newListings = c.newListings[:0]
 	for i := range c.day.Issues {
-		if c.day.Issues[i].NewListing {
+		if c.day.Issues[i].NewListing && c.day.Serves(i) {
 			c.newListings = append(c.newListings, i)
 		}
 	}
 	if c.nextIssues != nil {
-		c.references.Next = newReference(c.day.NextDate, c.day.listings(c.nextIssues))
+		c.references.marketNext = newReference(c.day.NextDate, c.day.listings(c.nextIssues))
 	}
+	c.references.Today, c.references.Next = c.day.Feeds.Part.Share(c.references.marketToday), c.day.Feeds.Part.Share(c.references.marketNext)
 }
 
 func (c *Core) setNextIssues(issues []rules.Issue) error {
@@ -46,7 +50,7 @@ func (c *Core) setNextIssues(issues []rules.Issue) error {
 	}
 	c.nextIssues = issues
 	c.reviseReferences(c.references.Edition + 1)
-	c.sendIfDue(c.references.Next, c.day.Hours.NextIssues, c.day.Hours.NextBasePrices, standard.BasePrices)
+	c.sendIfDue(c.references.marketNext, c.day.Hours.NextIssues, c.day.Hours.NextBasePrices, standard.BasePrices)
 	return nil
 }
 
@@ -66,13 +70,13 @@ func (c *Core) sendIfDue(reference *spec.Reference, issuesAt, pricesAt time.Dura
 
 func (c *Core) sendDueReferences() {
 	hours := &c.day.Hours
-	c.sendIfDue(c.references.Today, hours.Issues, hours.BasePrices, standard.BasePrices|standard.Groups)
-	c.sendIfDue(c.references.Next, hours.NextIssues, hours.NextBasePrices, standard.BasePrices)
+	c.sendIfDue(c.references.marketToday, hours.Issues, hours.BasePrices, standard.BasePrices|standard.Groups)
+	c.sendIfDue(c.references.marketNext, hours.NextIssues, hours.NextBasePrices, standard.BasePrices)
 }
 
 func (c *Core) sendReferences(*Operation) {
-	c.feeds.sendReference(c.references.Today, standard.AllSubjects, c.now)
-	c.sendIfDue(c.references.Next, c.day.Hours.NextIssues, c.day.Hours.NextBasePrices, standard.BasePrices)
+	c.feeds.sendReference(c.references.marketToday, standard.AllSubjects, c.now)
+	c.sendIfDue(c.references.marketNext, c.day.Hours.NextIssues, c.day.Hours.NextBasePrices, standard.BasePrices)
 }
 
 func (d *Day) checkIssues(issues []rules.Issue) error {
@@ -107,6 +111,9 @@ func (c *Core) checkChange(op *Operation) error {
 		index := c.day.indexOf(issue.Code)
 		if index < 0 {
 			return fmt.Errorf("issue %v is not listed today: add it to a later day with load-issues", issue.Code)
+		}
+		if c.elsewhere[issue.Code] {
+			return c.day.errElsewhere(issue.Code)
 		}
 		if err := c.matcher.CheckRelist(index, issue); err != nil {
 			return err

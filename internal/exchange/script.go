@@ -28,7 +28,8 @@ type Script struct {
 	reader     *orderfile.Reader
 	progress   FileProgress
 	config     ScriptConfig
-	rebooted   int // the Engine's count when the flow began
+	share      *share // nil unless the market is split
+	rebooted   int    // the Engine's count when the flow began
 	// SkippedRows counts the rows of the order file that were stored already.
 	SkippedRows uint64
 }
@@ -56,7 +57,7 @@ func (t *track) advance() error {
 // NewScript opens the orders. Rows of the file that the day already holds are
 // skipped, and the flow goes on with fresh IDs.
 func (e *Engine) NewScript(config ScriptConfig) (*Script, error) {
-	s := &Script{engine: e, account: e.Account, config: config}
+	s := &Script{engine: e, account: e.Account, config: config, share: e.newShare()}
 	s.file.head.Time, s.flow.head.Time = spec.Never, spec.Never
 	if err := s.beginFlow(config.FlowStart); err != nil {
 		return nil, err
@@ -98,7 +99,10 @@ func (s *Script) openFile(path string, limits orderfile.Limits) (err error) {
 	}
 	s.file = track{source: OrderFile, read: s.reader.Next, name: s.reader.Participant}
 	s.SkippedRows = s.progress.Rows
-	for range s.SkippedRows + 1 {
+	for row := range s.SkippedRows + 1 {
+		if row > 0 {
+			s.share.takes(OrderFile, &s.file.head) // it must know the stored rows' orders
+		}
 		if err := s.file.advance(); err != nil {
 			return err
 		}
@@ -163,6 +167,12 @@ func (s *Script) Take(in *Input, until spec.Time, most int) error {
 			t = &s.file
 			s.progress.add(&t.head)
 			in.File = s.progress
+		}
+		if !s.share.takes(t.source, &t.head) {
+			if err := t.advance(); err != nil {
+				return err
+			}
+			continue
 		}
 		if t.head.Action.IsOrder() {
 			if err := s.renumber(t); err != nil {

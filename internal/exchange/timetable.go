@@ -77,17 +77,17 @@ func (c *Core) perform(d duty) {
 	case checkHealth:
 		c.feeds.signalAll(mbo.HealthCheck, standard.HealthCheck, c.now)
 	case sendIssues:
-		c.feeds.sendReference(c.references.Today, standard.Issues, c.now)
+		c.feeds.sendReference(c.references.marketToday, standard.Issues, c.now)
 	case sendBasePrices:
-		c.feeds.sendReference(c.references.Today, standard.BasePrices|standard.Groups, c.now)
+		c.feeds.sendReference(c.references.marketToday, standard.BasePrices|standard.Groups, c.now)
 	case sendAllDay:
 		c.feeds.standard.AllDay(c.now)
 	case sendBackup:
 		c.feeds.standard.Backup(c.now)
 	case sendNextIssues:
-		c.feeds.sendReference(c.references.Next, standard.Issues, c.now)
+		c.feeds.sendReference(c.references.marketNext, standard.Issues, c.now)
 	case sendNextBasePrices:
-		c.feeds.sendReference(c.references.Next, standard.BasePrices, c.now)
+		c.feeds.sendReference(c.references.marketNext, standard.BasePrices, c.now)
 	case endCommunication:
 		c.feeds.signalAll(mbo.CommunicationEnd, standard.CommunicationEnd, c.now)
 		for _, login := range c.logins {

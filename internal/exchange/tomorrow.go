@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/kehai/kehai/book/rules"
@@ -60,6 +61,10 @@ func (c *Core) closings() []rules.Closing {
 
 // Bequeath gives a later day the issues that follow from this one, which need not have closed.
 func (e *Engine) Bequeath(later *Day) error {
+	if had := e.day.Feeds.Part; !had.Covers(later.Feeds.Part) {
+		return &RefusedError{Cause: fmt.Sprintf("on %v this part served groups %v, so it lacks closing prices for groups %v: "+
+			"give issue files with the day's base prices, or a new data folder", e.day.Date, had, later.Feeds.Part)}
+	}
 	closed, err := e.figures()
 	if err != nil {
 		return err

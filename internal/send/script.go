@@ -16,6 +16,7 @@ type Script struct {
 
 	requests []request
 	numbers  map[Name]uint64
+	whole    *Script // that this one was split from, if any
 }
 
 // Name is what the file calls an order.
@@ -78,6 +79,14 @@ func (s *Script) name(number, base uint64) (name Name, ours bool) {
 		return Name{}, false
 	}
 	return s.requests[number-base-1].named, true
+}
+
+// lead returns how long after the first request of any part this script's first is.
+func (s *Script) lead() time.Duration {
+	if s.whole == nil || s.Len() == 0 {
+		return 0
+	}
+	return s.requests[0].command.Time.Sub(s.whole.requests[0].command.Time)
 }
 
 // sinceFirst returns how long after the first request's time that of another is.

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/route"
 	"github.com/kehai/kehai/tcp/gateway"
 )
 
@@ -30,7 +31,7 @@ const (
 
 // Options says where and how fast to send.
 type Options struct {
-	Address        string
+	Address        string // host:port, or those of replicas with commas between
 	User, Password string
 	TLS            *tls.Config   // nil for a gateway in the clear
 	Rate           float64       // requests a second; zero is no limit
@@ -71,8 +72,9 @@ var errFinished = errors.New("finished")
 type run struct {
 	Options
 	Summary
-	script  *Script
-	printer Printer
+	script   *Script
+	printer  Printer
+	gateways *route.Replicas[string]
 
 	streams  streams
 	received int    // messages, as a measure of progress
@@ -98,7 +100,7 @@ type invalidation struct{ id, orderNumber uint64 }
 func Run(ctx context.Context, script *Script, printer Printer, options Options) (Summary, error) {
 	r := &run{
 		Options: options, script: script, printer: printer, hello: rand.Uint64(), goodbye: rand.Uint64(),
-		abandoned: map[int]bool{}, invalidated: map[invalidation]bool{},
+		abandoned: map[int]bool{}, invalidated: map[invalidation]bool{}, gateways: route.NewReplicas(strings.Split(options.Address, ",")...),
 	}
 	err := r.persist(ctx)
 	r.abandon()
@@ -127,25 +129,27 @@ func (r *run) abandon() {
 }
 
 func (r *run) persist(ctx context.Context) error {
-	var giveUp time.Time
+	giveUp := time.Now().Add(r.Retry)
 	for {
 		first, received, reconnects, began := r.streams.first == "", r.received, r.Reconnects, time.Now()
 		err := r.connect(ctx)
+		electing := r.gateways.Several() && errors.Is(err, gateway.ErrSessionUnavailable)
 		switch {
 		case errors.Is(err, errFinished):
 			return nil
 		case ctx.Err() != nil:
 			return ctx.Err()
-		case r.streams.first == "", errors.As(err, new(fatalError)),
+		case r.streams.first == "" && !electing, errors.As(err, new(fatalError)),
 			errors.Is(err, gateway.ErrNotAuthorized), errors.Is(err, gateway.ErrReplaced), errors.Is(err, gateway.ErrCannotOrder):
 			return err
 		case errors.Is(err, gateway.ErrSessionEnded):
 			r.Log.Warn().Msg("the session has ended: going on in the next")
 			giveUp = time.Now().Add(r.Retry)
-		case first, r.received > received, r.Reconnects > reconnects && time.Since(began) > steadyAfter:
+		case first && r.streams.first != "", r.received > received, r.Reconnects > reconnects && time.Since(began) > steadyAfter:
 			r.Log.Warn().Err(err).Msg("the connection to the gateway broke: reconnecting")
 			giveUp = time.Now().Add(r.Retry)
 		}
+		r.gateways.MoveOn()
 		if !time.Now().Before(giveUp) {
 			return fmt.Errorf("gave up reconnecting after %s: %w", r.Retry, err)
 		}
@@ -157,21 +161,26 @@ func (r *run) persist(ctx context.Context) error {
 
 // logIn resumes at the oldest message that has not been read. current says whether that session takes orders.
 func (r *run) logIn(ctx context.Context) (client *gateway.Client, current bool, err error) {
-	login := gateway.Login{User: r.User, Password: r.Password, TLS: r.TLS}
+	leader := route.Leader{Address: r.Address, Login: gateway.Login{User: r.User, Password: r.Password, TLS: r.TLS}}
+	if r.gateways.Several() || r.streams.first != "" {
+		if leader, err = route.FindLeader(ctx, r.gateways, leader.Login); err != nil {
+			return nil, false, err
+		}
+	}
+	login := leader.Login
 	if r.streams.first == "" {
-		if client, err = gateway.Dial(ctx, r.Address, login); err == nil {
+		if client, err = gateway.Dial(ctx, leader.Address, login); err == nil {
 			r.streams.begin(client.Session(), client.Sequence())
 		}
 		return client, true, err
 	}
-	sessions, err := gateway.Sessions(ctx, r.Address, login)
-	if err != nil {
-		return nil, false, err
+	if r.gateways.Several() && r.streams.aheadOf(leader.Sessions) {
+		return nil, false, fmt.Errorf("%s has fewer messages than have been read, as a leader has that was replaced", leader.Address)
 	}
-	if login.Session, login.Sequence, current, err = r.streams.resume(sessions); err != nil {
+	if login.Session, login.Sequence, current, err = r.streams.resume(leader.Sessions); err != nil {
 		return nil, false, fatalError{err}
 	}
-	if client, err = gateway.Dial(ctx, r.Address, login); err != nil {
+	if client, err = gateway.Dial(ctx, leader.Address, login); err != nil {
 		return nil, false, err
 	}
 	if client.Sequence() != login.Sequence {
@@ -231,6 +240,9 @@ func (r *run) sendFrom(ctx context.Context, client *gateway.Client, from int) er
 		gap = time.Duration(min(math.Ceil(float64(time.Second)/r.Rate), math.MaxInt64/2))
 	}
 	start := time.Now()
+	if r.Timed && r.Sent == 0 {
+		start = start.Add(r.script.lead())
+	}
 	due := start
 	for i := from; i < r.script.Len(); i++ {
 		if r.Timed {

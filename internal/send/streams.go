@@ -27,6 +27,20 @@ func (s *streams) begin(session string, next uint64) {
 	s.places = map[string]*place{session: s.reading}
 }
 
+// aheadOf reports whether more has been read than a gateway knows of.
+func (s *streams) aheadOf(sessions []gateway.Session) bool {
+	if len(sessions) == 0 {
+		return false
+	}
+	current := sessions[len(sessions)-1]
+	for name, p := range s.places {
+		if name > current.Name || name == current.Name && p.next > current.Next {
+			return true
+		}
+	}
+	return false
+}
+
 // resume chooses the oldest session with messages to read, or else the current one.
 func (s *streams) resume(sessions []gateway.Session) (name string, next uint64, current bool, err error) {
 	for _, name := range slices.Sorted(maps.Keys(s.places)) {

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"reflect"
@@ -45,7 +46,7 @@ func (s *Server) engineOptions(day exchange.Day) exchange.Options {
 	settings := &s.options.Settings
 	options := exchange.Options{
 		Store: recovery.Options{Dir: settings.Data, Durability: recovery.Durability(settings.Durability), FS: s.options.FS},
-		Day:   day, Plan: settings.Network.Plan(), Watch: &s.watch, CheckpointBytes: int64(settings.CheckpointKiB) << 10,
+		Day:   day, Plan: settings.Network.Plan(), Layout: settings.Layout(), Watch: &s.watch, CheckpointBytes: int64(settings.CheckpointKiB) << 10,
 	}
 	if s.day.Load() == nil { // the run's first day
 		options.Halted, options.Reboot, options.Clock = s.options.Halted, s.options.Reboot, min(s.options.Start, s.options.Until)
@@ -57,7 +58,7 @@ func (s *Server) engineOptions(day exchange.Day) exchange.Options {
 func (s *Server) openFirstDay() (err error) {
 	options := s.engineOptions(s.options.Day)
 	options.Day.NextDate = s.options.Calendar.Next(options.Day.Date)
-	if from, err := exchange.Inherit(&options); errors.Is(err, disk.ErrLocked) {
+	if from, err := exchange.Inherit(&options); errors.Is(err, disk.ErrLocked) || errors.As(err, new(*exchange.RefusedError)) {
 		return err
 	} else if err != nil {
 		s.log.Warn().Err(err).Bool("base_prices_follow", from != 0).Msg("the day before cannot be read or closed")
@@ -74,7 +75,7 @@ func (s *Server) openFirstDay() (err error) {
 	if err != nil {
 		return err
 	}
-	if err := s.checkNewRules(); err != nil {
+	if err := cmp.Or(s.checkPart(), s.checkNewRules()); err != nil {
 		return err
 	}
 	if err := s.engine.FinishCorrections(); err != nil {
@@ -82,6 +83,15 @@ func (s *Server) openFirstDay() (err error) {
 	}
 	s.clock = newClock(&s.options, s.engine.Day().End())
 	return s.beginDay(time.Time{})
+}
+
+// checkPart keeps a stored day from being sent over the groups of another part.
+func (s *Server) checkPart() error {
+	if stored, asked := s.engine.Day(), s.options.Day.Feeds.Part; stored.Feeds.Part != asked {
+		return &exchange.RefusedError{Cause: fmt.Sprintf("the data folder holds %v for groups %v, not %v: give those with --groups, or another --data",
+			stored.Date, stored.Feeds.Part, asked)}
+	}
+	return nil
 }
 
 // checkNewRules looks ahead if the stored day has other rules than were asked for, so that the next does not fail at midnight.
@@ -191,7 +201,7 @@ func (s *Server) roll(wall time.Time) error {
 	if err := s.beginDay(wall); err != nil {
 		return err
 	}
-	s.log.Info().Stringer("date", s.engine.Day().Date).Int("issues", len(s.engine.Day().Issues)).Msg("a new business day")
+	s.log.Info().Stringer("date", s.engine.Day().Date).Int("issues", len(s.engine.Day().Codes())).Msg("a new business day")
 	s.announceRestart()
 	s.prune()
 	return nil

@@ -150,13 +150,15 @@ func (s *Server) makeStatus(journalBytes int64) *control.Status {
 	status := &control.Status{
 		Date: day.Date, Clock: max(e.Now(), e.Reach(s.clock.now(time.Now()))).String(), Phase: e.Phase().String(),
 		RestingOrders: e.Resting(), Reboots: e.Reboots(), JournalBytes: journalBytes, Multicast: e.Multicasting(), NextDate: day.NextDate,
-		Issues: make([]control.Issue, len(day.Issues)),
+		Issues: make([]control.Issue, 0, len(day.Issues)),
 	}
 	for _, staged := range day.Staged {
 		status.Staged = append(status.Staged, staged.Date)
 	}
 	for i := range day.Issues {
-		status.Issues[i] = control.Issue{Code: day.Issues[i].Code, Status: e.IssueStatus(i)}
+		if day.Serves(i) {
+			status.Issues = append(status.Issues, control.Issue{Code: day.Issues[i].Code, Status: e.IssueStatus(i)})
+		}
 	}
 	access := e.Access()
 	status.OutsideHours, status.Banned = access.OutsideHours, slices.Clone(access.Participants)

@@ -18,6 +18,7 @@ import (
 
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/dayfiles"
+	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/web"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/tcp/digest"
@@ -37,6 +38,7 @@ func (s *Server) routes() http.Handler {
 	})
 	s.console.Mount(router)
 	router.Open("GET "+digest.Path, digest.Source(s.digest))
+	router.Open("GET "+parts.Path, s.options.Settings.Layout())
 	router.Open("GET /metrics", s.metrics())
 	router.Open("GET /healthz", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		if s.Failure() != nil {

@@ -13,6 +13,7 @@ import (
 	"github.com/kehai/kehai/feed/capture"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/noticefile"
+	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/records"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
@@ -29,6 +30,7 @@ type Options struct {
 	Until    spec.Time // included
 	Dir      string    // a data folder; what it holds of the day is replaced
 	Plan     feed.Plan
+	Layout   parts.Layout
 	Capture  io.Writer // gets both lines as a pcap
 	Notices  io.Writer
 	Progress func(now spec.Time) // called now and then, if set
@@ -60,7 +62,7 @@ type simulation struct {
 func Run(ctx context.Context, options Options) (result Result, err error) {
 	s := &simulation{Options: options, capture: capture.NewWriter(options.Capture), notices: noticefile.NewWriter(options.Notices, records.CSV)}
 	day := exchange.Options{
-		Store: recovery.Options{Dir: options.Dir, Durability: recovery.Write, Afresh: true}, Day: options.Day, Plan: options.Plan, OnNotice: s.notice,
+		Store: recovery.Options{Dir: options.Dir, Durability: recovery.Write, Afresh: true}, Day: options.Day, Plan: options.Plan, Layout: options.Layout, OnNotice: s.notice,
 	}
 	if s.result.Follows, err = exchange.Inherit(&day); err != nil {
 		return Result{}, err
@@ -73,7 +75,7 @@ func Run(ctx context.Context, options Options) (result Result, err error) {
 		return Result{}, err
 	}
 	err = errors.Join(s.play(ctx), s.script.Close(), s.capture.Flush(), s.notices.Flush())
-	s.result.Resting, s.result.Issues = s.engine.Resting(), len(s.engine.Day().Issues)
+	s.result.Resting, s.result.Issues = s.engine.Resting(), len(s.engine.Day().Codes())
 	return s.result, err
 }
 

@@ -173,7 +173,7 @@ func (t *tokens) book(issue spec.IssueCode) ouch.Book {
 
 func rejectionLetter(reason order.Reason) byte {
 	switch reason {
-	case order.UnknownIssue:
+	case order.UnknownIssue, order.OtherPart:
 		return ouch.ReasonUnknownBook
 	case order.MarketClosed, order.BookFull, order.NumbersUsedUp, order.StorageFailed:
 		return ouch.ReasonNotNow
