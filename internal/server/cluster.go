@@ -70,6 +70,9 @@ func (s *Server) openBooks() (err error) {
 	}
 	end := s.options.Day.End()
 	if e := c.books.Engine(); e != nil {
+		if err := s.checkPart(e.Day()); err != nil {
+			return err
+		}
 		end = max(end, e.Day().End())
 		for _, warning := range e.Report().Warnings {
 			s.log.Warn().Msg(warning)

@@ -75,7 +75,7 @@ func (s *Server) openFirstDay() (err error) {
 	if err != nil {
 		return err
 	}
-	if err := cmp.Or(s.checkPart(), s.checkNewRules()); err != nil {
+	if err := cmp.Or(s.checkPart(s.engine.Day()), s.checkNewRules()); err != nil {
 		return err
 	}
 	if err := s.engine.FinishCorrections(); err != nil {
@@ -86,8 +86,8 @@ func (s *Server) openFirstDay() (err error) {
 }
 
 // checkPart keeps a stored day from being sent over the groups of another part.
-func (s *Server) checkPart() error {
-	if stored, asked := s.engine.Day(), s.options.Day.Feeds.Part; stored.Feeds.Part != asked {
+func (s *Server) checkPart(stored *exchange.Day) error {
+	if asked := s.options.Day.Feeds.Part; stored.Feeds.Part != asked {
 		return &exchange.RefusedError{Cause: fmt.Sprintf("the data folder holds %v for groups %v, not %v: give those with --groups, or another --data",
 			stored.Date, stored.Feeds.Part, asked)}
 	}
