@@ -67,7 +67,7 @@ func TestDoctorFindsEachFault(t *testing.T) {
 	assert.Equal(t, "ethtool -K "+a.Remote.Interface+" gro on", healthy["note offload $A"], "a veth begins without it")
 	examine("--feed standard", 0)
 
-	assert.Equal(t, "sysctl -w net.core.rmem_max=1000000000", examine("--config huge.toml", 1)["fault buffer host"])
+	assert.Equal(t, "sysctl -w net.core.rmem_max=1000000000", examine("--config huge.toml", 0)["note buffer host"])
 	assert.Contains(t, examine("--interface-a none0", 1)["fault interface none0"], a.Remote.Interface)
 	assert.Contains(t, examine("--port-offset 1 --for 100ms", 1), "fault service mbo-recovery")
 	for _, fault := range []string{"ip link set $A mtu 1400", "ip link set $A multicast off", "ip link set $A down"} {

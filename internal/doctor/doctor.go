@@ -151,7 +151,7 @@ func (e *exam) checkLines(ctx context.Context, exchangeAnswers bool) (heard [2]b
 	defer func() { _ = receiver.Close() }() // it only received
 	e.add(OK, "membership", "host", fmt.Sprintf("joined %d addresses, with a socket for each", len(lines)), "")
 	if detail, fix, _ := strings.Cut(receiver.Buffer().Warning(), ": "); detail != "" {
-		e.add(Fault, "buffer", "host", detail, strings.TrimPrefix(fix, "run "))
+		e.add(Note, "buffer", "host", detail, strings.TrimPrefix(fix, "run "))
 	} else {
 		e.add(OK, "buffer", "host", fmt.Sprintf("got the %d bytes asked for", receiver.Buffer().RequestedBytes), "")
 	}
