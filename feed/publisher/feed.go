@@ -51,6 +51,8 @@ type Feed struct {
 	stop     context.CancelFunc
 	services errgroup.Group
 
+	everyBytes int64 // of journal between two checkpoints
+
 	mu      sync.Mutex
 	mbo     *MBO
 	issues  map[spec.IssueCode]int
@@ -79,7 +81,9 @@ func (s *engineState) Replay(batch *recovery.Batch) error {
 
 // Open begins the day, or goes on with what the folder holds of it. After a clean
 // stop the numbers continue. After a crash the feed is reset, with the stored books.
-func Open(config FeedConfig) (_ *Feed, err error) {
+func Open(config FeedConfig) (*Feed, error) { return open(config, checkpointBytes) }
+
+func open(config FeedConfig, everyBytes int64) (_ *Feed, err error) {
 	if config.Store.Dir == "" {
 		return nil, errors.New("a feed needs a data folder: set Store.Dir")
 	}
@@ -87,7 +91,7 @@ func Open(config FeedConfig) (_ *Feed, err error) {
 	if config.Lines.Groups == nil {
 		config.Lines.Groups = feed.MBOGroups()
 	}
-	f := &Feed{groups: config.Lines.Groups, issues: map[spec.IssueCode]int{}}
+	f := &Feed{groups: config.Lines.Groups, everyBytes: everyBytes, issues: map[spec.IssueCode]int{}}
 	if f.mbo, err = NewMBO(MBOConfig{Groups: f.groups, Listings: config.Listings, Test: !config.Production}); err != nil {
 		return nil, err
 	}
@@ -232,7 +236,7 @@ func (f *Feed) checkHealth(ctx context.Context) (err error) {
 			f.failure = f.signal(ticks%int(time.Minute/checkHealthAfter) == 0)
 		}
 		f.mu.Unlock()
-		err = cmp.Or(f.checkpoint(checkpointBytes), err)
+		err = cmp.Or(f.checkpoint(f.everyBytes), err)
 	}
 }
 
@@ -266,7 +270,7 @@ func (f *Feed) checkpoint(leastBytes int64) error {
 	if err == nil {
 		err = place.Save([][]byte{state})
 	}
-	if err != nil || !place.ImageDue(checkpointBytes/8) {
+	if err != nil || !place.ImageDue(f.everyBytes/8) {
 		return err
 	}
 	runs, err := books(f.store)
