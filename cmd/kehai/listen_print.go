@@ -164,6 +164,9 @@ func (l *feedLog) trust(trust subscriber.Trust) {
 	case trust.Trusted(), trust.State == subscriber.Joining, trust.State == subscriber.Gap && trust.Err == nil,
 		trust.State == subscriber.Reset && trust.Err == nil && l.reset:
 		l.log.Debug().Msg(trust.String())
+	case trust.NewDay && trust.Err == nil:
+		l.settled, l.reset = false, true
+		l.log.Info().Msg("the exchange has begun a day: starting again")
 	case trust.State == subscriber.Reset && trust.Err == nil:
 		l.settled, l.reset = false, true
 		l.log.Warn().Msg(trust.String())

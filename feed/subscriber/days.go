@@ -66,6 +66,7 @@ type days struct {
 	formerDay  spec.Date // the last that was known
 	checkedFor spec.Date // the server has confirmed the books although the calendar had this day
 	anchor     anchor
+	dayBegins  bool // and the group has not been in sync since
 
 	doubtAt      time.Duration // since when no datagram is believed; never if they are
 	longestPause time.Duration
@@ -191,6 +192,7 @@ func (s *stream) settleDoubt(c *call) {
 // leaveDay forgets all that belongs to the numbering so far, except the books.
 func (s *stream) leaveDay(now time.Duration) {
 	s.forgetDay()
+	s.dayBegins = true
 	s.held.clear()
 	s.unexplained.clear()
 	s.waryUntil, s.waryFrom = now+waryTime, s.next.sequence-min(s.next.sequence, earlyPackets)

@@ -52,6 +52,8 @@ type Trust struct {
 	// Skipped is set once, to packets whose transactions will not be delivered:
 	// a snapshot stood in for them, or a reset came and TCP could not bring them.
 	Skipped Range
+	// NewDay says that a Reset is no reboot: the exchange has begun another day, or started afresh.
+	NewDay bool
 }
 
 // Trusted reports whether the books are the exchange's, as far as can be known.

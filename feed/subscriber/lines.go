@@ -29,8 +29,13 @@ type lineWatch struct {
 }
 
 // firstCopy notes a packet that neither line had brought.
-func (s *stream) firstCopy(now time.Duration, line feed.Line) arrival {
+func (s *stream) firstCopy(now time.Duration, line feed.Line, at position) arrival {
 	s.stats.Lines[line].Lag = 0
+	if n := s.held.len(); n > 0 {
+		if last := &s.held.all()[n-1]; last.on(1-line) && last.compare(at) > 0 {
+			return arrivalAt(now).with(line) // the other line has gone past it, and so is not silent
+		}
+	}
 	other := &s.lines[1-line]
 	if other.missed++; other.missed == 1 {
 		other.missedSince = now

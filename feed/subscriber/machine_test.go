@@ -334,6 +334,15 @@ func TestSilentLineIsReported(t *testing.T) {
 	assert.Equal(t, []string{"line B silent: true", "line B silent: false"}, r.news)
 }
 
+func TestLossesWithinALinesLastBurstAreNoSilence(t *testing.T) {
+	r := joinedRig(t, defaults)
+	burst := r.trade(5)
+	r.raw(lineA, burst[len(burst)-1])
+	r.raw(lineB, burst...)
+	r.wait(time.Minute)
+	assert.Empty(t, r.news)
+}
+
 func TestCatchUpFindsWhatTheLinesNeverShowed(t *testing.T) {
 	r := joinedRig(t, defaults)
 	r.both(r.trade(10)[:5]...)

@@ -67,6 +67,7 @@ func (s *stream) datagram(now time.Duration, line feed.Line, packet []byte) {
 	s.watchPace(now, packet)
 	s.lines[line] = lineWatch{heardAt: now}
 	if at.sequence <= earlyPackets && s.canBeginWith(at) {
+		s.dayBegins = s.dayBegins || s.untouched && at.epoch == 0
 		s.beginEpoch(now, at.epoch)
 		s.verifyAt = now
 	}
@@ -80,7 +81,7 @@ func (s *stream) datagram(now time.Duration, line feed.Line, packet []byte) {
 	}
 	if s.synced && order == 0 && !s.holdsNext() {
 		if c := s.format.inspect(packet); s.believes(now, at, c) {
-			s.apply(now, s.firstCopy(now, line), packet, c)
+			s.apply(now, s.firstCopy(now, line, at), packet, c)
 			s.applyHeld(now)
 			return
 		}
@@ -107,7 +108,7 @@ func (s *stream) hold(now time.Duration, line feed.Line, at position, packet []b
 		s.laterCopy(now, line, &s.held.all()[index].arrival)
 		return
 	}
-	s.held.insert(index, at, s.firstCopy(now, line), packet)
+	s.held.insert(index, at, s.firstCopy(now, line, at), packet)
 	// The oldest go first, and one always stays: it shows how far the feed has come.
 	for s.held.bytes > s.limits.MaxHeldBytes && s.held.len() > 1 {
 		s.held.pop()
@@ -273,6 +274,8 @@ func (s *stream) state(now time.Duration) State {
 // report tells the application if there is news about trust.
 func (s *stream) report(now time.Duration) {
 	trust := Trust{Group: s.stats.Group, State: s.state(now)}
+	s.dayBegins = s.dayBegins && !trust.Trusted()
+	trust.NewDay = trust.State == Reset && (s.dayBegins || s.outdated())
 	if !trust.Trusted() {
 		trust.Err = cmp.Or(s.failure, s.mismatch)
 	} else if s.catchUp == caughtUp {
