@@ -18,6 +18,8 @@ type Inspector interface {
 	Batch(batch *Batch) error
 	// Checkpoint takes the state that was saved after the last batch.
 	Checkpoint(state [][]byte) error
+	// Image takes each part of an image that was saved after the last batch.
+	Image(part *Run) error
 }
 
 // Inspection is what Inspect found.
@@ -28,6 +30,7 @@ type Inspection struct {
 	Records     uint64
 	Whole       bool // the journal could be read to its end
 	Checkpoints int
+	Images      int
 	Blocks      int // of the archive, up to the newest checkpoint
 
 	Reservation     Reservation // as it stood after the last record was read
@@ -52,16 +55,18 @@ type inspector struct {
 	saved     map[string]*savedCheckpoint // by path, until the journal reaches it
 	next      map[Stream]uint64
 	badBlocks int
+	images    []*Image // until the journal reaches them
 }
 
 // Inspect reads all that a folder holds of a day, and changes nothing, so the
 // exchange may be running. It checks every record of the journal, that each stream's
-// numbers follow on, the checkpoints, and the archive against the journal.
+// numbers follow on, the checkpoints, the images, and the archive against the journal.
 func Inspect(files disk.FS, dir string, date spec.Date, meaning Inspector) Inspection {
 	in := &inspector{Inspector: meaning, store: Store{fs: files, dayDir: dayDir(dir, date)}, next: map[Stream]uint64{}}
 	// What points into the journal is read before it, and what must cover it after.
 	before, _, _ := in.store.readMarker()
 	blocks := in.readCheckpoints()
+	in.readImages()
 	if blocks != nil {
 		defer func() { _ = blocks.archive.file.Close() }() // it was only read
 	}
@@ -84,6 +89,7 @@ func Inspect(files disk.FS, dir string, date spec.Date, meaning Inspector) Inspe
 		return in.Inspection
 	}
 	in.inspectEnd(before)
+	in.noteStrayImages()
 	if in.badBlocks > 1 {
 		in.fault(fmt.Errorf("%s has %d damaged blocks in all", blocks.archive.path, in.badBlocks))
 	}
@@ -140,6 +146,7 @@ func (in *inspector) inspectRecord(batch *Batch) {
 		in.next[run.Stream] = run.Next()
 	}
 	in.fault(in.records.placed(in.Batch(batch)))
+	in.inspectImages()
 	for path, saved := range in.saved {
 		if saved.at != in.records.at {
 			continue

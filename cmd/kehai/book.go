@@ -14,6 +14,7 @@ import (
 	"github.com/kehai/kehai/internal/history"
 	"github.com/kehai/kehai/internal/records"
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/standard"
 )
 
 func newBookCommand() *cobra.Command {
@@ -78,14 +79,14 @@ func printBooks(source *packetSource, path string, past *history.Books, format r
 	return bookfile.Write(source.cmd.OutOrStdout(), format, books)
 }
 
-func printBoards(source *packetSource, path string, past *history.Boards, format records.Format) error {
+func readBoards(source *packetSource, path string, past *history.Boards) (boards []standard.Board, report history.BoardsReport, err error) {
 	if err := source.read(path, func(p capture.Packet) error {
 		past.Apply(p)
 		return nil
 	}); err != nil {
-		return err
+		return nil, report, err
 	}
-	boards, report := past.Result()
+	boards, report = past.Result()
 	log := logger(source.cmd)
 	if report.Unreadable > 0 {
 		log.Warn().Int("messages", report.Unreadable).AnErr("first", report.FirstUnreadable).
@@ -93,13 +94,21 @@ func printBoards(source *packetSource, path string, past *history.Boards, format
 	}
 	switch {
 	case !report.Seen && !past.Issue.IsZero():
-		return errNoSuchIssue(path, past.Issue)
+		return nil, report, errNoSuchIssue(path, past.Issue)
 	case !report.Seen:
 		log.Warn().Msg("there are no boards: no message is about an issue")
 	case len(boards) == 0:
 		log.Warn().Msg("there are no boards at that time")
 	default:
 		log.Info().Int("issues", len(boards)).Msg("rebuilt the boards")
+	}
+	return boards, report, nil
+}
+
+func printBoards(source *packetSource, path string, past *history.Boards, format records.Format) error {
+	boards, _, err := readBoards(source, path, past)
+	if err != nil {
+		return err
 	}
 	if format == records.Text {
 		return boardfile.WriteLadders(source.cmd.OutOrStdout(), boards)

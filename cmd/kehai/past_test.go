@@ -47,6 +47,8 @@ func TestImagesChangeNoAnswerAboutThePast(t *testing.T) {
 	require.Greater(t, len(images), 2)
 	require.NoError(t, os.MkdirAll(filepath.Join(bare, "journal/2025-05-02"), 0o700))
 	require.NoError(t, os.Link(filepath.Join(data, "journal/2025-05-02/journal"), filepath.Join(bare, "journal/2025-05-02/journal")))
+	verdict, _ := runLogged(t, "verify", data)
+	assert.Regexp(t, `^2025-05-02: ok: .* ([3-9]|\d\d+) images, `, verdict)
 	damaged, err := os.ReadFile(images[1])
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(images[1], damaged[:len(damaged)/2], 0o600))

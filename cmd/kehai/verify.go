@@ -7,7 +7,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/kehai/kehai/internal/history"
 	"github.com/kehai/kehai/internal/verify"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
@@ -20,23 +19,25 @@ func newVerifyCommand() *cobra.Command {
 		Long: "Of a capture, verify gives each line's gaps, duplicates, lag and bursts, and finds loss on both lines\n" +
 			"and violations of the protocol.\n\n" +
 			"Of a data folder, it reads every record of the journal, replays the day against what was published, and checks\n" +
-			"the numbering, the archive, the checkpoints, the books that a vendor would have, and the public\n" +
-			"files. It changes nothing, so the exchange may be running.\n\n" +
-			"With --books it compares a book file with the books of either, and names the first difference.\n" +
+			"the numbering, the archive, the checkpoints, the images, the books that a vendor would have, and the\n" +
+			"public files. It changes nothing, so the exchange may be running.\n\n" +
+			"With --books it compares a book or board file with the books of either, and names the first difference.\n" +
 			"It exits with 1 if it finds a fault.",
 		Example: "  kehai verify feed.pcap.gz\n  kehai verify kehai-data --date 2025-05-02\n  kehai verify kehai-data --books books.csv --at 10:00",
 	}
 	source, format := addPacketSource(cmd), addFormatFlag(cmd)
 	cmd.Flags().Lookup("date").Usage = "only this day of a data folder (default every day, or with --books the latest)"
-	books := cmd.Flags().String("books", "", "compare this book `FILE` with the MBO books, queue order included")
+	books := cmd.Flags().String("books", "", "compare this book `FILE` with the books, queue order included, or this board file with the boards")
+	chosen := addBookFeedFlag(cmd, "with --books, the feed that the file is of (default by its header)")
 	at, issue := addTimeFlag(cmd, "at", "with --books, the time of day that the file is of (default the end)"), addIssueFlag(cmd, "with --books, only this issue")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		out := verify.NewPrinter(cmd.OutOrStdout(), *format)
 		switch info, err := os.Stat(args[0]); {
 		case cmd.Flags().Changed("books"):
-			return verifyBooks(source, args[0], *books, &history.Books{At: source.seekBooks(at), Issue: *issue}, out)
-		case at.given || !issue.IsZero():
-			return badInputf("--at and --issue go with --books: name a book file, or leave them out")
+			source.feeds = *chosen
+			return verifyBooks(source, args[0], *books, source.seekBooks(at), *issue, out)
+		case at.given || !issue.IsZero() || *chosen != 0:
+			return badInputf("--at, --issue and --feed go with --books: name a book file, or leave them out")
 		case err == nil && info.IsDir():
 			return verifyFolder(cmd, args[0], *source.date, out)
 		default:

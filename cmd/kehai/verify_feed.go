@@ -1,14 +1,21 @@
 package main
 
 import (
+	"bufio"
+	"bytes"
+	"cmp"
 	"fmt"
+	"io"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/kehai/kehai/feed/capture"
+	"github.com/kehai/kehai/internal/boardfile"
 	"github.com/kehai/kehai/internal/bookfile"
 	"github.com/kehai/kehai/internal/history"
 	"github.com/kehai/kehai/internal/verify"
+	"github.com/kehai/kehai/spec"
 )
 
 func verifyCapture(source *packetSource, path string, out *verify.Printer) error {
@@ -24,7 +31,7 @@ func verifyCapture(source *packetSource, path string, out *verify.Printer) error
 	return fmt.Errorf("%s has faults: %d in all", path, report.Faults)
 }
 
-func verifyBooks(source *packetSource, path, name string, past *history.Books, out *verify.Printer) error {
+func verifyBooks(source *packetSource, path, name string, at *time.Duration, issue spec.IssueCode, out *verify.Printer) error {
 	input := source.cmd.InOrStdin()
 	if name == "-" && path == "-" {
 		return badInputf("the books and the capture cannot both be standard input: name a file for one")
@@ -39,30 +46,69 @@ func verifyBooks(source *packetSource, path, name string, past *history.Books, o
 		defer func() { _ = file.Close() }() // it was only read
 		input = file
 	}
-	rows, err := bookfile.Read(name, input)
-	if err != nil {
-		return badInput(err)
+	text, compare := bufio.NewReader(input), compareBookFile
+	if source.feeds = cmp.Or(source.feeds, feedOfHeader(text)); source.feeds == capture.Standard {
+		compare = compareBoardFile
 	}
-	if !past.Issue.IsZero() {
-		rows = slices.DeleteFunc(rows, func(r bookfile.Row) bool { return r.Issue != past.Issue })
-	}
-	source.feeds = capture.MBO
-	books, seen, err := readBooks(source, path, past)
+	report := verify.Report{Subject: name}
+	misfits, err := compare(source, path, text, at, issue, &report)
 	if err != nil {
 		return err
 	}
-	if seen.First == 0 {
-		return badInputf("%s has no MBO books to compare with", path)
-	}
-	report := verify.Report{Subject: name, Checked: fmt.Sprintf("%d orders against %d issues' books in %s", len(rows), len(books), path)}
-	if difference := bookfile.Compare(rows, books); difference != nil {
-		report.Faults = []error{difference}
-	}
-	if source.missing > 0 || seen.Misfits > 0 {
+	if source.missing > 0 || misfits > 0 {
 		report.Notes = []string{path + " lacks packets or has some that do not fit, so its books may not be the exchange's"}
 	}
 	if err := out.Print(&report); err != nil || report.Faults == nil {
 		return err
 	}
 	return fmt.Errorf("%s does not hold the books of %s", name, path)
+}
+
+// feedOfHeader knows a board file by its column "item".
+func feedOfHeader(text *bufio.Reader) capture.Feeds {
+	start, _ := text.Peek(text.Size()) // the file's reader meets the error again
+	if header, _, _ := bytes.Cut(start, []byte("\n")); bytes.Contains(bytes.ToLower(header), []byte("item")) {
+		return capture.Standard
+	}
+	return capture.MBO
+}
+
+func compareBookFile(source *packetSource, path string, file io.Reader, at *time.Duration, issue spec.IssueCode, report *verify.Report) (misfits int, err error) {
+	rows, err := bookfile.Read(report.Subject, file)
+	if err != nil {
+		return 0, badInput(err)
+	}
+	rows = slices.DeleteFunc(rows, func(r bookfile.Row) bool { return !issue.IsZero() && r.Issue != issue })
+	books, seen, err := readBooks(source, path, &history.Books{At: at, Issue: issue})
+	if err != nil {
+		return 0, err
+	}
+	if seen.First == 0 {
+		return 0, badInputf("%s has no MBO books to compare with", path)
+	}
+	report.Checked = fmt.Sprintf("%d orders against %d issues' books in %s", len(rows), len(books), path)
+	if difference := bookfile.Compare(rows, books); difference != nil {
+		report.Faults = []error{difference}
+	}
+	return seen.Misfits, nil
+}
+
+func compareBoardFile(source *packetSource, path string, file io.Reader, at *time.Duration, issue spec.IssueCode, report *verify.Report) (misfits int, err error) {
+	rows, err := boardfile.Read(report.Subject, file)
+	if err != nil {
+		return 0, badInput(err)
+	}
+	rows = slices.DeleteFunc(rows, func(r boardfile.FileRow) bool { return !issue.IsZero() && r.Issue != issue })
+	boards, seen, err := readBoards(source, path, &history.Boards{At: at, Issue: issue})
+	if err != nil {
+		return 0, err
+	}
+	if !seen.Seen {
+		return 0, badInputf("%s has no Standard boards to compare with", path)
+	}
+	report.Checked = fmt.Sprintf("%d rows against %d issues' boards in %s", len(rows), len(boards), path)
+	if difference := boardfile.Compare(rows, boards); difference != nil {
+		report.Faults = []error{difference}
+	}
+	return seen.Unreadable, nil
 }

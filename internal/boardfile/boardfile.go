@@ -1,5 +1,5 @@
 // Package boardfile writes Standard boards: as the board file, which has a row
-// for each thing that a board says, and as ladders for people to read.
+// for each thing that a board says, and as ladders for people to read. It also checks such a file.
 package boardfile
 
 import (

@@ -53,8 +53,8 @@ func Day(ctx context.Context, files disk.FS, dir string, date spec.Date) (*Repor
 
 func (c *dayCheck) checkJournal(manifest *dayfiles.Manifest) {
 	found := recovery.Inspect(c.fs, c.dir, c.date, c)
-	c.Checked = fmt.Sprintf("%d batches, %d packets, %d checkpoints, %d archive blocks, %s",
-		found.Records, c.vendor.packets, found.Checkpoints, found.Blocks, c.Checked)
+	c.Checked = fmt.Sprintf("%d batches, %d packets, %d checkpoints, %d images, %d archive blocks, %s",
+		found.Records, c.vendor.packets, found.Checkpoints, found.Images, found.Blocks, c.Checked)
 	c.Notes = append(c.Notes, found.Notes...)
 	for _, fault := range found.Faults {
 		if slices.ContainsFunc(c.answered, func(mismatch error) bool { return errors.Is(fault, mismatch) }) {

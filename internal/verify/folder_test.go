@@ -219,6 +219,42 @@ func TestCheckpointOfAnotherStateIsFound(t *testing.T) {
 	require.Regexp(t, `^  fault: \S+/checkpoint-\d+: it does not hold what the journal leads to`, f.findings())
 }
 
+func TestImagesAreCheckedAgainstThePackets(t *testing.T) {
+	good := simulated(t, 11*time.Hour, 1)
+	// saveImage adds one at the journal's end, with one part.
+	saveImage := func(stream recovery.Stream, beyond uint64) func(folder) {
+		return func(f folder) {
+			store, _, err := recovery.Open(recovery.Options{Dir: f.dir, Date: date}, keepsNothing{})
+			require.NoError(f, err)
+			latest, next := store.Archive().Latest(stream.Kind, stream.Index)
+			place, err := store.BeginCheckpoint()
+			require.NoError(f, err)
+			require.NoError(f, place.SaveImage(0, []recovery.Run{{Stream: latest, First: next + beyond}}))
+			require.NoError(f, store.Close())
+		}
+	}
+	books, boards := recovery.Stream{Kind: recovery.MBO, Index: 51}, recovery.Stream{Kind: recovery.Standard, Index: 1}
+	for want, spoil := range map[string]func(folder){
+		`^  fault: \S+/image-\d+: .*group 51.*: it holds other books than the packets lead to; delete it.*\n$`:  saveImage(books, 0),
+		`^  fault: \S+/image-\d+: .*group 1.*: it holds other boards than the messages lead to; delete it.*\n$`: saveImage(boards, 0),
+		`^  fault: \S+/image-\d+: .*: it goes on at number \d+, where \d+ is next; delete it.*\n$`:              saveImage(books, 1),
+		`^  fault: .*/image-\d+ is damaged at offset \d+: .*; delete it.*\n$`: func(f folder) {
+			saveImage(books, 0)(f)
+			flip("journal/image-*")(f)
+		},
+		`^  note: \S+/image-\d+ follows a record that the journal does not hold, and is not used\n$`: func(f folder) {
+			other := simulated(t, 9*time.Hour, 2)
+			saveImage(books, 0)(other)
+			image := other.path("journal/image-*")
+			require.NoError(f, os.Rename(image, strings.Replace(image, other.dir, f.dir, 1)))
+		},
+	} {
+		f := good.copy(t)
+		spoil(f)
+		require.Regexp(t, want, f.findings())
+	}
+}
+
 type keepsState struct {
 	keepsNothing
 	state [][]byte
