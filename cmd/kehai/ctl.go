@@ -64,7 +64,9 @@ func findLeader(ctx context.Context, clients []control.Client) (control.Client, 
 		leads  bool
 		rank   uint64 // a later term's is higher, and within one the leader's
 	}
-	var alone atomic.Bool
+	var unrelated atomic.Bool
+	var firstGroup atomic.Uint32 // tells the parts of a split market apart
+	differs := func(group uint32) bool { return !firstGroup.CompareAndSwap(0, group) && firstGroup.Load() != group }
 	ask := func(ctx context.Context, client control.Client) (standing, error) {
 		ctx, cancel := context.WithTimeout(ctx, statusTimeout)
 		defer cancel()
@@ -72,8 +74,8 @@ func findLeader(ctx context.Context, clients []control.Client) (control.Client, 
 		switch {
 		case err != nil:
 			return standing{}, err
-		case status.Replicas == nil:
-			alone.Store(true)
+		case status.Replicas == nil, len(status.Groups) > 0 && differs(uint32(status.Groups[0].Number)):
+			unrelated.Store(true)
 			return standing{}, nil
 		case status.Replicas.Leader == status.Replicas.Host:
 			return standing{client, true, 2*status.Replicas.Term + 1}, nil
@@ -84,8 +86,8 @@ func findLeader(ctx context.Context, clients []control.Client) (control.Client, 
 	replicas := route.NewReplicas(clients...)
 	for end := time.Now().Add(electionPatience); ; time.Sleep(pause) {
 		best, err := route.Newest(ctx, replicas, ask, func(a, b standing) int { return cmp.Compare(a.rank, b.rank) })
-		if alone.Load() {
-			return control.Client{}, badInputf("--data names several folders, and not all are replicas': give one at a time")
+		if unrelated.Load() {
+			return control.Client{}, badInputf("--data names several folders, which are not all replicas of one cluster: steer each exchange or part by itself")
 		}
 		if err != nil || best.leads || time.Now().After(end) {
 			return best.client, err

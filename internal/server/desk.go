@@ -99,7 +99,7 @@ func (s *Server) URL() string {
 // Preview implements desk.Exchange.
 func (s *Server) Preview(ctx context.Context, op *exchange.Operation) (exchange.Preview, error) {
 	if s.Failure() != nil && s.cluster == nil {
-		issues := len(s.Listed().Day.Issues)
+		issues := len(s.Listed().Day.Codes())
 		return exchange.Preview{Issues: issues, StoppedIssues: issues, Orders: s.status.Load().RestingOrders}, s.checkStopped(op)
 	}
 	if err := s.checkCalendar(op); err != nil {
