@@ -10,6 +10,7 @@ import (
 
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/capture"
+	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/doctor"
 	"github.com/kehai/kehai/internal/records"
 )
@@ -24,7 +25,7 @@ func newDoctorCommand() *cobra.Command {
 		Example: "  kehai doctor\n  kehai doctor --interface-a eth1 --interface-b eth2 --server 10.0.1.1",
 		Args:    cobra.NoArgs,
 	}
-	settingsFlags, format := addSettingsFlags(cmd, receivesFeed|dialsServer), addFormatFlag(cmd)
+	settingsFlags, format := addSettingsFlags(cmd, receivesFeed|dialsServer|speaksTLS), addFormatFlag(cmd)
 	chosen, groups := addBookFeedFlag(cmd, "the feed to listen to (default mbo)"), addGroupsFlag(cmd, "the groups to join, such as 51,53-55 (default all of the feed)")
 	wait := cmd.Flags().Duration("for", 0, "the longest to listen (default 65s if the exchange answers over TCP, otherwise 2s)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -40,7 +41,11 @@ func newDoctorCommand() *cobra.Command {
 		case *groups == nil:
 			*groups = feed.MBOGroups()
 		}
-		findings := doctor.Examine(cmd.Context(), doctor.Options{Network: settings.Network, Groups: *groups, Wait: *wait, Log: *logger(cmd)})
+		secure, err := settings.TLS.ForClient(config.HTTP)
+		if err != nil {
+			return badInput(err)
+		}
+		findings := doctor.Examine(cmd.Context(), doctor.Options{Network: settings.Network, TLS: secure, Groups: *groups, Wait: *wait, Log: *logger(cmd)})
 		if err := cmp.Or(cmd.Context().Err(), printFindings(cmd.OutOrStdout(), *format, findings)); err != nil {
 			return err
 		}

@@ -168,6 +168,7 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 	}
 
 	news := newFeedLog(logger(cmd), len(subscription.Groups))
+	subscription.Digests.Off = news.digestsOff
 	keeper := &referenceKeeper{log: logger(cmd), byDate: map[spec.Date]*spec.Reference{}}
 	handler := subscriber.Handler{Trust: news.trust, Line: news.line, Day: keeper.day}
 	if f.referenceDir != "" {

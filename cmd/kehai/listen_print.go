@@ -180,6 +180,10 @@ func (l *feedLog) trust(trust subscriber.Trust) {
 	}
 }
 
+func (l *feedLog) digestsOff(cause error) {
+	l.log.Info().AnErr("cause", cause).Msg("the books are not checked while the exchange gives no digests: if it speaks TLS, add --tls or --ca")
+}
+
 func (l *feedLog) line(group uint8, line feed.Line, silent bool) {
 	if silent {
 		l.log.Warn().Uint8("group", group).Msgf("line %s is silent while the other delivers: check its interface and route", line)

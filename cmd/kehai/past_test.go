@@ -79,12 +79,12 @@ func TestImagesChangeNoAnswerAboutThePast(t *testing.T) {
 		require.Greater(t, len(want), 10)
 		want[digest.Query{Group: 51, Latest: true}] = book.Digest(books.Books())
 		for query, sum := range want { // in no order, so that it goes back as well as forward
-			answer, err := digest.Fetch(t.Context(), address, query)
+			answer, err := digest.Fetch(t.Context(), address, nil, query)
 			require.NoError(t, err)
 			assert.Equal(t, sum, answer.Digest, query)
 		}
 		for _, query := range []digest.Query{{Group: 51, Sequence: 1 << 30}, {Group: 51, Reboots: 9, Sequence: 1}, {Group: 1, Latest: true}, {Date: 20_000, Group: 51, Latest: true}} {
-			_, err := digest.Fetch(t.Context(), address, query)
+			_, err := digest.Fetch(t.Context(), address, nil, query)
 			assert.ErrorContains(t, err, "404")
 		}
 	})
@@ -92,7 +92,7 @@ func TestImagesChangeNoAnswerAboutThePast(t *testing.T) {
 		var crowd sync.WaitGroup
 		for i := range uint32(200) {
 			crowd.Go(func() {
-				if _, err := digest.Fetch(t.Context(), address, digest.Query{Group: 51, Sequence: 3000 - i}); err != nil {
+				if _, err := digest.Fetch(t.Context(), address, nil, digest.Query{Group: 51, Sequence: 3000 - i}); err != nil {
 					assert.ErrorContains(t, err, "503")
 				}
 			})

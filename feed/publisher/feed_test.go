@@ -88,7 +88,7 @@ func TestFeedGivesTheDigestOfAnyPacket(t *testing.T) {
 	server := httptest.NewServer(f.Digests())
 	defer server.Close()
 	ask := func(query digest.Query, want string, orders int) digest.Query {
-		answer, err := digest.Fetch(t.Context(), server.Listener.Addr().String(), query)
+		answer, err := digest.Fetch(t.Context(), server.Listener.Addr().String(), nil, query)
 		require.NoError(t, err)
 		assert.Equal(t, digest.Answer{Version: digest.Version, Query: answer.Query, Digest: want, Issues: 1, Orders: orders}, answer)
 		return answer.Query
@@ -99,6 +99,6 @@ func TestFeedGivesTheDigestOfAnyPacket(t *testing.T) {
 	beyond := ask(latest, publishOrders(t, f, 4, 9), 9)
 	beyond.Sequence += 1000
 	ask(earlyPacket, early, 3)
-	_, err := digest.Fetch(t.Context(), server.Listener.Addr().String(), beyond)
+	_, err := digest.Fetch(t.Context(), server.Listener.Addr().String(), nil, beyond)
 	assert.ErrorIs(t, err, digest.ErrNotFound)
 }

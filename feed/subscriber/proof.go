@@ -27,6 +27,9 @@ type Digests struct {
 	// Every is the pause between two checks. Each is of one group, in turn, whose books have changed.
 	// It grows to a minute while the server gives no digests. Default 1 s.
 	Every time.Duration
+	// Off is told why the server gives no digests, and not again until it has given one.
+	// It runs as the Handler's callbacks do.
+	Off func(cause error)
 }
 
 // DigestStats counts a group's checks.
@@ -54,6 +57,7 @@ type prover struct {
 	running sync.WaitGroup
 
 	turn   int
+	off    bool
 	proven map[*stream]sample // without their books
 }
 
@@ -86,19 +90,29 @@ func (p *prover) run(ctx context.Context, config Digests, market *route.Market, 
 		if wait = max(every, min(2*wait, longestDigestWait)); err == nil {
 			wait = every
 		}
-		p.do(ctx, func() { p.judge(now(), taken, own, answer.Digest) })
+		p.do(ctx, func() { p.judge(now(), taken, own, answer.Digest); p.tellIfOff(config.Off, err) })
 	}
+}
+
+func (p *prover) tellIfOff(tell func(error), err error) {
+	if errors.Is(err, digest.ErrNotFound) || errors.Is(err, digest.ErrBusy) || errors.Is(err, context.Canceled) {
+		return // these pass
+	}
+	if err != nil && !p.off && tell != nil {
+		tell(err)
+	}
+	p.off = err != nil
 }
 
 // fetchDigest takes any replica's answer: a query names one packet, which one that is behind does not have.
 func fetchDigest(ctx context.Context, given *route.Replicas[string], market *route.Market, query digest.Query) (digest.Answer, error) {
 	if len(market.Parts()) == 1 {
 		return route.First(ctx, given, func(ctx context.Context, address string) (digest.Answer, error) {
-			return digest.Fetch(ctx, address, query)
+			return digest.Fetch(ctx, address, market.TLS(), query)
 		})
 	}
 	return route.First(ctx, route.NewReplicas(market.Of(query.Group).Servers()...), func(ctx context.Context, server route.Server) (digest.Answer, error) {
-		return digest.Fetch(ctx, server.HTTP, query)
+		return digest.Fetch(ctx, server.HTTP, market.TLS(), query)
 	})
 }
 

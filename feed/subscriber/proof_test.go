@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"net/http"
 	"net/http/httptest"
 	"sync/atomic"
 	"testing"
@@ -34,11 +35,14 @@ func TestAWrongBookIsFoundByItsDigestAndReplaced(t *testing.T) {
 	x := newExchange(1)
 	x.seconds = 1_746_144_000
 	serve(t, x)
-	digests := httptest.NewServer(digest.Source(x.digest))
+	digests := httptest.NewTLSServer(digest.Source(x.digest))
 	defer digests.Close()
 	var told atomic.Bool
+	var timesOff atomic.Int32
 	sub, err := subscriber.Join(
-		subscriber.Config{Plan: testPlan, Groups: []uint8{group}, Digests: subscriber.Digests{Server: digests.Listener.Addr().String(), Every: time.Millisecond}},
+		subscriber.Config{Plan: testPlan, Groups: []uint8{group}, TLS: digests.Client().Transport.(*http.Transport).TLSClientConfig, Digests: subscriber.Digests{
+			Server: digests.Listener.Addr().String(), Every: time.Millisecond, Off: func(error) { timesOff.Add(1) },
+		}},
 		subscriber.Handler{Trust: func(trust subscriber.Trust) {
 			if trust.State == subscriber.Inconsistent && errors.Is(trust.Err, subscriber.ErrWrongDigest) {
 				told.Store(true)
@@ -67,8 +71,10 @@ func TestAWrongBookIsFoundByItsDigestAndReplaced(t *testing.T) {
 	assert.True(t, told.Load())
 	assert.Equal(t, book.Digest(x.liveBooks()), book.Digest(sub.Books()))
 
+	assert.Zero(t, timesOff.Load())
 	digests.Close()
 	send(t, x.trade(1))
-	await(func(s subscriber.DigestStats) bool { return s.Unanswered > 0 })
+	await(func(s subscriber.DigestStats) bool { return s.Unanswered > 2 })
+	assert.EqualValues(t, 1, timesOff.Load())
 	assert.EqualValues(t, 1, sub.Stats()[0].Digests.Wrong)
 }

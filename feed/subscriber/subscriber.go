@@ -42,7 +42,7 @@ type Config struct {
 	Server  string
 	Limits  Limits
 	Digests Digests
-	// TLS is for asking the HTTP port where a split market's parts are. Leave it nil if that port is in the clear.
+	// TLS is for the HTTP port, which gives digests and a split market's parts. Leave it nil if that port is in the clear.
 	TLS *tls.Config
 
 	BufferBytes int  // the kernel's buffer for each group on each line; 0 for 4 MiB

@@ -3,6 +3,7 @@ package doctor
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"net"
 	"slices"
@@ -37,6 +38,7 @@ type Finding struct {
 // Options say what the host is meant to receive.
 type Options struct {
 	Network config.Network
+	TLS     *tls.Config   // of the HTTP service; nil if that is in the clear
 	Groups  []uint8       // of one feed
 	Wait    time.Duration // the longest to listen; zero goes by whether the exchange answers
 	Log     zerolog.Logger

@@ -33,7 +33,7 @@ func (e *exam) checkServices(ctx context.Context) (answers bool) {
 			return err
 		}},
 		{config.HTTP, "http", func(ctx context.Context, address string) error {
-			_, err := digest.Fetch(ctx, address, digest.Query{Group: group})
+			_, err := digest.Fetch(ctx, address, e.TLS, digest.Query{Group: group})
 			return err
 		}},
 	} {
@@ -50,7 +50,7 @@ func (e *exam) checkServices(ctx context.Context) (answers bool) {
 		if service.Service == own {
 			level = Fault
 		}
-		e.add(level, "service", service.name, err.Error(), "check that the exchange runs, its --bind, --server and --port-offset here, and the firewall")
+		e.add(level, "service", service.name, err.Error(), "check that the exchange runs, its --bind, --server, --port-offset and --tls or --ca here, and the firewall")
 	}
 	return answers
 }

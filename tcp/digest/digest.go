@@ -4,6 +4,7 @@ package digest
 
 import (
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -99,14 +100,16 @@ func parseQuery(raw string) (q Query, err error) {
 	return q, err
 }
 
-// The exchange is reached directly, as its other services are.
-var client = http.Client{
-	Transport:     &http.Transport{DisableKeepAlives: true},
-	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-}
-
-// Fetch asks the server at host:port. It waits until ctx ends.
-func Fetch(ctx context.Context, address string, q Query) (answer Answer, err error) {
+// Fetch asks the server at host:port, over TLS unless secure is nil. It waits until ctx ends.
+func Fetch(ctx context.Context, address string, secure *tls.Config, q Query) (answer Answer, err error) {
+	// The exchange is reached directly, as its other services are.
+	scheme, client := "http", http.Client{
+		Transport:     &http.Transport{DisableKeepAlives: true, TLSClientConfig: secure},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+	if secure != nil {
+		scheme = "https"
+	}
 	raw := fmt.Sprint("group=", q.Group)
 	if !q.Latest {
 		raw += fmt.Sprintf("&reboots=%d&sequence=%d", q.Reboots, q.Sequence)
@@ -114,7 +117,7 @@ func Fetch(ctx context.Context, address string, q Query) (answer Answer, err err
 	if q.Date != 0 {
 		raw += "&date=" + q.Date.String()
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, (&url.URL{Scheme: "http", Host: address, Path: Path, RawQuery: raw}).String(), nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, (&url.URL{Scheme: scheme, Host: address, Path: Path, RawQuery: raw}).String(), nil)
 	if err != nil {
 		return answer, err
 	}
@@ -129,6 +132,8 @@ func Fetch(ctx context.Context, address string, q Query) (answer Answer, err err
 		return answer, err
 	case response.StatusCode == http.StatusNotFound && strings.HasPrefix(string(body), ErrNotFound.Error()):
 		return answer, fmt.Errorf("%s: 404: %w%s", address, ErrNotFound, strings.TrimSpace(strings.TrimPrefix(string(body), ErrNotFound.Error())))
+	case response.StatusCode == http.StatusServiceUnavailable && strings.HasPrefix(string(body), ErrBusy.Error()):
+		return answer, fmt.Errorf("%s: 503: %w", address, ErrBusy)
 	case response.StatusCode != http.StatusOK:
 		return answer, fmt.Errorf("%s gave no digest: %d %q", address, response.StatusCode, strings.TrimSpace(string(body)))
 	case json.Unmarshal(body, &answer) != nil || answer.Version != Version || answer.Digest == "":

@@ -34,10 +34,10 @@ func TestFetch(t *testing.T) {
 	server := httptest.NewServer(echo)
 	defer server.Close()
 	query := Query{Date: 20_000, Group: 51, Reboots: 2, Sequence: 9}
-	answer, err := Fetch(t.Context(), server.Listener.Addr().String(), query)
+	answer, err := Fetch(t.Context(), server.Listener.Addr().String(), nil, query)
 	require.NoError(t, err)
 	assert.Equal(t, Answer{Version: Version, Query: query, Digest: "ab"}, answer)
-	_, err = Fetch(t.Context(), server.Listener.Addr().String(), Query{Group: 1, Latest: true})
+	_, err = Fetch(t.Context(), server.Listener.Addr().String(), nil, Query{Group: 1, Latest: true})
 	assert.ErrorIs(t, err, ErrNotFound)
 }
 
