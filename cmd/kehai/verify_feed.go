@@ -64,10 +64,10 @@ func verifyBooks(source *packetSource, path, name string, at *time.Duration, iss
 	return fmt.Errorf("%s does not hold the books of %s", name, path)
 }
 
-// feedOfHeader knows a board file by its column "item".
+// feedOfHeader knows a board file by its column "item". Titles may stand above the header.
 func feedOfHeader(text *bufio.Reader) capture.Feeds {
 	start, _ := text.Peek(text.Size()) // the file's reader meets the error again
-	if header, _, _ := bytes.Cut(start, []byte("\n")); bytes.Contains(bytes.ToLower(header), []byte("item")) {
+	if start = bytes.ToLower(start); bytes.Contains(start, []byte("item")) && !bytes.Contains(start, []byte("order")) {
 		return capture.Standard
 	}
 	return capture.MBO
