@@ -63,10 +63,10 @@ type sharedPrinter struct {
 	printer Printer
 }
 
-func (p *sharedPrinter) alone(print func() error) error {
+func (p *sharedPrinter) alone(write func() error) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return print()
+	return write()
 }
 
 func (p *sharedPrinter) Print(n *order.Notice, name Name) error {
