@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/netip"
 	"strings"
+	"syscall"
 )
 
 // maxPayloadBytes is the most that UDP over IPv4 carries, in one datagram or one merged run.
@@ -67,7 +68,7 @@ func addressesOf(device *net.Interface) []net.IP {
 }
 
 // control runs job on the connection's socket.
-func control(conn *net.UDPConn, job func(fd uintptr) error) error {
+func control(conn syscall.Conn, job func(fd uintptr) error) error {
 	raw, err := conn.SyscallConn()
 	if err != nil {
 		return err

@@ -57,7 +57,7 @@ func TestOffloadMergesRuns(t *testing.T) {
 func TestRefusedOffloadIsSentAgain(t *testing.T) {
 	r, s := listen(t, ReceiverConfig{}, 1), dialOffload(t, SenderConfig{Address: group(1)})
 	// The kernel refuses to segment without checksums.
-	require.NoError(t, control(s.conn, func(fd uintptr) error {
+	require.NoError(t, control(s.socket, func(fd uintptr) error {
 		return unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_NO_CHECK, 1)
 	}))
 	payloads := numbered(append([]int{30, 44}, repeat(59, 100)...)...)
@@ -74,7 +74,9 @@ func TestStalledLineDoesNotHoldTheSender(t *testing.T) {
 			t.Skipf("needs tc and its tbf queue: %v: %s", err, output)
 		}
 		s := dial(t, SenderConfig{Address: group(1), Interface: device, TTL: 1, NoOffload: true, portable: portable})
-		require.NoError(t, s.conn.SetWriteBuffer(16<<10))
+		require.NoError(t, control(s.socket, func(fd uintptr) error {
+			return unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_SNDBUF, 16<<10)
+		}))
 		data, sizes := join(numbered(repeat(1000, 100)...))
 		for range 3 {
 			require.ErrorIs(t, s.Send(data, sizes), errStalled)

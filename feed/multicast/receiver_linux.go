@@ -21,8 +21,8 @@ const (
 	// keep the slots' first bytes out of each other's cache sets.
 	slotBytes = 1<<16 + 192
 	wakeEvent = -1
-	// spinsPerYield is how often a busy-polling receiver lets other goroutines run.
-	spinsPerYield = 64
+	// spinsPerYield is how often a busy-polling receiver lets other goroutines run, which wakes a thread.
+	spinsPerYield = 16384
 )
 
 // mmsghdr is the kernel's struct of that name.
@@ -44,6 +44,7 @@ type epollSockets struct {
 	epoll, wakeup int
 	members       []int
 	gro, busyPoll bool
+	spins         uint
 	woken         atomic.Bool // the wakeup has been written and not yet read
 
 	events   []unix.EpollEvent
@@ -150,8 +151,10 @@ func (s *epollSockets) wait(timeout time.Duration) (int, error) {
 			sleepMillis = int(min((left-1)/time.Millisecond+1, math.MaxInt32))
 		}
 		// A goroutine that the callback made ready would wait behind a thread that sleeps or spins here.
-		if spins%spinsPerYield == 1 {
+		if s.spins++; !s.busyPoll && spins == 1 || s.spins%spinsPerYield == 0 {
 			runtime.Gosched()
+		} else if s.busyPoll {
+			_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) // or a thread would wait until this one's time is up
 		}
 	}
 }

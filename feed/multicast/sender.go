@@ -3,10 +3,12 @@ package multicast
 import (
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/netip"
 	"os"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"golang.org/x/net/ipv4"
@@ -44,7 +46,11 @@ type SenderStats struct {
 // Sender sends to one group on one interface. One goroutine at a time may
 // call Send; any may call Stats.
 type Sender struct {
-	conn      *net.UDPConn
+	conn   *net.UDPConn // of the portable path
+	socket interface {
+		io.Closer
+		syscall.Conn
+	}
 	address   netip.AddrPort
 	device    string
 	write     func(data []byte, sizes []uint16) (sent int, err error)
@@ -80,17 +86,17 @@ func Dial(config SenderConfig) (*Sender, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening a socket on %s: %w", device.Name, err)
 	}
-	s := &Sender{conn: conn, address: config.Address, device: device.Name}
+	s := &Sender{conn: conn, socket: conn, address: config.Address, device: device.Name}
 	s.write = s.writeEach
 	_ = conn.SetWriteBuffer(sendBufferBytes) // a smaller one only stalls sooner, which is counted
 	options := ipv4.NewPacketConn(conn)
 	err = errors.Join(options.SetMulticastInterface(device), options.SetMulticastTTL(config.TTL),
 		options.SetMulticastLoopback(true), control(conn, sharePort))
 	if err == nil && !config.portable {
-		err = s.tune(options, !config.NoOffload)
+		err = s.tune(!config.NoOffload)
 	}
 	if err != nil {
-		return nil, errors.Join(s.describe(err), conn.Close())
+		return nil, errors.Join(s.describe(err), s.Close())
 	}
 	return s, nil
 }
@@ -177,4 +183,4 @@ func (s *Sender) Stats() SenderStats {
 }
 
 // Close closes the socket.
-func (s *Sender) Close() error { return s.conn.Close() }
+func (s *Sender) Close() error { return s.socket.Close() }

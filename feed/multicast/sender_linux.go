@@ -4,10 +4,11 @@ import (
 	"encoding/binary"
 	"errors"
 	"net"
+	"os"
 	"syscall"
+	"time"
 	"unsafe"
 
-	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
 )
 
@@ -21,39 +22,56 @@ const (
 // batcher is the tuned path: sendmmsg, with runs of equal sizes merged.
 type batcher struct {
 	*Sender
-	batch       *ipv4.PacketConn
 	raw         syscall.RawConn
-	destination net.Addr // nil once the socket is connected
-	segments    int      // the longest run to merge; 1 without offload
+	destination *unix.RawSockaddrInet4 // nil once the socket is connected
+	segments    int                    // the longest run to merge; 1 without offload
 
-	messages [sendBatch]ipv4.Message
-	buffers  [sendBatch][1][]byte
-	controls [sendBatch][]byte
+	messages [sendBatch]mmsghdr
+	vectors  [sendBatch]unix.Iovec
+	controls [sendBatch]segmentControl
 	runs     [sendBatch]int // datagrams in each message
 
-	single      []byte // what writeSingle is to send; nil once it has
-	writeSingle func(fd uintptr)
+	// sendPacked has its argument and results here, so that a call allocates nothing.
+	sendPacked      func(fd uintptr)
+	packed, written int
+	errno           syscall.Errno
 }
 
-func (s *Sender) tune(batch *ipv4.PacketConn, offload bool) error {
-	raw, err := s.conn.SyscallConn()
+// segmentControl is the control message that gives the size of a merged run's datagrams.
+type segmentControl struct {
+	header       unix.Cmsghdr
+	segmentBytes uint16
+}
+
+func (s *Sender) tune(offload bool) error {
+	file, err := withoutPoller(s.conn)
 	if err != nil {
 		return err
 	}
-	b := &batcher{Sender: s, batch: batch, raw: raw, segments: 1}
-	for i := range b.messages {
-		b.messages[i].Buffers, b.controls[i] = b.buffers[i][:], newSegmentControl()
+	s.socket = file
+	b := &batcher{Sender: s, segments: 1}
+	if b.raw, err = file.SyscallConn(); err != nil {
+		return err
 	}
-	b.writeSingle = func(fd uintptr) {
-		if _, err := unix.Write(int(fd), b.single); err == nil {
-			b.single = nil
-		}
+	for i := range b.messages {
+		header, control := &b.messages[i].header, &b.controls[i].header
+		header.Iov, header.Iovlen, header.Control = &b.vectors[i], 1, (*byte)(unsafe.Pointer(control))
+		control.Level, control.Type = unix.SOL_UDP, unix.UDP_SEGMENT
+		control.SetLen(unix.CmsgLen(2))
+	}
+	b.sendPacked = func(fd uintptr) {
+		written, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, fd, uintptr(unsafe.Pointer(&b.messages[0])), uintptr(b.packed), unix.MSG_DONTWAIT, 0, 0)
+		b.written, b.errno = int(written), errno
 	}
 	s.write = b.write
-	return raw.Control(func(fd uintptr) {
+	return b.raw.Control(func(fd uintptr) {
 		// Connecting saves a route lookup on each send. It fails while the interface is down.
 		if unix.Connect(int(fd), socketAddress(s.address)) != nil {
-			b.destination = net.UDPAddrFromAddrPort(s.address)
+			b.destination = &unix.RawSockaddrInet4{Family: unix.AF_INET, Addr: s.address.Addr().As4()}
+			b.destination.Port = binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, s.address.Port()))
+			for i := range b.messages {
+				b.messages[i].header.Name, b.messages[i].header.Namelen = (*byte)(unsafe.Pointer(b.destination)), unix.SizeofSockaddrInet4
+			}
 		}
 		// A kernel without offload would ignore the control message and send a run as one datagram.
 		if _, err := unix.GetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_SEGMENT); err == nil && offload {
@@ -62,12 +80,21 @@ func (s *Sender) tune(batch *ipv4.PacketConn, offload bool) error {
 	})
 }
 
-func newSegmentControl() []byte {
-	message := make([]byte, unix.CmsgSpace(2))
-	header := (*unix.Cmsghdr)(unsafe.Pointer(&message[0]))
-	header.Level, header.Type = unix.SOL_UDP, unix.UDP_SEGMENT
-	header.SetLen(unix.CmsgLen(2))
-	return message
+// withoutPoller moves a socket out of Go's poller, whose thread every send would wake with the news that there is room.
+func withoutPoller(conn *net.UDPConn) (file *os.File, err error) {
+	if err := control(conn, func(fd uintptr) error {
+		twin, err := unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0)
+		if err != nil {
+			return os.NewSyscallError("fcntl", err)
+		}
+		_ = unix.SetNonblock(twin, false) // or NewFile would poll it; sends do not wait either way
+		file = os.NewFile(uintptr(twin), "multicast socket")
+		return nil
+	}); err != nil {
+		return nil, err
+	}
+	_ = conn.Close() // the socket lives on
+	return file, nil
 }
 
 func (b *batcher) setSegments(segments int) {
@@ -76,15 +103,9 @@ func (b *batcher) setSegments(segments int) {
 }
 
 func (b *batcher) write(data []byte, sizes []uint16) (sent int, err error) {
-	if len(sizes) == 1 && b.destination == nil {
-		b.single = data
-		if b.raw.Control(b.writeSingle) == nil && b.single == nil {
-			b.sends.Add(1)
-			return 1, nil
-		}
-	}
 	for sent < len(sizes) {
-		written, err := b.writeMessages(b.pack(data, sizes[sent:]))
+		b.pack(data, sizes[sent:])
+		written, err := b.writePacked()
 		if err != nil {
 			if b.fallBack(err) {
 				continue
@@ -92,7 +113,7 @@ func (b *batcher) write(data []byte, sizes []uint16) (sent int, err error) {
 			return sent, err
 		}
 		for i := range written {
-			data, sent = data[len(b.buffers[i][0]):], sent+b.runs[i]
+			data, sent = data[b.vectors[i].Len:], sent+b.runs[i]
 		}
 		b.sends.Add(uint64(written))
 	}
@@ -100,19 +121,17 @@ func (b *batcher) write(data []byte, sizes []uint16) (sent int, err error) {
 }
 
 // pack makes messages of as many datagrams as one system call takes.
-func (b *batcher) pack(data []byte, sizes []uint16) []ipv4.Message {
-	n := 0
-	for ; n < sendBatch && len(sizes) > 0; n++ {
+func (b *batcher) pack(data []byte, sizes []uint16) {
+	for b.packed = 0; b.packed < sendBatch && len(sizes) > 0; b.packed++ {
+		n := b.packed
 		count, bytes := nextRun(sizes, b.segments)
-		message := &b.messages[n]
-		b.buffers[n][0], b.runs[n], message.Addr, message.OOB = data[:bytes], count, b.destination, nil
-		if count > 1 {
-			message.OOB = b.controls[n]
-			binary.NativeEndian.PutUint16(message.OOB[unix.CmsgLen(0):], sizes[0])
+		b.runs[n], b.vectors[n].Base, b.controls[n].segmentBytes = count, &data[0], sizes[0]
+		b.vectors[n].SetLen(bytes)
+		if b.messages[n].header.Controllen = 0; count > 1 {
+			b.messages[n].header.SetControllen(unix.CmsgSpace(2))
 		}
 		data, sizes = data[bytes:], sizes[count:]
 	}
-	return b.messages[:n]
 }
 
 // nextRun measures the datagrams at the start that one send can carry: equal
@@ -130,17 +149,34 @@ func nextRun(sizes []uint16, segments int) (count, bytes int) {
 	return count, bytes
 }
 
-// writeMessages sends some of the messages, or returns the error of the first.
-func (b *batcher) writeMessages(messages []ipv4.Message) (written int, err error) {
-	written, err = b.batch.WriteBatch(messages, unix.MSG_DONTWAIT)
-	if errors.Is(err, unix.EAGAIN) {
-		b.stalls.Add(1)
-		err = b.patiently(func() (err error) {
-			written, err = b.batch.WriteBatch(messages, 0)
-			return err
+// writePacked sends some of the messages, or returns the error of the first.
+func (b *batcher) writePacked() (written int, err error) {
+	var deadline time.Time
+	for {
+		switch err := b.raw.Control(b.sendPacked); {
+		case err != nil:
+			return 0, net.ErrClosed
+		case b.errno == 0:
+			return b.written, nil
+		case b.errno != unix.EAGAIN:
+			return 0, os.NewSyscallError("sendmmsg", b.errno)
+		}
+		now := time.Now()
+		if deadline.IsZero() {
+			deadline = now.Add(sendPatience)
+			b.stalls.Add(1)
+		}
+		if now.After(deadline) {
+			b.restUntil = now.Add(stallRest)
+		}
+		if now.Before(b.restUntil) {
+			return 0, errStalled
+		}
+		millis := int(deadline.Sub(now).Milliseconds()) + 1
+		_ = b.raw.Control(func(fd uintptr) { // the next send finds out how it ended
+			_, _ = unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, millis)
 		})
 	}
-	return written, err
 }
 
 // fallBack merges less from now on if merging is what the first message failed

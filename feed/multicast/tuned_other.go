@@ -2,10 +2,6 @@
 
 package multicast
 
-import (
-	"golang.org/x/net/ipv4"
-)
-
-func (*Sender) tune(*ipv4.PacketConn, bool) error { return nil }
+func (*Sender) tune(bool) error { return nil }
 
 func newTunedSockets(ReceiverConfig) (sockets, error) { return newPortableSockets(), nil }

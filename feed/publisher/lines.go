@@ -36,6 +36,8 @@ type groupSenders struct {
 	failing           [2]bool
 }
 
+const fewPackets = 32
+
 var bothLines = [2]feed.Line{feed.LineA, feed.LineB}
 
 // DialLines opens a socket for every group on each line.
@@ -64,14 +66,26 @@ func DialLines(config LinesConfig) (*Lines, error) {
 // Send multicasts the runs that belong to a group, and passes over the others.
 // They must have been committed.
 func (l *Lines) Send(runs []recovery.Run) {
+	// Nobody waits for the second copy, so after a few packets it comes last. After many, it would lag.
+	for len(runs) > 0 {
+		count := 0
+		for packets := 0; count < len(runs) && packets < fewPackets; count++ {
+			packets += len(runs[count].Sizes)
+		}
+		for _, line := range bothLines {
+			l.sendOn(line, runs[:count])
+		}
+		runs = runs[count:]
+	}
+}
+
+func (l *Lines) sendOn(line feed.Line, runs []recovery.Run) {
 	for i := range runs {
 		run := &runs[i]
 		group, isMulticast := run.Stream.Group()
 		if senders := l.groups[group]; isMulticast && senders != nil {
-			for _, line := range bothLines {
-				if err := senders.data[line].Send(run.Data, run.Sizes); (err != nil) != senders.failing[line] {
-					l.changed(senders, line, err)
-				}
+			if err := senders.data[line].Send(run.Data, run.Sizes); (err != nil) != senders.failing[line] {
+				l.changed(senders, line, err)
 			}
 		}
 	}
