@@ -56,7 +56,7 @@ func Probe(ctx context.Context, t *Trader, v *Vendor, perSecond int, length time
 	}
 	noted := &answers{first, make([]spec.Time, count)}
 	t.answers.Store(noted)
-	t.resting.Store(true)
+	t.wakeReadersAt(gatheredNoticeBytes)
 	err := v.paused(func() (err error) {
 		v.arrivals = make([]arrival, 2*count)
 		clear(v.arrivals) // so that no page is first touched in the callback
@@ -71,7 +71,7 @@ func Probe(ctx context.Context, t *Trader, v *Vendor, perSecond int, length time
 		}
 		return err
 	})
-	t.resting.Store(false)
+	t.wakeReadersAt(1)
 	for _, finish := range []func() error{t.Drain, func() error { return v.CatchUp(ctx) }} {
 		if err == nil {
 			err = finish()

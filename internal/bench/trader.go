@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/kehai/kehai/book/order"
@@ -17,9 +19,9 @@ import (
 const (
 	// A rejection is cheap, so a flow with many would flatter.
 	mostRejectedShare = 0.05
-	// noticeRest is how long a reader lets notices gather while latency is measured,
-	// so that it does not take a core from the path that is timed.
-	noticeRest = 2 * time.Millisecond
+	// While latency is measured a reader lets this much gather, so that waking
+	// it for each notice does not take a core from the path that is timed.
+	gatheredNoticeBytes = 16 << 10
 )
 
 // Trader sends a tape through the gateway, and reads every notice. An issue's orders
@@ -27,12 +29,12 @@ const (
 type Trader struct {
 	tape    *Tape
 	clients []*gateway.Client
+	sockets []syscall.RawConn
 	next    int // on the tape
 
 	readers            sync.WaitGroup
 	alive              context.Context // ends with a reader's error
 	fail               context.CancelCauseFunc
-	resting            atomic.Bool
 	answered, rejected atomic.Int64 // answered counts from the start of the tape
 	answers            atomic.Pointer[answers]
 }
@@ -48,8 +50,9 @@ func DialTrader(ctx context.Context, address string, accounts []config.Account, 
 	t := &Trader{tape: tape, next: from}
 	t.answered.Store(int64(from))
 	t.alive, t.fail = context.WithCancelCause(ctx)
+	dialer := &net.Dialer{Control: func(_, _ string, socket syscall.RawConn) error { t.sockets = append(t.sockets, socket); return nil }}
 	for _, account := range accounts {
-		client, err := gateway.Dial(ctx, address, gateway.Login{User: account.User, Password: account.Password})
+		client, err := gateway.Dial(ctx, address, gateway.Login{User: account.User, Password: account.Password, Dialer: dialer})
 		if err != nil {
 			t.Close()
 			return nil, err
@@ -74,10 +77,14 @@ func (t *Trader) read(client *gateway.Client) error {
 		}
 		if !client.Buffered() {
 			t.answered.Add(answered)
-			if answered = 0; t.resting.Load() {
-				time.Sleep(noticeRest)
-			}
+			answered = 0
 		}
+	}
+}
+
+func (t *Trader) wakeReadersAt(bytes int) {
+	for _, socket := range t.sockets {
+		wakeAt(socket, bytes)
 	}
 }
 

@@ -8,17 +8,21 @@ import (
 	"github.com/kehai/kehai/book/order"
 )
 
+// A larger batch would save few syncs and sends, and no longer fit the cache.
+const maxTakenCommands = 6144
+
 // inbox is the bounded queue of commands that wait for the matcher.
 type inbox struct {
-	mu       sync.Mutex
-	commands []order.Command
-	session  *session      // the one whose commands are taken
-	waiting  atomic.Int64  // len(commands), for a look without the lock
-	stalls   atomic.Uint64 // times that a sender found it full
-	filled   chan struct{} // signalled when it stops being empty
-	room     chan struct{} // signalled when a sender may try again
-	closed   <-chan struct{}
-	capacity int
+	mu              sync.Mutex
+	first           []order.Command // what is left of older, and comes before commands
+	older, commands []order.Command
+	session         *session      // the one whose commands are taken
+	waiting         atomic.Int64  // how many, for a look without the lock
+	stalls          atomic.Uint64 // times that a sender found it full
+	filled          chan struct{} // signalled when it stops being empty
+	room            chan struct{} // signalled when a sender may try again
+	closed          <-chan struct{}
+	capacity        int
 
 	// Commands so far. Those that were dropped count as taken.
 	entered, taken, answered atomic.Uint64
@@ -38,7 +42,7 @@ func signal(c chan struct{}) {
 // follow drops what waits from the session before.
 func (b *inbox) follow(next *session) {
 	b.mu.Lock()
-	b.session, b.commands = next, b.commands[:0]
+	b.session, b.first, b.commands = next, nil, b.commands[:0]
 	b.waiting.Store(0)
 	b.taken.Store(b.entered.Load())
 	b.mu.Unlock()
@@ -52,9 +56,9 @@ func (b *inbox) put(ctx context.Context, of *session, commands []order.Command) 
 		if of != b.session {
 			commands = nil
 		}
-		count := min(len(commands), b.capacity-len(b.commands))
+		count := min(len(commands), max(b.capacity-int(b.waiting.Load()), 0))
 		b.commands = append(b.commands, commands[:count]...)
-		b.waiting.Store(int64(len(b.commands)))
+		b.waiting.Add(int64(count))
 		b.entered.Add(uint64(count))
 		b.mu.Unlock()
 		signal(b.filled)
@@ -75,19 +79,28 @@ func (b *inbox) put(ctx context.Context, of *session, commands []order.Command) 
 	}
 }
 
-// take appends all that waits to batch.
+// putNow is put for the goroutine that takes, which cannot wait for room. It has few commands, of the current session.
+func (b *inbox) putNow(commands []order.Command) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.commands = append(b.commands, commands...)
+	b.waiting.Add(int64(len(commands)))
+	b.entered.Add(uint64(len(commands)))
+}
+
+// take appends what waits to batch, up to maxTakenCommands.
 func (b *inbox) take(batch []order.Command) []order.Command {
 	if b.waiting.Load() == 0 {
 		return batch
 	}
 	b.mu.Lock()
-	if len(batch) == 0 {
-		batch, b.commands = b.commands, batch
-	} else {
-		batch, b.commands = append(batch, b.commands...), b.commands[:0]
+	if len(b.first) == 0 {
+		b.first, b.older, b.commands = b.commands, b.commands, b.older[:0]
 	}
-	b.waiting.Store(0)
-	b.taken.Store(b.entered.Load())
+	count := min(len(b.first), maxTakenCommands)
+	batch, b.first = append(batch, b.first[:count]...), b.first[count:]
+	b.waiting.Add(int64(-count))
+	b.taken.Add(uint64(count))
 	b.mu.Unlock()
 	signal(b.room)
 	return batch

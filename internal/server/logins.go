@@ -68,14 +68,22 @@ func (s *session) release(runs []recovery.Run) {
 	}
 }
 
+func (s *session) readReleased(l *login, from uint64, emit func([]byte) error) (found bool, err error) {
+	next := l.next.Load()
+	if next <= from {
+		return false, nil
+	}
+	return true, s.archive.Read(l.stream, from, int(min(next-from, maxNoticesPerRead)), emit)
+}
+
 func (s *session) read(ctx context.Context, l *login, from uint64, emit func([]byte) error) error {
 	for ended := false; ; {
 		if err := ctx.Err(); err != nil {
 			signal(l.more) // in case it was meant for the connection that replaces this one
 			return err
 		}
-		if next := l.next.Load(); next > from {
-			return s.archive.Read(l.stream, from, int(min(next-from, maxNoticesPerRead)), emit)
+		if found, err := s.readReleased(l, from, emit); found {
+			return err
 		}
 		if ended {
 			return gateway.ErrSessionEnded
@@ -119,6 +127,7 @@ func (s *Server) declareLogins(declared []exchange.Account, declare exchange.Dec
 func (s *Server) openGateway() (err error) {
 	limits := s.options.Settings.Limits
 	orders := gateway.Config{MaxConnections: limits.Connections, MaxPerAddress: limits.ConnectionsPerAddress, Logger: s.log}
+	orders.Polled = s.options.Settings.BusyPoll
 	for i, login := range s.options.Settings.Accounts {
 		orders.Accounts = append(orders.Accounts, gateway.Account{
 			User: login.User, Password: login.Password, Account: order.Account(i), OrdersPerSecond: limits.OrdersPerSecond,
@@ -162,6 +171,37 @@ func (g *gatewayView) Submit(ctx context.Context, name string, commands []order.
 	if g.cluster != nil && ctx.Err() != nil { // a connection of an earlier tenure must not reach this session
 		return ctx.Err()
 	}
+	if err := s.assignAccounts(commands); err != nil {
+		return err
+	}
+	return g.inbox.put(ctx, s, commands)
+}
+
+// Take implements gateway.Poller.
+func (g *gatewayView) Take(name string, commands []order.Command) error {
+	s := g.session.Load()
+	if s.name != name {
+		return nil
+	}
+	err := s.assignAccounts(commands)
+	if err == nil {
+		g.inbox.putNow(commands)
+	}
+	return err
+}
+
+// Ready implements gateway.Poller.
+func (g *gatewayView) Ready(account order.Account, name string, from uint64, emit func([]byte) error) error {
+	s := g.session.Load()
+	if s.name != name {
+		return gateway.ErrSessionEnded
+	}
+	_, err := s.readReleased(s.logins[account], from, emit)
+	return err
+}
+
+// assignAccounts replaces the gateway's numbers for logins with the day's.
+func (s *session) assignAccounts(commands []order.Command) error {
 	for i := range commands {
 		account := &s.logins[commands[i].Account].account
 		if account.Source == exchange.DropCopy {
@@ -169,7 +209,7 @@ func (g *gatewayView) Submit(ctx context.Context, name string, commands []order.
 		}
 		commands[i].Account, commands[i].Participant = account.Number, account.Participant
 	}
-	return g.inbox.put(ctx, s, commands)
+	return nil
 }
 
 // Sessions implements gateway.Exchange.

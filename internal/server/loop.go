@@ -15,6 +15,10 @@ const (
 	// A batch this large takes a few milliseconds, which makes its sync cheap per order.
 	maxScriptCommands  = 8192
 	maxWaitingCommands = config.MaxWaitingOrders
+	// A busy-polling loop looks at the clock after this many polls.
+	pollsPerRound = 4
+	// Letting other goroutines run wakes a thread, so it does that seldom.
+	roundsPerYield = 4096
 )
 
 // step makes one batch of whatever is due by the target time, if anything is or
@@ -158,7 +162,9 @@ func (s *Server) loop(ctx context.Context) error {
 				job()
 			default:
 			}
-			if !worked {
+			if s.options.Settings.BusyPoll {
+				s.poll(worked)
+			} else if !worked {
 				runtime.Gosched()
 			}
 			continue
@@ -173,6 +179,19 @@ func (s *Server) loop(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// poll serves the gateway's quiet connections, and returns as soon as an order waits.
+func (s *Server) poll(worked bool) {
+	for range pollsPerRound {
+		if s.gateway.Poll((*gatewayView)(s)); worked || s.inbox.waiting.Load() > 0 {
+			return
+		}
+		yieldCore()
+	}
+	if s.idleRounds++; s.idleRounds%roundsPerYield == 0 {
+		runtime.Gosched()
+	}
 }
 
 func (s *Server) idleFor(wall time.Time) time.Duration {

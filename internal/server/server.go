@@ -90,6 +90,7 @@ type Server struct {
 	clock       clock
 	pulse       *pulse
 	startedAt   time.Time
+	idleRounds  uint // of busy-polling
 	batches     uint64
 	fileRetryAt time.Time // zero unless the files are behind
 	sessionOf   exchange.Session

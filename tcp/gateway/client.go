@@ -30,7 +30,8 @@ type Login struct {
 	Session        string // empty for the current one; an earlier one can be read, but takes no orders
 	Sequence       uint64 // the first message wanted: 1 replays all, 0 replays none
 
-	TLS *tls.Config // nil unless the gateway speaks TLS
+	TLS    *tls.Config // nil unless the gateway speaks TLS
+	Dialer *net.Dialer // for a local address or socket options; may be nil
 
 	Heartbeat   time.Duration // 1 s if zero
 	IdleTimeout time.Duration // how long the gateway may be silent, or not read; 15 s if zero
@@ -108,7 +109,7 @@ func Dial(ctx context.Context, address string, login Login) (*Client, error) {
 		return nil, err
 	}
 	timeout := cmp.Or(login.IdleTimeout, defaultIdleTimeout)
-	dialer := &net.Dialer{Timeout: timeout}
+	dialer := cmp.Or(login.Dialer, &net.Dialer{Timeout: timeout})
 	dial := dialer.DialContext
 	if login.TLS != nil {
 		dial = (&tls.Dialer{NetDialer: dialer, Config: login.TLS}).DialContext

@@ -44,6 +44,7 @@ type connection struct {
 	server *Server
 	reader packetReader
 	writer packetWriter
+	socket *socket // nil unless it is polled
 
 	end      context.CancelCauseFunc
 	finished chan struct{} // closed once it can submit no more
@@ -60,6 +61,9 @@ func (s *Server) serve(ctx context.Context, conn net.Conn) {
 	c := &connection{
 		server: s, reader: newPacketReader(conn), writer: packetWriter{conn: conn, timeout: s.config.WriteTimeout},
 		end: end, finished: make(chan struct{}), inquiries: make(chan inquiry, maxWaitingInquiries),
+	}
+	if s.config.Polled {
+		c.socket = socketOf(conn)
 	}
 	defer s.track(c)()
 	woken := make(chan struct{})
@@ -217,27 +221,40 @@ func (c *connection) nextPacket() (soup.Packet, error) {
 // readRequests submits all the whole messages of each read as one batch.
 func (c *connection) readRequests(ctx context.Context, session string) error {
 	var batch []order.Command // bounded by what fits the reader's buffer
-	for {
+	for lent := false; ; {
 		var fault error
+		few := len(c.reader.unread) < maxPolledBytes
 		if batch, fault = c.appendRequests(ctx, batch[:0]); len(batch) > 0 {
 			if ctx.Err() != nil {
 				return context.Cause(ctx)
 			}
-			c.server.throttled.Add(c.account.throttle(batch, time.Now()))
-			if err := c.server.exchange.Submit(ctx, session, batch); errors.Is(err, ErrCannotOrder) {
+			if err := c.submit(batch, func() error { return c.server.exchange.Submit(ctx, session, batch) }); err != nil {
 				return err
-			} else if err != nil {
-				return exchangeError{err}
 			}
-			c.server.requests.Add(uint64(len(batch)))
 		}
 		if fault != nil {
 			return fault
 		}
-		if err := c.reader.fill(ctx, time.Now().Add(c.server.config.IdleTimeout)); err != nil {
+		if lent = c.socket != nil && !lent && few && len(batch) > 0; lent {
+			if err := c.lendReading(ctx, session); err != nil {
+				return err
+			}
+		} else if err := c.reader.fill(ctx, time.Now().Add(c.server.config.IdleTimeout)); err != nil {
 			return timedOut(err, errSilent)
 		}
 	}
+}
+
+// submit holds a batch to the account's rate, and has handOver give it to the exchange.
+func (c *connection) submit(batch []order.Command, handOver func() error) error {
+	c.server.throttled.Add(c.account.throttle(batch, time.Now()))
+	if err := handOver(); errors.Is(err, ErrCannotOrder) {
+		return err
+	} else if err != nil {
+		return exchangeError{err}
+	}
+	c.server.requests.Add(uint64(len(batch)))
+	return nil
 }
 
 // appendRequests takes what has arrived, up to the first packet that ends the connection.
@@ -286,25 +303,44 @@ func (c *connection) appendRequest(ctx context.Context, batch []order.Command, m
 	return batch, nil
 }
 
+// outgoing is messages of a stream, as packets that have yet to be written.
+type outgoing struct {
+	packets     []byte
+	first, next uint64
+}
+
+func (o *outgoing) add(message []byte) error {
+	if len(message) > soup.MaxPayloadBytes {
+		return fmt.Errorf("message %d has %d bytes, too many for a packet", o.next, len(message))
+	}
+	o.packets = soup.Append(o.packets, soup.TypeSequenced, message)
+	o.next++
+	return nil
+}
+
+// clear returns how many messages it held.
+func (o *outgoing) clear() uint64 {
+	count := o.next - o.first
+	o.packets, o.first = o.packets[:0], o.next
+	return count
+}
+
 // writeStream writes outside Notices, so that a slow client holds nothing of the exchange's.
 func (c *connection) writeStream(ctx context.Context, session string, from uint64) error {
-	var packets []byte
-	next := from
-	emit := func(message []byte) error {
-		if len(message) > soup.MaxPayloadBytes {
-			return fmt.Errorf("message %d has %d bytes, too many for a packet", next, len(message))
+	out := &outgoing{first: from, next: from}
+	emit := out.add
+	for lend := false; ; {
+		var fault error
+		if lend {
+			c.lendWriting(ctx, session, out)
+		} else {
+			fault = c.server.exchange.Notices(ctx, c.account.Account.Account, session, out.next, emit)
 		}
-		packets = soup.Append(packets, soup.TypeSequenced, message)
-		next++
-		return nil
-	}
-	for {
-		packets, from = packets[:0], next
-		fault := c.server.exchange.Notices(ctx, c.account.Account.Account, session, from, emit)
-		if err := c.writer.write(ctx, packets); err != nil {
+		if err := c.writer.write(ctx, out.packets); err != nil {
 			return timedOut(err, errStalled)
 		}
-		c.server.messages.Add(next - from)
+		lend = c.socket != nil && !lend && len(out.packets) < maxPolledBytes
+		c.server.messages.Add(out.clear())
 		if errors.Is(fault, ErrSessionEnded) {
 			return ErrSessionEnded
 		}

@@ -33,6 +33,9 @@ type Account struct {
 
 // Config sets up a Server. A zero field takes its default.
 type Config struct {
+	// Polled says that Poll will be called all the time. It has an effect on Linux.
+	Polled bool
+
 	Accounts []Account
 
 	MaxConnections int // 1024
@@ -69,6 +72,7 @@ type Stats struct {
 
 // Server is the gateway's TCP side.
 type Server struct {
+	loans    loans
 	exchange Exchange
 	config   Config
 	accounts []*account

@@ -51,6 +51,7 @@ type packetWriter struct {
 
 	mu      sync.Mutex
 	written time.Time // when the latest write began
+	owed    []byte    // the rest of what writeNow took
 	err     error     // a failed write may have cut a packet, so nothing may follow it
 }
 
@@ -61,13 +62,17 @@ const maxWriteBytes = 64 << 10
 func (w *packetWriter) write(ctx context.Context, packets []byte) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	cut := len(w.owed) > 0
+	if cut {
+		packets, w.owed = append(w.owed, packets...), nil
+	}
 	for sent := 0; sent < len(packets) && w.err == nil; {
 		w.written = time.Now()
 		if w.err = w.conn.SetWriteDeadline(w.written.Add(w.timeout)); w.err != nil {
 			break
 		}
 		if ctx.Err() != nil {
-			if sent > 0 {
+			if sent > 0 || cut {
 				w.err = context.Cause(ctx)
 			}
 			return context.Cause(ctx)

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package server
+
+import "runtime"
+
+func yieldCore() { runtime.Gosched() }
