@@ -1,12 +1,16 @@
 package replica
 
-import "go.etcd.io/raft/v3"
+import (
+	"go.etcd.io/raft/v3"
+	pb "go.etcd.io/raft/v3/raftpb"
+)
 
 const (
 	// A leader that has been silent for this long is given up.
 	electionTicks = 30
 	// Voters then stand one after another, so that they do not split the vote.
-	turnTicks = 4
+	turnTicks  = 4
+	yieldTicks = 20
 	// Each election that ends without a leader gives the next more time, as a slow disk may be the cause.
 	mostFailedElections = 8
 )
@@ -17,7 +21,9 @@ type election struct {
 	quietTicks int
 	term       uint64
 	failed     int
-	givenUp    uint64 // the term's leader, who has no turn
+	// A voter that hears another stand first waits once until this many quietTicks, as its answer may wait for the disk.
+	yieldTo int
+	givenUp uint64 // the term's leader, who has no turn
 }
 
 func (e *election) follow(term, leader uint64) {
@@ -26,6 +32,16 @@ func (e *election) follow(term, leader uint64) {
 	}
 	if leader != raft.None {
 		e.failed, e.givenUp = 0, leader
+	}
+}
+
+// hearElection takes a message that Raft has seen.
+func (n *Node) hearElection(m *pb.Message) {
+	switch e, kind := &n.election, m.GetType(); {
+	case (kind == pb.MsgApp || kind == pb.MsgHeartbeat || kind == pb.MsgSnap) && n.raft.BasicStatus().Lead == m.GetFrom():
+		e.quietTicks, e.yieldTo = 0, 0
+	case kind == pb.MsgPreVote && e.yieldTo == 0 && n.leader == raft.None && m.GetIndex() >= n.last:
+		e.yieldTo = e.quietTicks + yieldTicks
 	}
 }
 
@@ -47,7 +63,7 @@ func (n *Node) tickElection() {
 		}
 	}
 	// One that lacks part of the founding journal must not lead, and one that has much to apply goes last.
-	if turn < 0 || n.last < n.roll.FoundedAt {
+	if turn < 0 || e.quietTicks < e.yieldTo || n.last < n.roll.FoundedAt {
 		return
 	}
 	round := (turns + 1) * turnTicks
@@ -56,7 +72,7 @@ func (n *Node) tickElection() {
 	}
 }
 
-// Closed says that a peer has closed its connection. If it led, it has probably died.
+// Closed says that a peer has closed its connection, after all that came on it. If it led, it has probably died.
 func (n *Node) Closed(host string) {
 	n.do(func() {
 		p := n.peer(host)

@@ -289,9 +289,7 @@ func (n *Node) Receive(e Envelope) {
 		}
 		p.sender, p.quietTicks = m.GetFrom(), 0
 		_ = n.raft.Step(m) // it refuses what no member would send
-		if kind := m.GetType(); (kind == pb.MsgApp || kind == pb.MsgHeartbeat || kind == pb.MsgSnap) && n.raft.BasicStatus().Lead == m.GetFrom() {
-			n.election.quietTicks = 0
-		}
+		n.hearElection(m)
 	})
 }
 

@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"os"
@@ -23,6 +24,7 @@ import (
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/issuefile"
 	"github.com/kehai/kehai/internal/replica"
+	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec/mbo"
 	"github.com/kehai/kehai/tcp/gateway"
@@ -278,4 +280,52 @@ func TestPeerWithOtherRulesIsRefusedByName(t *testing.T) {
 	})
 	cancel()
 	require.ErrorIs(t, <-started, errStopped)
+}
+
+func TestOneProcessBecomesAClusterAndOneReplicaGoesOnAlone(t *testing.T) {
+	alone := newRig(t, 9*time.Hour, 1)
+	vendor := alone.subscribe(subscriber.Config{}, subscriber.Handler{})
+	alone.playUntil(friday.At(9*time.Hour + 5*time.Minute))
+	client := alone.logIn(gateway.Login{})
+	alone.buy(client, 1)
+	require.Equal(t, []string{"2: order 1 accepted"}, alone.story(client, 1))
+	require.NoError(t, alone.end())
+
+	c := &clusterRig{&LocalCluster{[]*Local{alone.Local}}, t, alone.ctx}
+	options := alone.options
+	options.Settings.Replicas, options.Settings.Durability = []string{"127.0.0.1", "127.0.0.2", "127.0.0.3"}, config.Replicated
+	var err error
+	alone.Server, err = Open(options)
+	require.NoError(t, err)
+	for _, host := range options.Settings.Replicas[1:] {
+		options.Settings.Network.Bind = host
+		added, err := c.Add(options, t.TempDir())
+		require.NoError(t, err)
+		t.Cleanup(func() { assert.NoError(t, added.Stop()) })
+	}
+	require.NoError(t, c.Start(c.ctx))
+	_, err = c.leader().ChangeReplicas(c.ctx, control.ReplicaChange{Action: control.HandOver})
+	require.NoError(t, err)
+	leader := c.leader()
+	client = leader.logIn(gateway.Login{Session: client.Session(), Sequence: client.Sequence()})
+	leader.buy(client, 1)
+	leader.buy(client, 2)
+	require.Equal(t, []string{"3: order 2 accepted"}, leader.story(client, 1))
+	leader.playUntil(friday.At(9*time.Hour + 10*time.Minute))
+	c.requireSameBooks(leader, c.Replicas...)
+	leader.requireAgrees(vendor)
+
+	// The others go on to numbers that this one never sees, and are then lost.
+	require.NoError(t, alone.Crash())
+	leader = c.leader()
+	leader.do(exchange.Operation{Action: order.ResetFeed.String()})
+	leader.playUntil(friday.At(9*time.Hour + 15*time.Minute))
+	require.NoError(t, errors.Join(c.Replicas[1].Crash(), c.Replicas[2].Crash()))
+	_, err = replica.Detach(exchange.Options{Store: recovery.Options{Dir: alone.Dir, FS: disk.OS()}})
+	require.NoError(t, err)
+	alone.options.Settings.Replicas, alone.options.Settings.Durability = nil, config.Write
+	require.NoError(t, alone.Restart(c.ctx))
+	alone.playUntil(friday.At(9*time.Hour + 20*time.Minute))
+	alone.requireAgrees(vendor)
+	require.Equal(t, exchange.Session{Epoch: 17}.Name(friday), alone.logIn(gateway.Login{}).Session())
 }
