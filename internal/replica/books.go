@@ -85,6 +85,8 @@ type Applied struct {
 	Refused error
 	// Unfiled says why the day that the batch ended may lack files. Nothing is lost.
 	Unfiled error
+
+	bytes int
 }
 
 // OpenBooks opens the latest day of the data folder in options, if there is one. The log gives options.Day.
@@ -168,7 +170,7 @@ func (b *Books) Next(committed uint64) (*Applied, error) {
 	}
 	entry := b.ahead[0]
 	b.ahead = b.ahead[1:]
-	applied := &Applied{Index: entry.GetIndex()}
+	applied := &Applied{Index: entry.GetIndex(), bytes: len(entry.GetData())}
 	next, found, err := batchIn(entry)
 	if found {
 		err = b.apply(&next, applied)

@@ -67,8 +67,29 @@ func (n *Node) tickElection() {
 		return
 	}
 	round := (turns + 1) * turnTicks
-	if overdue%round == turn*turnTicks+1 && (overdue > round || n.digests.last+2*mostLag >= n.committed) {
+	if overdue%round == turn*turnTicks+1 && (overdue > round || n.abler() == nil) {
 		_ = n.raft.Campaign() // with PreVote it disturbs nobody who still hears the leader
+	}
+}
+
+// abler returns a voter in reach that has applied well more than this replica, if there is one.
+func (n *Node) abler() *peer {
+	for i := range n.roll.Members {
+		m := &n.roll.Members[i]
+		if p := n.peerOf(m); m.Voter && p != nil && p.quietTicks < 2*noteTicks && p.note.Applied > n.digests.last+mostLag/2 {
+			return p
+		}
+	}
+	return nil
+}
+
+// passToTheAbler keeps the feed from waiting for a leader that was elected for its log, but has much of it still to apply.
+func (n *Node) passToTheAbler() {
+	if n.tenure == 0 || n.digests.last >= n.tenureFrom {
+		return
+	}
+	if p := n.abler(); p != nil {
+		n.raft.TransferLeader(p.note.ID)
 	}
 }
 

@@ -48,6 +48,7 @@ type host struct {
 	name    string
 	disk    *simdisk.Disk
 	cutOff  bool
+	stalled bool // it applies nothing
 	corrupt bool // it reports wrong digests
 	failure error
 
@@ -150,7 +151,7 @@ func (w *world) work(h *host) error {
 }
 
 func (w *world) apply(h *host, view *View) error {
-	for {
+	for !h.stalled {
 		lead, unsent := h.books.Lead(view)
 		if lead != h.lead {
 			h.lead, h.script = lead, nil
@@ -178,6 +179,7 @@ func (w *world) apply(h *host, view *View) error {
 			return err
 		}
 	}
+	return nil
 }
 
 // word has every batch take a second of the market's time.

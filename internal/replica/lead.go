@@ -21,6 +21,7 @@ type Lead struct {
 	proposed position
 	decisive bool // of the last batch proposed
 	scratch  []byte
+	sizes    [mostInFlight]int // by record, in a ring
 }
 
 // Lead returns the tenure that the view gives these books, or nil. The same one
@@ -53,7 +54,15 @@ func (l *Lead) InFlight() int {
 
 // HasRoom reports whether another batch may be worded now.
 func (l *Lead) HasRoom(view *View) bool {
-	return view.KeepingUp && (l.Settled() || !l.decisive && l.InFlight() < mostInFlight)
+	if l.Settled() || !view.KeepingUp {
+		return view.KeepingUp
+	}
+	bytes := 0
+	for back := range uint64(l.InFlight()) {
+		bytes += l.sizes[(l.proposed.record-back)%mostInFlight]
+	}
+	// One batch is always let follow another, so that agreeing and applying overlap.
+	return !l.decisive && l.InFlight() < mostInFlight && (bytes < mostLagBytes || l.InFlight() == 1)
 }
 
 // Batch words the next batch, for Node.Propose. sending is how many applied batches have yet to be multicast.
@@ -85,6 +94,6 @@ func (l *Lead) word(proposer *exchange.Proposer, at position, in *exchange.Input
 		return nil, fmt.Errorf("a batch of %d bytes is over the replicas' limit of %d", len(l.scratch), raftlog.MaxEntryBytes)
 	}
 	next := batch{at, uint8(l.InFlight() + sending), l.scratch}
-	l.proposed = at
+	l.proposed, l.sizes[at.record%mostInFlight] = at, len(l.scratch)
 	return next.encode(), nil
 }

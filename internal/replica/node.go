@@ -103,7 +103,7 @@ type Node struct {
 
 	serving bool
 	digests digests
-	told    uint64 // what the leader knows this replica to have applied
+	pace    pace
 	// lately is what had been applied a round or two of notes ago.
 	lately [2]uint64
 }
@@ -254,6 +254,7 @@ func (n *Node) Tick() {
 		}
 		if n.leader == n.id {
 			n.raft.Tick()
+			n.passToTheAbler()
 		} else {
 			n.tickElection()
 		}
@@ -315,7 +316,7 @@ func (n *Node) Stored(writes []*pb.Message) {
 // Applied takes what Books.Next returned.
 func (n *Node) Applied(applied *Applied) {
 	n.digests.add(applied.Index, applied.Digest)
-	if applied.Index >= n.told+mostLag/4 {
+	if n.pace.add(applied) {
 		n.tellLeader()
 	}
 }
@@ -342,8 +343,9 @@ func (n *Node) View() View {
 	}
 	view := View{Committed: n.committed, Tenure: n.tenure, TenureFrom: n.tenureFrom, Leader: n.hostOf(n.leader)}
 	if n.tenure != 0 {
+		least := n.pace.least(n.digests.last)
 		view.KeepingUp = n.roll.isMajority(func(m *Member) bool {
-			return m.ID == n.id || n.peerOf(m) != nil && n.peerOf(m).note.Applied+mostLag >= n.digests.last
+			return m.ID == n.id || n.peerOf(m) != nil && n.peerOf(m).note.Applied >= least
 		})
 	} else if leader := n.peer(view.Leader); leader != nil {
 		view.Current = leader.note.Serving && n.digests.last >= leader.note.Applied

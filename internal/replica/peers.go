@@ -6,9 +6,7 @@ const (
 	noteTicks = 10
 	// A peer that has been silent for this long counts as out of reach.
 	reachableTicks = 100
-	// A leader waits while no majority is within this many entries of it in applying.
-	mostLag   = 16
-	mostPeers = 32
+	mostPeers      = 32
 )
 
 // Note is what replicas tell each other besides Raft's messages.
@@ -115,7 +113,6 @@ func (n *Node) tellAll() {
 
 func (n *Node) tellLeader() {
 	if leader := n.peer(n.hostOf(n.leader)); leader != nil {
-		n.told = n.digests.last
 		n.tell(leader, Claim{})
 	}
 }

@@ -76,6 +76,26 @@ func TestSuccessorLeadsSoonAndLeavesNoHole(t *testing.T) {
 	}
 }
 
+func TestLeaderKeepsPaceWithOneFollowerAndASlowOneDoesNotLead(t *testing.T) {
+	w := newWorld(t, 1)
+	leader, slow, quick := w.leader(), w.followers()[0], w.followers()[1]
+	slow.stalled = true
+	w.run(100)
+	quick.stalled = true
+	w.run(100)
+	require.Greater(t, quick.books.Index(), slow.books.Index()+2*mostLag)
+	require.LessOrEqual(t, leader.books.Index(), quick.books.Index()+mostLag+mostInFlight)
+
+	// Only the slow one gets the last entries, so it alone can be elected.
+	quick.stalled = false
+	w.run(20)
+	quick.cutOff = true
+	w.run(10)
+	w.cutPower(leader)
+	quick.cutOff = false
+	require.Equal(t, quick, w.leader())
+}
+
 func TestOneCutOffFollowerCausesNoElection(t *testing.T) {
 	w := newWorld(t, 1)
 	leader, follower := w.leader(), w.followers()[0]
