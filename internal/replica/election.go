@@ -76,7 +76,7 @@ func (n *Node) tickElection() {
 func (n *Node) abler() *peer {
 	for i := range n.roll.Members {
 		m := &n.roll.Members[i]
-		if p := n.peerOf(m); m.Voter && p != nil && p.quietTicks < 2*noteTicks && p.note.Applied > n.digests.last+mostLag/2 {
+		if p := n.peerOf(m); m.Voter && p.fresh() && p.note.Applied > n.digests.last+mostLag/2 {
 			return p
 		}
 	}

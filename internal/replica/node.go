@@ -343,10 +343,7 @@ func (n *Node) View() View {
 	}
 	view := View{Committed: n.committed, Tenure: n.tenure, TenureFrom: n.tenureFrom, Leader: n.hostOf(n.leader)}
 	if n.tenure != 0 {
-		least := n.pace.least(n.digests.last)
-		view.KeepingUp = n.roll.isMajority(func(m *Member) bool {
-			return m.ID == n.id || n.peerOf(m) != nil && n.peerOf(m).note.Applied >= least
-		})
+		view.KeepingUp = n.keepingUp()
 	} else if leader := n.peer(view.Leader); leader != nil {
 		view.Current = leader.note.Serving && n.digests.last >= leader.note.Applied
 	}

@@ -34,3 +34,13 @@ func (p *pace) least(last uint64) (index uint64) {
 	}
 	return index
 }
+
+// keepingUp reports whether a leader may go on. It does not wait for replicas that
+// are still catching up from far behind, as that would silence the feed for long.
+func (n *Node) keepingUp() bool {
+	reached := func(index uint64) bool {
+		return n.roll.isMajority(func(m *Member) bool { return m.ID == n.id || n.peerOf(m).fresh() && n.peerOf(m).note.Applied >= index })
+	}
+	last := n.digests.last
+	return reached(n.pace.least(last)) || !reached(last-min(last, 2*mostLag))
+}

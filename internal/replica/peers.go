@@ -35,6 +35,9 @@ type peer struct {
 
 func (p *peer) reachable() bool { return p != nil && p.quietTicks < reachableTicks && p.note.ID != 0 }
 
+// fresh reports whether the peer's note can still be gone by.
+func (p *peer) fresh() bool { return p != nil && p.quietTicks < 2*noteTicks }
+
 // vacant reports whether the peer is there, with an empty folder.
 func (p *peer) vacant() bool { return p.reachable() && p.note.Blank && !p.note.Seeded }
 
