@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/kehai/kehai/internal/console"
+	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/replica"
 	"github.com/kehai/kehai/internal/replica/raftlog"
@@ -61,7 +62,7 @@ func (s *Server) openBooks() (err error) {
 		return &exchange.RefusedError{Cause: "a replica joins the market as it stands: leave out --halted and --reboot, and use `kehai ctl` at the leader"}
 	}
 	c := &cluster{Server: s, consensus: consensus{server: s}}
-	s.cluster = c
+	s.cluster, settings.Durability = c, config.Replicated
 	if c.consensus.log, err = raftlog.Open(s.options.FS, settings.Data, newID()); err != nil {
 		return err
 	}
@@ -70,6 +71,9 @@ func (s *Server) openBooks() (err error) {
 	}
 	end := s.options.Day.End()
 	if e := c.books.Engine(); e != nil {
+		if err := s.checkPart(e.Day()); err != nil {
+			return err
+		}
 		if err := s.checkPart(e.Day()); err != nil {
 			return err
 		}
@@ -286,10 +290,11 @@ func (c *cluster) await(patience time.Duration, done func() bool) bool {
 
 // close leaves the Engine to the Server.
 func (c *cluster) close() error {
-	if c.books != nil && !c.hung {
+	err := c.consensus.close()
+	if c.hung = c.hung || c.consensus.hung.Load(); c.books != nil && !c.hung {
 		c.engine = c.books.Engine()
 	}
-	return c.consensus.close()
+	return err
 }
 
 // gate is a listener that closes connections until a replica is ready, so that clients try another at once.

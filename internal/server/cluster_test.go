@@ -241,14 +241,24 @@ func TestMembersAreChangedAndTheLeadIsHandedOver(t *testing.T) {
 }
 
 func TestReplicaWhoseDiskFailsLeaves(t *testing.T) {
+	t.Run("error", func(t *testing.T) { failLeadersDisk(t, func() error { return os.ErrPermission }, "permission denied") })
+	t.Run("hang", func(t *testing.T) {
+		failLeadersDisk(t, func() error { <-t.Context().Done(); return os.ErrPermission }, "the disk has not answered for 2s")
+	})
+}
+
+func failLeadersDisk(t *testing.T, fault func() error, want string) {
 	var disks [3]*faultyDisk
-	c := startCluster(t, 0, func(i int, o *Options) { disks[i] = &faultyDisk{FS: disk.OS()}; o.FS = disks[i] })
+	c := startCluster(t, 0, func(i int, o *Options) {
+		disks[i] = &faultyDisk{FS: disk.OS()}
+		o.FS, o.Settings.DiskTimeoutMS = disks[i], 2000
+	})
 	first := c.leader()
 	client := first.logIn(gateway.Login{})
-	disks[slices.Index(c.Replicas, first.Local)].fault.Store(new(func() error { return os.ErrPermission }))
+	disks[slices.Index(c.Replicas, first.Local)].fault.Store(&fault)
 	first.buy(client, 1)
 	<-first.Finished()
-	require.ErrorIs(t, first.end(), os.ErrPermission)
+	require.ErrorContains(t, first.end(), want)
 
 	second := c.leader()
 	client = second.logIn(gateway.Login{Session: client.Session(), Sequence: client.Sequence()})

@@ -151,9 +151,13 @@ func (c *consensus) write(ctx context.Context) {
 	}
 }
 
+func (c *consensus) diskTimeout() time.Duration {
+	return time.Duration(c.server.options.Settings.DiskTimeoutMS) * time.Millisecond
+}
+
 // tick counts ticks rather than time, so that a pause of the whole process is no failure of the disk or the leader.
 func (c *consensus) tick(ctx context.Context) {
-	timeout := time.Duration(c.server.options.Settings.DiskTimeoutMS) * time.Millisecond
+	timeout := c.diskTimeout()
 	ticker := time.NewTicker(replica.TickEvery)
 	defer ticker.Stop()
 	var write uint64
@@ -212,11 +216,15 @@ func (c *consensus) leave() {
 }
 
 func (c *consensus) close() error {
-	if c.leave(); c.log == nil || c.hung.Load() {
-		return nil
+	if c.leave(); c.stop != nil && !c.hung.Load() {
+		select {
+		case <-c.stopped:
+		case <-time.After(c.diskTimeout()):
+			c.hung.Store(true)
+		}
 	}
-	if c.stop != nil {
-		<-c.stopped
+	if c.log == nil || c.hung.Load() {
+		return nil
 	}
 	return c.log.Close()
 }
