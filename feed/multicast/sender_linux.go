@@ -9,6 +9,7 @@ import (
 	"time"
 	"unsafe"
 
+	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
 )
 
@@ -22,25 +23,30 @@ const (
 // batcher is the tuned path: sendmmsg, with runs of equal sizes merged.
 type batcher struct {
 	*Sender
-	raw         syscall.RawConn
-	destination *unix.RawSockaddrInet4 // nil once the socket is connected
-	segments    int                    // the longest run to merge; 1 without offload
+	batch       *ipv4.PacketConn
+	destination net.Addr // nil once the socket is connected
+	segments    int      // the longest run to merge; 1 without offload
 
-	messages [sendBatch]mmsghdr
-	vectors  [sendBatch]unix.Iovec
-	controls [sendBatch]segmentControl
+	messages [sendBatch]ipv4.Message
+	buffers  [sendBatch][1][]byte
+	controls [sendBatch][]byte
 	runs     [sendBatch]int // datagrams in each message
-
-	// sendPacked has its argument and results here, so that a call allocates nothing.
-	sendPacked      func(fd uintptr)
-	packed, written int
-	errno           syscall.Errno
 }
 
-// segmentControl is the control message that gives the size of a merged run's datagrams.
-type segmentControl struct {
-	header       unix.Cmsghdr
-	segmentBytes uint16
+// unpolled is a UDP socket outside Go's poller, in the form that package ipv4 takes.
+type unpolled struct {
+	*net.UDPConn // closed: it gives only the kind of socket and its address
+	file         *os.File
+}
+
+func (u unpolled) SyscallConn() (syscall.RawConn, error) { return u.file.SyscallConn() }
+
+func newSegmentControl() []byte {
+	message := make([]byte, unix.CmsgSpace(2))
+	header := (*unix.Cmsghdr)(unsafe.Pointer(&message[0]))
+	header.Level, header.Type = unix.SOL_UDP, unix.UDP_SEGMENT
+	header.SetLen(unix.CmsgLen(2))
+	return message
 }
 
 func (s *Sender) tune(offload bool) error {
@@ -49,34 +55,21 @@ func (s *Sender) tune(offload bool) error {
 		return err
 	}
 	s.socket = file
-	b := &batcher{Sender: s, segments: 1}
-	if b.raw, err = file.SyscallConn(); err != nil {
-		return err
-	}
+	b := &batcher{Sender: s, batch: ipv4.NewPacketConn(unpolled{s.conn, file}), segments: 1}
 	for i := range b.messages {
-		header, control := &b.messages[i].header, &b.controls[i].header
-		header.Iov, header.Iovlen, header.Control = &b.vectors[i], 1, (*byte)(unsafe.Pointer(control))
-		control.Level, control.Type = unix.SOL_UDP, unix.UDP_SEGMENT
-		control.SetLen(unix.CmsgLen(2))
-	}
-	b.sendPacked = func(fd uintptr) {
-		written, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, fd, uintptr(unsafe.Pointer(&b.messages[0])), uintptr(b.packed), unix.MSG_DONTWAIT, 0, 0)
-		b.written, b.errno = int(written), errno
+		b.messages[i].Buffers, b.controls[i] = b.buffers[i][:], newSegmentControl()
 	}
 	s.write = b.write
-	return b.raw.Control(func(fd uintptr) {
+	return control(file, func(fd uintptr) error {
 		// Connecting saves a route lookup on each send. It fails while the interface is down.
 		if unix.Connect(int(fd), socketAddress(s.address)) != nil {
-			b.destination = &unix.RawSockaddrInet4{Family: unix.AF_INET, Addr: s.address.Addr().As4()}
-			b.destination.Port = binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, s.address.Port()))
-			for i := range b.messages {
-				b.messages[i].header.Name, b.messages[i].header.Namelen = (*byte)(unsafe.Pointer(b.destination)), unix.SizeofSockaddrInet4
-			}
+			b.destination = net.UDPAddrFromAddrPort(s.address)
 		}
 		// A kernel without offload would ignore the control message and send a run as one datagram.
 		if _, err := unix.GetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_SEGMENT); err == nil && offload {
 			b.setSegments(maxSegments)
 		}
+		return nil
 	})
 }
 
@@ -104,8 +97,7 @@ func (b *batcher) setSegments(segments int) {
 
 func (b *batcher) write(data []byte, sizes []uint16) (sent int, err error) {
 	for sent < len(sizes) {
-		b.pack(data, sizes[sent:])
-		written, err := b.writePacked()
+		written, err := b.writeMessages(b.pack(data, sizes[sent:]))
 		if err != nil {
 			if b.fallBack(err) {
 				continue
@@ -113,7 +105,7 @@ func (b *batcher) write(data []byte, sizes []uint16) (sent int, err error) {
 			return sent, err
 		}
 		for i := range written {
-			data, sent = data[b.vectors[i].Len:], sent+b.runs[i]
+			data, sent = data[len(b.buffers[i][0]):], sent+b.runs[i]
 		}
 		b.sends.Add(uint64(written))
 	}
@@ -121,17 +113,19 @@ func (b *batcher) write(data []byte, sizes []uint16) (sent int, err error) {
 }
 
 // pack makes messages of as many datagrams as one system call takes.
-func (b *batcher) pack(data []byte, sizes []uint16) {
-	for b.packed = 0; b.packed < sendBatch && len(sizes) > 0; b.packed++ {
-		n := b.packed
+func (b *batcher) pack(data []byte, sizes []uint16) []ipv4.Message {
+	n := 0
+	for ; n < sendBatch && len(sizes) > 0; n++ {
 		count, bytes := nextRun(sizes, b.segments)
-		b.runs[n], b.vectors[n].Base, b.controls[n].segmentBytes = count, &data[0], sizes[0]
-		b.vectors[n].SetLen(bytes)
-		if b.messages[n].header.Controllen = 0; count > 1 {
-			b.messages[n].header.SetControllen(unix.CmsgSpace(2))
+		message := &b.messages[n]
+		b.buffers[n][0], b.runs[n], message.Addr, message.OOB = data[:bytes], count, b.destination, nil
+		if count > 1 {
+			message.OOB = b.controls[n]
+			binary.NativeEndian.PutUint16(message.OOB[unix.CmsgLen(0):], sizes[0])
 		}
 		data, sizes = data[bytes:], sizes[count:]
 	}
+	return b.messages[:n]
 }
 
 // nextRun measures the datagrams at the start that one send can carry: equal
@@ -149,17 +143,12 @@ func nextRun(sizes []uint16, segments int) (count, bytes int) {
 	return count, bytes
 }
 
-// writePacked sends some of the messages, or returns the error of the first.
-func (b *batcher) writePacked() (written int, err error) {
+// writeMessages sends some of the messages, or returns the error of the first.
+func (b *batcher) writeMessages(messages []ipv4.Message) (written int, err error) {
 	var deadline time.Time
 	for {
-		switch err := b.raw.Control(b.sendPacked); {
-		case err != nil:
-			return 0, net.ErrClosed
-		case b.errno == 0:
-			return b.written, nil
-		case b.errno != unix.EAGAIN:
-			return 0, os.NewSyscallError("sendmmsg", b.errno)
+		if written, err = b.batch.WriteBatch(messages, unix.MSG_DONTWAIT); !errors.Is(err, unix.EAGAIN) {
+			return written, err
 		}
 		now := time.Now()
 		if deadline.IsZero() {
@@ -173,8 +162,9 @@ func (b *batcher) writePacked() (written int, err error) {
 			return 0, errStalled
 		}
 		millis := int(deadline.Sub(now).Milliseconds()) + 1
-		_ = b.raw.Control(func(fd uintptr) { // the next send finds out how it ended
-			_, _ = unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, millis)
+		_ = control(b.socket, func(fd uintptr) error { // the next send finds out how it ended
+			_, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, millis)
+			return err
 		})
 	}
 }
