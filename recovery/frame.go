@@ -7,7 +7,7 @@ import (
 	"io"
 	"slices"
 
-	"github.com/klauspost/compress/s2"
+	"github.com/pierrec/lz4/v4"
 
 	"github.com/kehai/kehai/recovery/disk"
 )
@@ -29,14 +29,14 @@ const (
 //	 0  checksum of the frame's offset and of bytes 4 to 31
 //	 4  checksum of the payload
 //	 8  payload bytes
-//	12  payload bytes once unpacked; the same if it is not packed with S2
+//	12  payload bytes once unpacked; the same if it is not packed with LZ4
 //	16  journal: the record's number, from 1
 //	24  journal: how much of the file was known to be on disk before this write
 //	32  payload
 const (
 	frameHeaderBytes = 32
 	maxPayloadBytes  = 1 << 30
-	bestRatio        = 255 // bounds what a damaged header can make a reader allocate
+	lz4BestRatio     = 255
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -106,7 +106,7 @@ func headerSum(header []byte, offset int64) uint32 {
 
 func parseFrameHeader(header []byte, offset int64) (h frameHeader, valid bool) {
 	payload, unpacked := uint64(le.Uint32(header[8:])), uint64(le.Uint32(header[12:]))
-	if payload == 0 || payload > unpacked || unpacked > min(maxPayloadBytes, payload*bestRatio) ||
+	if payload == 0 || payload > unpacked || unpacked > min(maxPayloadBytes, payload*lz4BestRatio) ||
 		le.Uint32(header) != headerSum(header, offset) {
 		return frameHeader{}, false
 	}
@@ -122,32 +122,30 @@ func (h *frameHeader) unpack(payload []byte, scratch *[]byte) ([]byte, error) {
 		return payload, nil
 	}
 	*scratch = slices.Grow((*scratch)[:0], h.unpackedBytes)[:h.unpackedBytes]
-	if size, err := s2.DecodedLen(payload); err == nil && size == h.unpackedBytes {
-		if content, err := s2.Decode(*scratch, payload); err == nil {
-			return content, nil
-		}
+	if n, err := lz4.UncompressBlock(payload, *scratch); err != nil || n != h.unpackedBytes {
+		return nil, errors.New("it does not unpack")
 	}
-	return nil, errors.New("it does not unpack")
+	return *scratch, nil
 }
 
 // framer builds frames in a buffer that it keeps.
 type framer struct {
-	content []byte // for the caller to build a payload in
-	frames  []byte
+	compressor lz4.Compressor
+	content    []byte // for the caller to build a payload in
+	frames     []byte
 }
 
 // add appends a frame of f.content that is to be written at offset, and
 // returns its header's checksum.
 func (f *framer) add(offset int64, pack bool, number uint64, syncedBytes int64) uint32 {
 	start := len(f.frames)
-	room := frameHeaderBytes + s2.MaxEncodedLen(len(f.content))
-	f.frames = slices.Grow(f.frames, room)[:start+room]
+	f.frames = slices.Grow(f.frames, frameHeaderBytes+len(f.content))[:start+frameHeaderBytes+len(f.content)]
 	payload := f.frames[start+frameHeaderBytes:]
 	size := 0
 	if pack {
-		size = len(s2.Encode(payload, f.content))
+		size, _ = f.compressor.CompressBlock(f.content, payload[:len(payload)-1]) // zero if it would not shrink
 	}
-	if size >= len(f.content) || size*bestRatio < len(f.content) {
+	if size == 0 {
 		size = copy(payload, f.content)
 	}
 	f.frames = f.frames[:start+frameHeaderBytes+size]

@@ -10,9 +10,9 @@ import (
 )
 
 const (
-	// Below this, packing saves a few bytes and costs latency.
+	// Below this, LZ4 saves a few bytes and costs latency.
 	leastPackedBytes = 256
-	// A batch this large means that orders are waiting. Packing takes a large part of its time,
+	// A batch this large means that orders are waiting. LZ4 takes as long as matching does,
 	// and only halves short messages, so such a batch is packed only if it is mostly long ones.
 	hurriedBytes = 256 << 10
 

@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// Packing shrinks the journal, but seldom to less than this part.
+	// LZ4 shrinks the journal, but seldom to less than this part.
 	journalPacking = 8
 	// Looking back reads up to this much of the journal, which takes a second or two.
 	imageSpacingBytes = 256 << 20
