@@ -18,6 +18,9 @@ func (m *Matcher) Limits(issue int) (base, lower, upper spec.Price) {
 	return cmp.Or(is.firstPrice, listed.BasePrice), is.grid.lower, is.grid.upper
 }
 
+// Reference returns the price of the last trade or quote of the issue at this index of Config.Issues, or else its base price.
+func (m *Matcher) Reference(issue int) spec.Price { return m.issues[issue].reference }
+
 // Closing returns what the next day inherits from the issue at this index of
 // Config.Issues, for rules.Market.NextDay. It is final once the day has ended.
 func (m *Matcher) Closing(issue int) rules.Closing {

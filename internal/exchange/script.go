@@ -79,9 +79,13 @@ func (s *Script) beginFlow(start spec.Time) error {
 	if ordersFrom, _ := e.NextOpening(); ordersFrom != spec.Never && e.rebooted > 0 {
 		start = max(start, ordersFrom)
 	}
+	references := make(map[spec.IssueCode]spec.Price, len(e.day.Issues))
+	for i := range e.day.Issues {
+		references[e.day.Issues[i].Code] = e.matcher.Reference(i)
+	}
 	generator, err := flow.NewDay(s.config.FlowDay, flow.Config{
 		Market: e.day.Market, Issues: e.day.Issues, Date: e.day.Date, Seed: s.config.Seed,
-		PerSecond: s.config.FlowPerSecond, Start: max(start, e.now), FirstID: e.lastFlowID + 1,
+		PerSecond: s.config.FlowPerSecond, Start: max(start, e.now), FirstID: e.lastFlowID + 1, References: references,
 	})
 	if err != nil {
 		return err

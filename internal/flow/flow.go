@@ -40,6 +40,8 @@ type Config struct {
 	FirstID   uint64    // of the first order; zero is 1
 	// RestingOrders is about where the books level off, all together. Zero is 100 for each issue.
 	RestingOrders int
+	// References are the prices at which issues stand now. One that has none stands at its base price.
+	References map[spec.IssueCode]spec.Price
 }
 
 // clock is the time since midnight in fractions of a microsecond, so that no rate is rounded.

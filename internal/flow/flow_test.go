@@ -256,3 +256,18 @@ func BenchmarkNext(b *testing.B) {
 		_ = g.Next(&c)
 	}
 }
+
+func TestAFlowFromTheDailyLimitsStaysWithinThem(t *testing.T) {
+	config := configFor(issuefile.Builtin(50), 20, 14*time.Hour)
+	config.References = map[spec.IssueCode]spec.Price{}
+	for i, issue := range config.Issues {
+		lower, upper := config.Market.Limits(issue)
+		config.References[issue.Code] = [...]spec.Price{lower, upper}[i%2]
+	}
+	o := &outcome{rejected: map[order.Reason]int{}, first: map[int]spec.Summary{}, last: map[int]spec.Price{}}
+	matcher, err := match.New(match.Config{Market: config.Market, Date: date, Issues: config.Issues}, o)
+	require.NoError(t, err)
+	generate(t, config, 20_000, matcher.Apply)
+	delete(o.rejected, order.UnknownOrder) // this matcher starts from the base prices, which the flow does not expect
+	require.Empty(t, o.rejected)
+}

@@ -11,7 +11,7 @@ import (
 )
 
 // sketch is what the flow knows of one issue's book: the units resting at each
-// tick round the base price. Buys rest below split and sells from it up.
+// tick round the price at its start. Buys rest below split and sells from it up.
 type sketch struct {
 	levels   []level
 	code     spec.IssueCode
@@ -86,7 +86,7 @@ func newSketches(config Config) ([]sketch, picker, error) {
 	var weights []uint64
 	for _, issue := range issues {
 		rank := len(sketches)
-		if s := newSketch(config.Market, issue, rank); len(s.levels) > 1 {
+		if s := newSketch(config.Market, issue, cmp.Or(config.References[issue.Code], issue.BasePrice), rank); len(s.levels) > 1 {
 			sketches, weights = append(sketches, s), append(weights, weight(rank, len(issues)))
 		}
 	}
@@ -104,20 +104,23 @@ func maxUnits(market *rules.Market, issue rules.Issue) uint32 {
 	return uint32(shares / issue.Unit)
 }
 
-func newSketch(market *rules.Market, issue rules.Issue, rank int) sketch {
+func newSketch(market *rules.Market, issue rules.Issue, reference spec.Price, rank int) sketch {
 	s := sketch{code: issue.Code, unit: issue.Unit, maxUnits: maxUnits(market, issue), ticks: market.Ticks[issue.TickTable]}
+	if issue.NewListing { // its first price may have been far from its base price
+		issue.BasePrice = reference
+	}
 	s.lower, s.upper = market.LimitsAround(issue, issue.BasePrice)
 	s.lower = s.ticks.RoundUp(s.lower)
 
 	// Busy issues get more levels, but none spans more than a third of the way to its limits.
 	each, room := 20+4000/(rank+20), (s.upper-issue.BasePrice)/3
-	price := max(s.ticks.RoundDown(issue.BasePrice), s.lower)
-	for s.last < each && price > max(s.lower, issue.BasePrice-room) {
+	price := max(s.ticks.RoundDown(min(reference, s.upper)), s.lower)
+	for s.last < each && price > max(s.lower, reference-room) {
 		price, s.last = s.ticks.RoundDown(price-1), s.last+1
 	}
 	s.levels = make([]level, 0, s.last+1+each)
 	for ; len(s.levels) < cap(s.levels) && price <= s.upper; price = s.ticks.RoundUp(price + 1) {
-		if s.levels = append(s.levels, level{price: price}); price > issue.BasePrice+room {
+		if s.levels = append(s.levels, level{price: price}); price > reference+room {
 			break
 		}
 	}
