@@ -23,6 +23,7 @@ const (
 	version = 1
 	// MostEntries is how many of the latest entries are at hand. Older ones are in the file.
 	MostEntries   = 10_000
+	mostLines     = 2 * MostEntries // of those entries: a beginning and an end
 	mostTailBytes = 16 << 20
 	mostTextBytes = 2000
 )
@@ -40,6 +41,9 @@ const (
 	Refused = "refused" // it was not possible, and nothing changed
 	Failed  = "failed"
 	Denied  = "denied" // the caller was not let in
+	Begun   = "begun"  // it has yet to end
+	// Interrupted is what Begun becomes when the process ends first. It may or may not have been done.
+	Interrupted = "interrupted"
 )
 
 // Entry is one attempt.
@@ -71,11 +75,12 @@ type Log struct {
 	mu      sync.Mutex
 	entries []Entry
 	last    uint64
+	waiting []Entry // for save to take
 
 	// These belong to save.
-	saved uint64 // the last entry in the file
-	size  int64
-	torn  bool // the file does not end with a whole line
+	unsaved []Entry
+	size    int64
+	torn    bool // the file does not end with a whole line
 }
 
 // Open reads the end of the log, and says how many lines there were damaged. They stay in the file.
@@ -90,11 +95,13 @@ func Open(files disk.FS, path string) (l *Log, damaged int, err error) {
 		var entry Entry
 		if l.torn = !bytes.HasSuffix(line, []byte("\n")); json.Unmarshal(line, &entry) != nil || entry.Version < version || entry.Number == 0 {
 			damaged++
-		} else if entry.Number > l.last {
-			l.remember(entry)
+			continue
 		}
+		if entry.Outcome == Begun {
+			entry.Outcome = Interrupted // unless a later line says how it ended
+		}
+		l.remember(entry)
 	}
-	l.saved = l.last
 	return l, damaged, nil
 }
 
@@ -117,23 +124,33 @@ func (l *Log) readTail() ([]byte, error) {
 	return tail, err
 }
 
+// remember lets an entry take the place of an earlier one with its number.
 func (l *Log) remember(entry Entry) {
+	if entry.Number <= l.last {
+		if at := l.place(entry.Number); at < len(l.entries) && l.entries[at].Number == entry.Number {
+			l.entries[at] = entry
+		}
+		return
+	}
 	l.entries, l.last = append(l.entries, entry), entry.Number
 	l.entries = l.entries[max(0, len(l.entries)-MostEntries):]
 }
 
-// Add numbers an entry and logs it. Long text is cut short.
-func (l *Log) Add(entry Entry) {
+// Add logs an entry and returns its number. If it has one already, it is the end of
+// the Begun entry with that number. Long text is cut short.
+func (l *Log) Add(entry Entry) uint64 {
 	for _, text := range []*string{&entry.Who, &entry.Action, &entry.Detail, &entry.Reason, &entry.Message} {
 		if len(*text) > mostTextBytes {
 			*text = strings.ToValidUTF8((*text)[:mostTextBytes], "") + "…"
 		}
 	}
 	l.mu.Lock()
-	entry.Version, entry.Number = version, l.last+1
+	entry.Version, entry.Number = version, cmp.Or(entry.Number, l.last+1)
 	l.remember(entry)
+	l.waiting = append(l.waiting[max(0, len(l.waiting)+1-mostLines):], entry)
 	l.mu.Unlock()
 	l.Changed()
+	return entry.Number
 }
 
 // Before returns the latest entries whose numbers are below a number, or the very latest if that is zero.
@@ -155,14 +172,15 @@ func (l *Log) place(number uint64) int {
 // save writes where the last good write ended, and so over whatever a failed one has left.
 func (l *Log) save() error {
 	l.mu.Lock()
-	unsaved, last := l.entries[l.place(l.saved+1):], l.last
+	l.unsaved, l.waiting = append(l.unsaved, l.waiting...), nil
 	l.mu.Unlock()
+	l.unsaved = l.unsaved[max(0, len(l.unsaved)-mostLines):]
 	var lines bytes.Buffer
 	if l.torn {
 		lines.WriteByte('\n')
 	}
-	for i := range unsaved {
-		if err := json.NewEncoder(&lines).Encode(&unsaved[i]); err != nil {
+	for i := range l.unsaved {
+		if err := json.NewEncoder(&lines).Encode(&l.unsaved[i]); err != nil {
 			return err
 		}
 	}
@@ -173,7 +191,7 @@ func (l *Log) save() error {
 	if err := errors.Join(l.write(file, lines.Bytes()), file.Close()); err != nil {
 		return err
 	}
-	l.saved, l.size, l.torn = last, l.size+int64(lines.Len()), false
+	l.unsaved, l.size, l.torn = nil, l.size+int64(lines.Len()), false
 	return nil
 }
 

@@ -54,3 +54,20 @@ func FuzzLogGoesOnAfterDamage(f *testing.F) {
 		require.Equal(t, string(content), string(after[:len(content)]))
 	})
 }
+
+func TestWhatBeganIsKnownAfterACrash(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "audit.jsonl")
+	log, _, err := Open(disk.OS(), path)
+	require.NoError(t, err)
+	halt := log.Add(Entry{Action: "halt", Outcome: Begun})
+	log.Add(Entry{Action: "reboot", Outcome: Begun})
+	log.Add(Entry{Number: halt, Action: "halt", Outcome: Done})
+	want := []Entry{{Version: 1, Number: 2, Action: "reboot", Outcome: Begun}, {Version: 1, Number: 1, Action: "halt", Outcome: Done}}
+	require.Equal(t, want, log.Before(0, 10).Entries)
+	log.Close()
+
+	log, _, err = Open(disk.OS(), path)
+	require.NoError(t, err)
+	want[0].Outcome = Interrupted
+	require.Equal(t, want, log.Before(0, 10).Entries)
+}

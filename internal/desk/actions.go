@@ -33,8 +33,10 @@ type upload struct {
 
 // Act implements control.Desk.
 func (d *Desk) Act(ctx context.Context, actor audit.Actor, op *exchange.Operation) (control.Outcome, error) {
+	entry := d.begin(audit.Entry{Actor: actor, Action: op.Action, Detail: describe(op)})
 	outcome, err := d.Exchange.Operate(ctx, op)
-	d.record(audit.Entry{Actor: actor, Action: op.Action, Detail: describe(op), Message: outcome.Message}, err)
+	entry.Message = outcome.Message
+	d.record(entry, err)
 	return outcome, err
 }
 

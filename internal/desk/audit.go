@@ -35,6 +35,14 @@ func isRefusal(err error) bool {
 	return refused || errors.Is(err, resumption.ErrReasonNeeded)
 }
 
+// begin logs an attempt before it is made, so that a crash cannot hide it. Give what it returns to record.
+func (d *Desk) begin(entry audit.Entry) audit.Entry {
+	entry.Outcome = audit.Begun
+	entry.Number = d.add(entry)
+	d.audit.Settle()
+	return entry
+}
+
 // record logs an attempt that has ended, and gives a working disk a moment to save all that it changed.
 func (d *Desk) record(entry audit.Entry, err error) {
 	if entry.Outcome = audit.Done; err != nil {
@@ -48,13 +56,14 @@ func (d *Desk) record(entry audit.Entry, err error) {
 	}
 }
 
-func (d *Desk) add(entry audit.Entry) {
+func (d *Desk) add(entry audit.Entry) (number uint64) {
 	entry.At, entry.Clock = time.Now().UTC().Truncate(time.Millisecond), d.Exchange.Now().Std().Format(time.DateTime)
-	d.audit.Add(entry)
+	number = d.audit.Add(entry)
 	if d.audit.Unsaved() != "" { // the process's own log may be on another disk
 		d.Log.Warn().Str("who", entry.Who).Str("action", entry.Action).Str("detail", entry.Detail).Str("reason", entry.Reason).
 			Str("outcome", entry.Outcome).Msg("an entry of the audit log is only in memory")
 	}
+	return number
 }
 
 // Denied logs a caller who was not let in.

@@ -1,17 +1,22 @@
 package desk
 
 import (
+	"context"
 	"encoding/json"
 	"os"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/rs/zerolog"
 	"github.com/stretchr/testify/require"
 
+	"github.com/kehai/kehai/internal/audit"
 	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/control"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/recovery/disk"
+	"github.com/kehai/kehai/spec"
 )
 
 func TestEveryActionHasItsForm(t *testing.T) {
@@ -81,4 +86,35 @@ func TestParticipantsCannotKeepTheOperatorFromTheLists(t *testing.T) {
 	require.Equal(t, []bool{true, false, true, false, true, true, false}, begun)
 	r.end("A")
 	require.True(t, r.begin("C"))
+}
+
+// watchedExchange calls during in the middle of an operation.
+type watchedExchange struct {
+	Exchange
+	during func()
+}
+
+func (watchedExchange) Now() spec.Time { return 0 }
+
+func (e watchedExchange) Operate(context.Context, *exchange.Operation) (control.Outcome, error) {
+	e.during()
+	return control.Outcome{}, nil
+}
+
+func TestACrashDuringAnActionLeavesItsEntry(t *testing.T) {
+	d, _ := openFixture(t, func(string) {})
+	awaitOnDisk := func(want string) {
+		require.Eventually(t, func() bool {
+			log, _, err := audit.Open(disk.OS(), filepath.Join(d.Settings.Data, folder, auditFile))
+			if err != nil {
+				return false
+			}
+			entries := log.Before(0, 10).Entries
+			return len(entries) == 1 && entries[0].Who+" "+entries[0].Action+" "+entries[0].Outcome == want
+		}, 30*time.Second, 10*time.Millisecond, want)
+	}
+	d.Exchange = watchedExchange{during: func() { awaitOnDisk("sato halt interrupted") }}
+	_, err := d.Act(t.Context(), audit.Actor{Who: "sato"}, &exchange.Operation{Action: "halt"})
+	require.NoError(t, err)
+	awaitOnDisk("sato halt done")
 }

@@ -24,7 +24,8 @@ func (d *Desk) situation() resumption.Situation {
 func (d *Desk) step(ctx context.Context, actor audit.Actor, request resumption.Request) error {
 	var before, next resumption.Procedure
 	var err error
-	situation := d.situation()
+	situation := d.situation() // before the wait for the disk, which must not make an answer late
+	entry := d.begin(audit.Entry{Actor: actor, Action: "resumption " + string(request.Step), Detail: detailOf(fieldsOf(request, "step", "reason")), Reason: request.Reason})
 	// A step that acts on the market counts only once that has worked. No poll is open meanwhile, so no answer is lost.
 	acts := request.Step == resumption.Stop || request.Step == resumption.Reboot || request.Step == resumption.Resume
 	d.procedure.Update(func(p resumption.Procedure) (resumption.Procedure, bool) {
@@ -43,7 +44,6 @@ func (d *Desk) step(ctx context.Context, actor audit.Actor, request resumption.R
 			d.procedure.Update(func(resumption.Procedure) (resumption.Procedure, bool) { return next, true })
 		}
 	}
-	entry := audit.Entry{Actor: actor, Action: "resumption " + string(request.Step), Detail: detailOf(fieldsOf(request, "step", "reason")), Reason: request.Reason}
 	if err == nil {
 		entry.Message = d.tell(request.Step, before, next)
 	}

@@ -56,6 +56,8 @@ func (d *Desk) getStatus(w http.ResponseWriter, _ *http.Request) {
 
 // Notify implements control.Desk.
 func (d *Desk) Notify(actor audit.Actor, draft incident.Draft) (notice incident.Notice, err error) {
+	text := strings.TrimSpace(draft.Text.JA + " " + draft.Text.EN)
+	entry := d.begin(audit.Entry{Actor: actor, Action: "notice", Detail: "kind=" + string(draft.Kind), Message: text})
 	d.incidents.Update(func(h incident.History) (incident.History, bool) {
 		if h, err = h.Post(draft, d.moment()); err != nil {
 			err = refusef("%v", err)
@@ -63,8 +65,7 @@ func (d *Desk) Notify(actor audit.Actor, draft incident.Draft) (notice incident.
 		notice = h.Latest()
 		return h, err == nil
 	})
-	text := strings.TrimSpace(draft.Text.JA + " " + draft.Text.EN)
-	d.record(audit.Entry{Actor: actor, Action: "notice", Detail: "kind=" + string(draft.Kind), Message: text}, err)
+	d.record(entry, err)
 	return notice, err
 }
 

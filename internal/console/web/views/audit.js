@@ -13,6 +13,7 @@ function outcome(entry) {
   /** @type {Record<string, [Tone, string]|undefined>} */
   const outcomes = {
     done: ['ok', t('実行', 'Done')], refused: ['warn', t('実行不可', 'Refused')], failed: ['bad', t('失敗', 'Failed')], denied: ['bad', t('認証拒否', 'Denied')],
+    begun: ['quiet', t('実行中', 'Under way')], interrupted: ['bad', t('中断（結果不明）', 'Interrupted: may be done')],
   };
   return badge(...(outcomes[entry.outcome] ?? ['quiet', entry.outcome]));
 }
