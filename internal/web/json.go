@@ -1,11 +1,13 @@
 package web
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"strings"
 )
 
 // MaxBodyBytes bounds a request that carries no files.
@@ -43,6 +45,10 @@ func Read[T any](w http.ResponseWriter, r *http.Request, maxBytes int64, into *T
 		err = fmt.Errorf("the request is over %d bytes: send less", maxBytes)
 		Error(w, http.StatusRequestEntityTooLarge, "too_large", err.Error())
 		return err
+	}
+	if wrong, is := errors.AsType[*json.UnmarshalTypeError](err); is { // its own words name Go's types
+		field := wrong.Field[strings.LastIndex(wrong.Field, ".")+1:]
+		err = fmt.Errorf("%s cannot be a JSON %s: docs/api.md gives its type", cmp.Or(field, "the body"), wrong.Value)
 	}
 	err = fmt.Errorf("the request is not the JSON that this route takes: %.200s", err.Error())
 	Error(w, http.StatusBadRequest, "bad_request", err.Error())

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"testing"
 	"time"
 
@@ -54,4 +55,15 @@ func TestBrakeIsBoundedHoweverManyAddressesGuess(t *testing.T) {
 	}
 	require.Equal(t, mostAddresses+guessesAtOnce, allowed)
 	require.Len(t, b.guesses, mostAddresses+1)
+}
+
+func TestAValueOfTheWrongTypeIsNamedInJSONsWords(t *testing.T) {
+	for body, want := range map[string]string{`{"issue":7203}`: "issue cannot be a JSON number", `[]`: "the body cannot be a JSON array"} {
+		var into struct {
+			Issue string `json:"issue"`
+		}
+		request := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/", strings.NewReader(body))
+		require.EqualError(t, Read(httptest.NewRecorder(), request, MaxBodyBytes, &into),
+			"the request is not the JSON that this route takes: "+want+": docs/api.md gives its type")
+	}
 }
