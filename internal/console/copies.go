@@ -13,7 +13,7 @@ import (
 const copyFreshFor = 250 * time.Millisecond
 
 // copies is what has been read from the archive for viewers. It is brought up to
-// date only when asked, and by one request at a time, so all viewers together use at most one core for it.
+// date only when asked, by one request at a time, and at a pace.
 type copies struct {
 	turn turn
 	day  *dayCopy
@@ -23,8 +23,11 @@ type dayCopy struct {
 	archive *recovery.Archive
 	tape    *tape
 	tapeAt  time.Time
+	behind  bool                    // the tape has not reached the end of the archive
 	boards  map[[2]uint8]boardsCopy // by Standard and MBO group
 	derived map[uint8]*derivedBoards
+
+	tapePace, boardsPace pace // apart, so that neither starves the other
 }
 
 type boardsCopy struct {
@@ -34,7 +37,7 @@ type boardsCopy struct {
 
 func newCopies() *copies { return &copies{turn: newTurn()} }
 
-// read calls use with a recent tape. It must keep nothing that it is given.
+// read calls use with a tape that is recent, or marked as behind. It must keep nothing that it is given.
 func (c *copies) read(ctx context.Context, day Day, use func(*dayCopy) error) error {
 	if err := c.turn.take(ctx); err != nil {
 		return err
@@ -45,11 +48,12 @@ func (c *copies) read(ctx context.Context, day Day, use func(*dayCopy) error) er
 			archive: day.Archive, tape: newTape(map[trades.ID]bool{}), boards: map[[2]uint8]boardsCopy{}, derived: map[uint8]*derivedBoards{},
 		}
 	}
-	if time.Since(c.day.tapeAt) >= copyFreshFor {
-		if err := c.day.tape.catchUp(ctx, day.Archive); err != nil {
+	if d := c.day; time.Since(d.tapeAt) >= copyFreshFor && d.tapePace.rested() {
+		var err error
+		if d.behind, err = d.tapePace.workAWhile(ctx, func(ctx context.Context) error { return d.tape.catchUp(ctx, day.Archive) }); err != nil {
 			return err
 		}
-		c.day.tapeAt = time.Now()
+		d.tapeAt = time.Now()
 	}
 	return use(c.day)
 }
@@ -57,8 +61,11 @@ func (c *copies) read(ctx context.Context, day Day, use func(*dayCopy) error) er
 func (d *dayCopy) recentBoards(ctx context.Context, day Day, listing *spec.Listing) ([]standard.Board, error) {
 	key := [2]uint8{listing.StandardGroup, listing.MBOGroup}
 	if time.Since(d.boards[key].at) >= copyFreshFor {
-		boards, err := d.readBoards(ctx, day, listing)
-		if err != nil {
+		var boards []standard.Board
+		if err := d.boardsPace.work(ctx, func() (err error) {
+			boards, err = d.readBoards(ctx, day, listing)
+			return err
+		}); err != nil {
 			return nil, err
 		}
 		d.boards[key] = boardsCopy{time.Now(), boards}

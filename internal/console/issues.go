@@ -22,6 +22,7 @@ type issueRow struct {
 	Value     float64        `json:"value"` // whole yen
 	Flag      string         `json:"flag"`
 	Method    string         `json:"method"`
+	Behind    bool           `json:"behind"` // the day's trades are still being read
 }
 
 // issuePage is all that is shown of one issue.
@@ -81,6 +82,7 @@ func (c *Console) listIssues(ctx context.Context) ([]issueRow, error) {
 		for i := range rows {
 			listing := &day.Reference.Listings[i]
 			rows[i] = rowOf(listing, statuses[listing.Code], d.tape.of(listing.Code))
+			rows[i].Behind = d.behind
 		}
 		return nil
 	})
@@ -110,6 +112,7 @@ func (c *Console) showIssue(r *http.Request) (*issuePage, error) {
 	err = c.copies.read(r.Context(), day, func(d *dayCopy) error {
 		boards, err := d.recentBoards(r.Context(), day, listing)
 		page = pageOf(listing, status, d.tape.of(code))
+		page.Behind = d.behind
 		page.Asks, page.Bids = sidesOf(boards, code)
 		return err
 	})

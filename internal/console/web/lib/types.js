@@ -28,7 +28,8 @@
  */
 
 /**
- * @typedef {{code: string, name: string, base_price: string, last: string, volume: number, value: number, flag: string, method: string}} IssueRow
+ * @typedef {{code: string, name: string, base_price: string, last: string, volume: number, value: number, flag: string, method: string,
+ *   behind: boolean}} IssueRow
  * @typedef {{price: string, quantity: number, mark: string}} Level
  * @typedef {{market: number, beyond: number, levels: Level[]}} Side
  * @typedef {{time: string, price: string, quantity: number, match_id: number}} Trade

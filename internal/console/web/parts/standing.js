@@ -21,3 +21,8 @@ export function standing({ flag, method }) {
   const state = states[flag] ?? states[method];
   return state && badge(...state);
 }
+
+/** @param {{behind: boolean}|undefined} issue */
+export function catchingUp(issue) {
+  return issue?.behind && badge('warn', t('約定を集計中（値段は遅れています）', 'Still reading trades: prices are behind'));
+}

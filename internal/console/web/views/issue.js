@@ -5,7 +5,7 @@ import { t } from '../lib/language.js';
 import { actionButton } from '../parts/act.js';
 import { board } from '../parts/board.js';
 import { priceChart } from '../parts/charts.js';
-import { isStopped, standing } from '../parts/standing.js';
+import { catchingUp, isStopped, standing } from '../parts/standing.js';
 import { badge, empty, facts, panel, table, when } from '../parts/widgets.js';
 /** @import {Issue} from '../lib/types.js' */
 
@@ -24,7 +24,7 @@ function quote(i) {
   return h('section.panel.quote', {},
     h('div.title', {},
       h('h2', {}, h('b', {}, i.code), h('bdi', { id: 'issue-name' }, i.name)),
-      h('span', { id: 'issue-state' }, standing(i), i.short_restricted && badge('quiet', t('空売り価格規制', 'Short-sale rule'))),
+      h('span', { id: 'issue-state' }, standing(i), catchingUp(i), i.short_restricted && badge('quiet', t('空売り価格規制', 'Short-sale rule'))),
       h(`p.last.${trend(i.last, i.base_price)}`, {}, h('b', {}, price(i.last)), i.last && `${yen} (${percent})`),
       h('div.ways', {}, isStopped(i) ? actionButton('resume', given) : actionButton('halt', given), actionButton('refuse-orders', given))),
     facts([

@@ -5,6 +5,7 @@ import { t } from '../lib/language.js';
 import { alarmName } from '../lib/words.js';
 import { fromZero, legend, logScale, timeChart } from '../parts/charts.js';
 import { lossVerdict } from '../parts/loss.js';
+import { catchingUp } from '../parts/standing.js';
 import { badge, bar, empty, facts, panel, table, verbatim, when } from '../parts/widgets.js';
 /** @import {Child} from '../lib/dom.js' */
 /** @import {Series} from '../parts/charts.js' */
@@ -40,7 +41,7 @@ function figures(m) {
     figure(t('板上の注文', 'Resting orders'), number(m.resting_orders), t(`接続中のログイン ${m.logged_in}`, `${m.logged_in} logged in`)),
     figure(t('売買停止銘柄', 'Issues stopped'), number(stopped), t(`全${number(m.issues.listed)}銘柄中`, `of ${number(m.issues.listed)} listed`), stopped > 0),
     figure(t('ジャーナル', 'Journal'), failed ? t('障害', 'Failed') : bytes(m.journal.bytes),
-      durability === 'sync' ? t('配信前にディスクへ同期', 'on disk before it is sent') : `durability = ${durability}`, failed),
+      failed ? t('書き込みができません', 'nothing can be stored') : durability === 'sync' ? t('配信前にディスクへ同期', 'on disk before it is sent') : `durability = ${durability}`, failed),
     figure(t('ディスクの空き', 'Disk free'), disk ? bytes(disk.free_bytes) : nothing,
       disk && [bar(disk.free_bytes / disk.total_bytes, 'gauge'), t(`全体 ${bytes(disk.total_bytes)}`, `of ${bytes(disk.total_bytes)}`)]));
 }
@@ -95,7 +96,7 @@ function alarms(m) {
 
 function busiest() {
   const title = t('売買代金上位', 'Most traded');
-  return panel('busiest', title, h('a', { href: '#issues' }, t('全銘柄', 'All issues')), when(data.issues(), (issues) => table(title, [
+  return panel('busiest', title, catchingUp(data.issues().value?.[0]) || h('a', { href: '#issues' }, t('全銘柄', 'All issues')), when(data.issues(), (issues) => table(title, [
     [t('銘柄', 'Issue'), (i) => h('a.issue', { href: `#issues/${i.code}` }, h('b', {}, i.code), i.name), 'clip'],
     [t('現在値', 'Last'), (i) => price(i.last), 'number'],
     [t('騰落率', 'Change'), (i) => h(`span.${trend(i.last, i.base_price)}`, {}, change(i.last, i.base_price).percent), 'number'],
