@@ -25,6 +25,7 @@ func TestInABrowser(t *testing.T) {
 		"a board changes":              boardChanges,
 		"a halt needs the token":       haltNeedsTheToken,
 		"a whole reboot":               wholeReboot,
+		"forms with parameters":        formsWithParameters,
 		"hostile names stay text":      hostileNames,
 		"a failed disk, and then none": failedDisk,
 	} {

@@ -86,3 +86,6 @@ export function form(key, submit, ...children) {
 
 /** @param {FormData} data @param {string} name */
 export const typed = (data, name) => String(data.get(name) ?? '').trim();
+
+/** A code, price or time, which a Japanese keyboard may give in full width. @param {FormData} data @param {string} name */
+export const typedNarrow = (data, name) => typed(data, name).normalize('NFKC');

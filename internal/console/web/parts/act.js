@@ -1,7 +1,7 @@
 // An action, from its form through its confirmation to its outcome.
 
 import { base64, call, Failure } from '../lib/api.js';
-import { h, typed } from '../lib/dom.js';
+import { h, typed, typedNarrow } from '../lib/dom.js';
 import { number, shortTime } from '../lib/format.js';
 import { either, t } from '../lib/language.js';
 import { operate, signedIn } from '../lib/operator.js';
@@ -63,8 +63,7 @@ async function read({ name, type }, data) {
     const contents = await Promise.all(files.map(async (file) => ({ name: file.name, content: base64(new Uint8Array(await file.arrayBuffer())) })));
     return files.length > 0 ? contents : undefined;
   }
-  // A Japanese keyboard may give full-width digits.
-  const text = type === 'issue' || type === 'price' ? typed(data, name).normalize('NFKC') : typed(data, name);
+  const text = type === 'issue' || type === 'price' || type === 'time' ? typedNarrow(data, name) : typed(data, name);
   if (!text) return undefined;
   return type === 'boolean' ? true : type === 'integer' ? Number(text) : text;
 }

@@ -115,8 +115,8 @@ function others(m) {
       next: t('板上の注文は約定します。準備ができたら接続を再開してください。', 'Their resting orders can still trade. Allow logins when you are ready.'),
     },
     free < leastFreeBytes && {
-      tone: 'warn', what: t(`ディスクの空きが残り ${bytes(free)} です`, `Only ${bytes(free)} of disk is left`),
-      next: t('空きがなくなると売買が停止します。古いデータを移してください。', 'Trading stops when it is full. Move old days away.'),
+      tone: 'warn', what: free === 0 ? t('ディスクに空きがありません', 'The disk is full') : t(`ディスクの空きが残り ${bytes(free)} です`, `Only ${bytes(free)} of disk is left`),
+      next: (m.journal.failed ? '' : t('空きがなくなると売買が停止します。', 'Trading stops when it is full. ')) + t('古いデータを移してください。', 'Move old days away.'),
     },
     m.loss.verdict === 'everyone' && {
       tone: 'warn', what: t('各ベンダーで同じパケットが欠落しています', 'Vendors are losing the same packets'), way: toConnections(),

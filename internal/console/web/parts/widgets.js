@@ -25,7 +25,7 @@ export const button = (label, onclick, look = '', attributes = {}) => h(`button.
 export const field = (label, control, hint) => h('label.field', {}, h('span', {}, label), control, hint && h('small', {}, hint));
 
 /** For an input of a time of day. The browser's own may show AM and PM, which no exchange uses. */
-export const timeOfDay = { placeholder: 'HH:MM', pattern: '\\d\\d?:\\d\\d(:\\d\\d)?', size: 8, autocomplete: 'off' };
+export const timeOfDay = { placeholder: 'HH:MM', pattern: '[0-9０-９]{1,2}([:：][0-9０-９]{2}){1,2}', size: 8, autocomplete: 'off' };
 
 /** @param {([string, Child]|false|'')[]} pairs */
 export const facts = (pairs) => h('dl.facts', {}, pairs.map((pair) => pair && h('div', {}, h('dt', {}, pair[0]), h('dd', {}, pair[1]))));

@@ -1,7 +1,7 @@
 // Each step of the resumption procedure: what to do, and its confirmation.
 
 import * as data from '../lib/data.js';
-import { form, h, typed } from '../lib/dom.js';
+import { form, h, typed, typedNarrow } from '../lib/dom.js';
 import { number, shortTime } from '../lib/format.js';
 import { t } from '../lib/language.js';
 import { operate, save } from '../lib/operator.js';
@@ -89,7 +89,7 @@ function check() {
 function deadlineForm(label, first) {
   /** @param {FormData} entered */
   const submit = (entered) => {
-    const deadline = typed(entered, 'deadline');
+    const deadline = typedNarrow(entered, 'deadline');
     take({ step: 'poll', deadline }, t(`${deadline || '30分後'}を期限として、各参加者に売買の可否を照会します。`, `Participants can answer until ${deadline || '30 minutes from now'}.`));
   };
   return form('deadline', submit, h('div.row', {},
@@ -131,7 +131,7 @@ function decide(r) {
 function timesForm(r, first) {
   /** @param {FormData} entered */
   const submit = (entered) => {
-    const times = { orders_from: typed(entered, 'orders_from'), trading_from: typed(entered, 'trading_from') };
+    const times = { orders_from: typedNarrow(entered, 'orders_from'), trading_from: typedNarrow(entered, 'trading_from') };
     take({ step: 'schedule', ...times }, t('次の時刻を公開ページで公表します。', 'These times are announced on the status page.'), { reason: 'optional', more: timeFacts(times) });
   };
   /** @param {'orders_from'|'trading_from'} name */
