@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kehai/kehai/internal/bench"
+	"github.com/kehai/kehai/internal/hugepages"
 )
 
 func newBenchCommand() *cobra.Command {
@@ -31,6 +32,7 @@ func newBenchCommand() *cobra.Command {
 	profilePath := flags.String("cpuprofile", "", "write a CPU profile of one row's timed part to this `FILE`")
 	force := addForceFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		hugepages.Ask()
 		profile := &output{Writer: io.Discard}
 		if *profilePath != "" {
 			if profile, err = createFile(*profilePath, *force, 0o666); err != nil {

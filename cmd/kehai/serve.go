@@ -15,6 +15,7 @@ import (
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/desk"
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/hugepages"
 	"github.com/kehai/kehai/internal/server"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
@@ -48,6 +49,7 @@ func newServeCommand() *cobra.Command {
 	check := flags.Bool("check", false, "check the settings and files, and exit")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		hugepages.Ask()
 		settings, err := settingsFlags.load()
 		if err != nil {
 			return err
