@@ -2,10 +2,14 @@ package publisher
 
 import (
 	"fmt"
+	"runtime"
 	"sync"
 
 	"github.com/kehai/kehai/recovery"
 )
+
+// copying has a place for each image that may be made at once, which leaves cores for the live feed.
+var copying = make(chan struct{}, max(runtime.GOMAXPROCS(0)/2, 1))
 
 // groupCopy follows one group in the archive, and makes an Image of its Books when asked.
 type groupCopy[Books, Image any] struct {
@@ -30,6 +34,8 @@ func (c *groupCopy[Books, Image]) current(archive *recovery.Archive) (*Image, er
 	if c.image != nil && c.stream == wanted && c.next >= wantedNext {
 		return c.image, nil
 	}
+	copying <- struct{}{}
+	defer func() { <-copying }()
 	if err := c.catchUp(archive); err != nil {
 		c.books, c.image = nil, nil
 		return nil, err

@@ -28,6 +28,7 @@ type reply struct {
 	pending []byte
 	err     error // of the first write that failed
 	begun   bool  // the body has a frame
+	long    bool  // it has filled a buffer
 	packets uint64
 	bytes   uint64
 }
@@ -38,7 +39,12 @@ func newReply(conn net.Conn, timeout time.Duration) *reply {
 	return r
 }
 
-func (r *reply) release() { buffers.Put(r.buffer) }
+func (r *reply) release() {
+	if r.long {
+		pace.count(-1)
+	}
+	buffers.Put(r.buffer)
+}
 
 // frame is a frame of either service that can be written.
 type frame interface{ Append(dst []byte) []byte }
@@ -49,8 +55,12 @@ func (r *reply) add(f frame) { r.pending = f.Append(r.pending) }
 // makeRoom comes before each frame of the body.
 func (r *reply) makeRoom(contentBytes int) error {
 	r.begun = true
-	if len(r.pending)+contentBytes+frameRoom > bufferBytes {
-		return r.flush()
+	if len(r.pending)+contentBytes+frameRoom > bufferBytes && r.flush() == nil {
+		if !r.long {
+			r.long = true
+			pace.count(1)
+		}
+		pace.wait()
 	}
 	return r.err
 }
