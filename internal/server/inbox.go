@@ -9,7 +9,10 @@ import (
 )
 
 // A larger batch would save few syncs and sends, and no longer fit the cache.
-const maxTakenCommands = 6144
+const (
+	maxBatchCommands         = 32768
+	maxStandardBatchCommands = 6144 // each leads to several times as many bytes
+)
 
 // inbox is the bounded queue of commands that wait for the matcher.
 type inbox struct {
@@ -23,13 +26,14 @@ type inbox struct {
 	room            chan struct{} // signalled when a sender may try again
 	closed          <-chan struct{}
 	capacity        int
+	batchCommands   int // belongs to the goroutine that takes
 
 	// Commands so far. Those that were dropped count as taken.
 	entered, taken, answered atomic.Uint64
 }
 
 func newInbox(capacity int, closed <-chan struct{}) *inbox {
-	return &inbox{filled: make(chan struct{}, 1), room: make(chan struct{}, 1), closed: closed, capacity: capacity}
+	return &inbox{filled: make(chan struct{}, 1), room: make(chan struct{}, 1), closed: closed, capacity: capacity, batchCommands: maxStandardBatchCommands}
 }
 
 func signal(c chan struct{}) {
@@ -88,7 +92,7 @@ func (b *inbox) putNow(commands []order.Command) {
 	b.entered.Add(uint64(len(commands)))
 }
 
-// take appends what waits to batch, up to maxTakenCommands.
+// take appends what waits to batch, up to batchCommands.
 func (b *inbox) take(batch []order.Command) []order.Command {
 	if b.waiting.Load() == 0 {
 		return batch
@@ -97,7 +101,7 @@ func (b *inbox) take(batch []order.Command) []order.Command {
 	if len(b.first) == 0 {
 		b.first, b.older, b.commands = b.commands, b.commands, b.older[:0]
 	}
-	count := min(len(b.first), maxTakenCommands)
+	count := min(len(b.first), b.batchCommands)
 	batch, b.first = append(batch, b.first[:count]...), b.first[count:]
 	b.waiting.Add(int64(-count))
 	b.taken.Add(uint64(count))

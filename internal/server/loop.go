@@ -45,6 +45,9 @@ func (s *Server) gather(wall time.Time, horizon, from spec.Time) error {
 	if s.script.NextTime() <= horizon || in.EndsInReboot() { // the script is behind the clock, and sets the pace
 		in.Until = max(in.Commands[len(in.Commands)-1].Time, from)
 	}
+	if s.inbox.batchCommands = maxBatchCommands; s.engine.Day().Feeds.Standard {
+		s.inbox.batchCommands = maxStandardBatchCommands
+	}
 	scripted := len(in.Commands)
 	if !in.EndsInReboot() { // what waits then is of the session that ends
 		in.Commands = s.inbox.take(in.Commands)
