@@ -33,7 +33,7 @@ func (w *world) planAudit() {
 func (w *world) audit() {
 	w.note("audit")
 	w.calm, w.held = true, true
-	w.host.disk.Mend()
+	w.venue.mend()
 	for _, v := range w.vendors {
 		v.weather = weather{}
 	}
@@ -41,21 +41,26 @@ func (w *world) audit() {
 	var caughtUpWith *process
 	var look func()
 	look = func() {
-		if h := w.host; ended && h.trading() && h.process != caughtUpWith {
+		h := w.venue.gateway(nil)
+		err := w.exchangeUnsettled(h)
+		if err == nil && ended && h.process != caughtUpWith {
 			// No health check follows the feed's end, so vendors do what listen does on leaving.
 			caughtUpWith = h.process
 			w.after(lookPause, w.catchUp)
 		}
-		switch err := w.unsettled(); {
+		if err == nil {
+			err = w.clientsUnsettled(h)
+		}
+		switch {
 		case err != nil && w.now > deadline:
 			w.fail(Books, "%v after all faults ended, %v", patience, err)
 		case err != nil:
 			w.after(lookPause, look)
 		case ended:
-			w.compareVendors()
+			w.compareVendors(h)
 			w.closeAccounts()
 		default:
-			w.compareVendors()
+			w.compareVendors(h)
 			w.calm, w.held = false, false
 			w.planAudit()
 		}
@@ -70,14 +75,13 @@ func (w *world) catchUp() {
 	}
 }
 
-// unsettled says who has yet to reach the end of what the exchange has published.
-func (w *world) unsettled() error {
-	h := w.host
+// exchangeUnsettled says what the exchange has yet to do, given the host that takes its orders.
+func (w *world) exchangeUnsettled(h *host) error {
 	switch {
-	case h.process == nil:
-		return errors.New("the exchange is down")
+	case h == nil:
+		return errors.New("nobody takes orders")
 	case !h.engine.Multicasting():
-		h.perform(&exchange.Operation{Action: order.MulticastOn.String()})
+		w.venue.perform(&exchange.Operation{Action: order.MulticastOn.String()})
 		return errors.New("multicast is off")
 	case h.stopped != nil && latest(h.engine.Archive(), mboGroups[0]).Epoch != uint32(h.stopped.Reboots()):
 		return errors.New("the stopped exchange has not reset its feed")
@@ -86,6 +90,11 @@ func (w *world) unsettled() error {
 	case h.stopped == nil && min(h.engine.NextTimer(), h.script.NextTime()) <= w.marketTime():
 		return errors.New("the exchange is behind its clock")
 	}
+	return w.venue.unsettled()
+}
+
+// clientsUnsettled says who has yet to reach the end of what a host has published.
+func (w *world) clientsUnsettled(h *host) error {
 	for _, l := range w.logins {
 		if !l.connect() {
 			continue
@@ -95,26 +104,26 @@ func (w *world) unsettled() error {
 		}
 	}
 	for _, v := range w.vendors {
-		if err := v.unsettled(); err != nil {
+		if err := v.unsettled(h); err != nil {
 			return fmt.Errorf("%s: %w", v.name, err)
 		}
 	}
 	return nil
 }
 
-func (v *vendor) unsettled() error {
+func (v *vendor) unsettled(h *host) error {
 	for i := range v.stats {
 		stats := &v.stats[i]
 		if !stats.Trusted() {
 			return errors.New(stats.String())
 		}
 		if stats.Group != feed.ReferenceGroup {
-			if end := latest(v.host.engine.Archive(), stats.Group); awaited(stats) != end {
+			if end := latest(h.engine.Archive(), stats.Group); awaited(stats) != end {
 				return fmt.Errorf("it awaits %v, and not %v", awaited(stats), end)
 			}
 			continue
 		}
-		for _, want := range []*spec.Reference{v.host.references.Today, v.host.references.Next} {
+		for _, want := range []*spec.Reference{h.references.Today, h.references.Next} {
 			if want == nil {
 				continue
 			}
@@ -128,12 +137,12 @@ func (v *vendor) unsettled() error {
 
 // compareVendors holds the vendors' books to the matcher's own. A stopped
 // exchange has none but those of its feed, to which they are held all along.
-func (w *world) compareVendors() {
-	if !w.host.trading() {
+func (w *world) compareVendors(h *host) {
+	if !h.trading() {
 		w.note("audit of a stopped exchange")
 		return
 	}
-	engine := w.host.engine
+	engine := h.engine
 	books, err := engine.Books()
 	w.must(Books, err)
 	for _, v := range w.vendors {
@@ -149,14 +158,19 @@ func (w *world) compareVendors() {
 
 // closeAccounts ends the day. The files must outlast a last power cut.
 func (w *world) closeAccounts() {
-	h := w.host
-	w.must(EndOfDay, h.engine.File())
-	w.feeds.recovered(h.engine, false)
-	for _, l := range w.logins {
-		l.checkAnswers(h.engine)
-	}
+	hosts := w.venue.hosts()
 	w.trades.checkOrders()
-	h.disk.CutPower()
-	w.trades.checkOHLC(h.disk)
+	for _, h := range hosts {
+		w.must(EndOfDay, h.engine.File())
+		w.feeds.recovered(h.engine, false)
+		for _, l := range w.logins {
+			l.checkAnswers(h.engine)
+		}
+		h.disk.CutPower()
+		w.trades.checkOHLC(h.disk)
+	}
+	for _, h := range hosts[1:] {
+		w.compareFiles(hosts[0], h)
+	}
 	w.over = true
 }

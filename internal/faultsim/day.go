@@ -1,6 +1,7 @@
 package faultsim
 
 import (
+	"path/filepath"
 	"time"
 
 	"github.com/kehai/kehai/book/rules"
@@ -53,4 +54,8 @@ func groupOf(issue *rules.Issue, sibling uint8) uint8 {
 		return issue.Group
 	}
 	return issue.Group - feed.FirstMBOGroup + feed.FirstStandardGroup
+}
+
+func dayFile(of spec.Date, name string) string {
+	return filepath.Join(dataDir, "files", of.String(), name)
 }

@@ -23,11 +23,14 @@ const (
 	Kept     Property = "nothing acknowledged is lost"
 	Books    Property = "vendors have the exchange's books"
 	EndOfDay Property = "ohlc.csv is the sum of the notices"
+	Same     Property = "all replicas have the same bytes"
+	Seamless Property = "only the operator resets a cluster's feed or opens a session"
 	Runs     Property = "nothing panics, or fails without a cause"
 )
 
 // Violation is the first breach of a property in a seed's day.
 type Violation struct {
+	Test     string // that runs it
 	Seed     uint64
 	At       time.Duration // since the simulation began
 	Property Property
@@ -35,8 +38,8 @@ type Violation struct {
 }
 
 func (v *Violation) Error() string {
-	return fmt.Sprintf("seed %d breaks %q after %v: %s\nreplay it: go test ./internal/faultsim -run TestSeeds -v -seed %[1]d",
-		v.Seed, v.Property, v.At, v.Detail)
+	return fmt.Sprintf("seed %d breaks %q after %v: %s\nreplay it: go test ./internal/faultsim -run %s -v -seed %[1]d",
+		v.Seed, v.Property, v.At, v.Detail, v.Test)
 }
 
 // Result says what happened in a day.
@@ -45,16 +48,33 @@ type Result struct {
 	Digest uint32         // of the log, and of every message that anyone received and when
 }
 
+// venue is what runs the exchange: one process, or a cluster.
+type venue interface {
+	hosts() []*host
+	// gateway returns a host that takes orders, or nil. It prefers the process that a login has.
+	gateway(connected *process) *host
+	// source returns a host that answers a vendor's request for a group, or nil.
+	source(group uint8) *host
+	// perform is what ctl does. It reports whether the exchange was there to be asked.
+	perform(op *exchange.Operation) (asked bool)
+	// strike does some harm, and mend calls off all that is still to come.
+	strike()
+	mend()
+	// unsettled says which host has yet to catch up with the one that takes orders.
+	unsettled() error
+}
+
 // world is one seed's day.
 type world struct {
 	clock
 	dice
+	test   string
 	seed   uint64
 	log    io.Writer
 	result Result
 
 	day     exchange.Day
-	host    *host
+	venue   venue
 	vendors []*vendor
 	logins  []*login
 	feeds   *feedWitness
@@ -65,43 +85,49 @@ type world struct {
 }
 
 // Run simulates a seed's day and tells its story to log, which may be nil. Any error is a *Violation.
-func Run(seed uint64, log io.Writer) (result Result, err error) {
-	w := &world{seed: seed, log: log, dice: dice{rand.New(rand.NewPCG(seed, 0))}, result: Result{Counts: map[string]int{}}}
+func Run(seed uint64, log io.Writer) (Result, error) { return run("TestSeeds", newSingle, seed, log) }
+
+// RunCluster is Run for an exchange of three replicas.
+func RunCluster(seed uint64, log io.Writer) (Result, error) {
+	return run("TestClusterSeeds", newCluster, seed, log)
+}
+
+func run(test string, newVenue func(*world) venue, seed uint64, log io.Writer) (result Result, err error) {
+	w := &world{test: test, seed: seed, log: log, dice: dice{rand.New(rand.NewPCG(seed, 0))}, result: Result{Counts: map[string]int{}}}
 	defer func() {
 		switch cause := recover().(type) {
 		case nil:
 		case *Violation:
 			err = cause
 		default:
-			err = &Violation{seed, w.now, Runs, fmt.Sprintf("%v\n%s", cause, debug.Stack())}
+			err = &Violation{test, seed, w.now, Runs, fmt.Sprintf("%v\n%s", cause, debug.Stack())}
 		}
 		result = w.result
 	}()
-	for w.populate(); !w.over; {
+	for w.populate(newVenue); !w.over; {
 		w.runNext()
 	}
 	return w.result, nil
 }
 
-func (w *world) populate() {
+func (w *world) populate(newVenue func(*world) venue) {
 	w.day = shortDay()
 	w.origin = w.day.Date.At(w.day.Hours.Maintenance)
-	w.feeds, w.trades, w.host = newFeedWitness(w), newTradeWitness(w), newHost(w)
+	w.feeds, w.trades, w.venue = newFeedWitness(w), newTradeWitness(w), newVenue(w)
 	for _, user := range []string{"ALICE", "BOB"} {
 		w.logins = append(w.logins, newLogin(w, user))
 	}
 	w.addVendor()
 	w.addVendor()
 	w.after(w.between(0, dayLength), w.addVendor)
-	w.after(w.between(0, time.Second), w.host.start)
-	w.repeat(w.between(10*time.Second, time.Minute), w.host.strike)
+	w.repeat(w.between(10*time.Second, time.Minute), w.venue.strike)
 	w.repeat(w.between(5*time.Second, 30*time.Second), w.operate)
 	w.planAudit()
 }
 
 // fail ends the day. It unwinds to Run, through any production code that has called back.
 func (w *world) fail(broken Property, format string, args ...any) { // any: fmt's signature
-	panic(&Violation{w.seed, w.now, broken, fmt.Sprintf(format, args...)})
+	panic(&Violation{w.test, w.seed, w.now, broken, fmt.Sprintf(format, args...)})
 }
 
 func (w *world) must(broken Property, err error) {

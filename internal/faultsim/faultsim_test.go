@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -19,8 +20,9 @@ import (
 const defaultSeeds = 100
 
 var (
-	seeds    = flag.Uint64("seeds", defaultSeeds, "run the seeds from 1 to this")
-	onlySeed = flag.Uint64("seed", 0, "run this seed alone, and print its story")
+	seeds     = flag.Uint64("seeds", defaultSeeds, "run the seeds up to this")
+	firstSeed = flag.Uint64("from", 1, "begin with this seed")
+	onlySeed  = flag.Uint64("seed", 0, "run this seed alone, and print its story")
 )
 
 // mustHappen is what the default seeds must come to, besides each of the operator's actions.
@@ -32,15 +34,29 @@ var mustHappen = []string{
 	"trusted books checked", "resting orders audited", "audit of a stopped exchange", "fills summed",
 }
 
-func TestSeeds(t *testing.T) {
+var mustHappenInClusters = []string{
+	"kill", "power cut", "blackout", "clean stop", "failed start", "death in a batch", "death in the log", "death in a checkpoint or file",
+	"death while sending", "full disk", "failing sync", "failed replica", "lost disk", "rejoined", "journal behind what was applied",
+	"replica cut off", "replica deaf", "replica mute", "link cut", "lossy links", "pause", "slow replica", "hand-over",
+	"new leader", "two leaders", "batch dropped", "batches in flight", "batch multicast again", "resent request", "answer from a replica behind",
+	"vendor gap", "vendor reset", "trusted books checked", "resting orders audited", "fills summed", "batch compared", "file compared",
+}
+
+type simulation func(seed uint64, log io.Writer) (faultsim.Result, error)
+
+func TestSeeds(t *testing.T)        { runSeeds(t, faultsim.Run, mustHappen) }
+func TestClusterSeeds(t *testing.T) { runSeeds(t, faultsim.RunCluster, mustHappenInClusters) }
+
+func runSeeds(t *testing.T, run simulation, events []string) {
 	if *onlySeed != 0 {
-		_, err := faultsim.Run(*onlySeed, t.Output())
+		_, err := run(*onlySeed, t.Output())
 		require.NoError(t, err)
 		return
 	}
+	defer debug.SetGCPercent(debug.SetGCPercent(400)) // a day is small, and makes much garbage
 	totals := map[string]int{}
-	for seed := uint64(1); seed <= *seeds; seed++ {
-		result, err := faultsim.Run(seed, nil)
+	for seed := *firstSeed; seed <= *seeds; seed++ {
+		result, err := run(seed, nil)
 		if err != nil {
 			t.Error(err)
 		}
@@ -48,7 +64,7 @@ func TestSeeds(t *testing.T) {
 			totals[event] += count
 		}
 	}
-	if t.Failed() || *seeds < defaultSeeds {
+	if t.Failed() || *seeds+1 < *firstSeed+defaultSeeds {
 		return
 	}
 	for _, event := range slices.Sorted(maps.Keys(totals)) {
@@ -57,14 +73,19 @@ func TestSeeds(t *testing.T) {
 	for _, action := range exchange.Actions() {
 		assert.Positive(t, totals[action.Word], "no seed came to the action %s: see fillIn", action.Word)
 	}
-	for _, event := range mustHappen {
+	for _, event := range events {
 		assert.Positive(t, totals[event], "no seed came to %q", event)
 	}
 }
 
 func TestASeedRepeatsExactly(t *testing.T) {
+	t.Run("one process", func(t *testing.T) { requireRepeats(t, faultsim.Run) })
+	t.Run("cluster", func(t *testing.T) { requireRepeats(t, faultsim.RunCluster) })
+}
+
+func requireRepeats(t *testing.T, simulate simulation) {
 	run := func(seed uint64, log io.Writer) faultsim.Result {
-		result, _ := faultsim.Run(seed, log) // a violation is for TestSeeds to report
+		result, _ := simulate(seed, log) // a violation is for TestSeeds to report
 		return result
 	}
 	for seed := uint64(1); seed <= 2; seed++ {

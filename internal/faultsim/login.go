@@ -53,13 +53,24 @@ func newLogin(w *world, user string) *login {
 	return l
 }
 
+func (w *world) declareLogins(declare exchange.Declarer) (err error) {
+	for _, l := range w.logins {
+		if l.account, err = declare(exchange.Login, l.user, l.user); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // connect reports whether the login has a connection, after making one if need be.
 func (l *login) connect() bool {
-	p := l.host.process
-	switch {
-	case p == nil || p.engine.Access().Disconnected:
+	h := l.venue.gateway(l.server)
+	if h == nil || h.engine.Access().Disconnected {
 		l.server = nil
 		return false
+	}
+	p := h.process
+	switch {
 	case p == l.server && p.session == l.session:
 		return true
 	case p.tokensOf != l.tokensOf:

@@ -66,6 +66,7 @@ var errRefused = errors.New("connection refused")
 type connection struct {
 	*vendor
 	request subscriber.Request
+	host    *host
 	server  *process
 	reply
 }
@@ -73,11 +74,11 @@ type connection struct {
 func (v *vendor) ask(request subscriber.Request) {
 	c := &connection{vendor: v, request: request}
 	c.later(func() {
-		if c.server = v.host.process; c.server == nil {
+		if c.host = v.venue.source(request.Group); c.host == nil {
 			c.finish(subscriber.Result{Err: errRefused})
 			return
 		}
-		c.reply = v.host.answer(request)
+		c.server, c.reply = c.host.process, c.host.answer(request)
 		c.later(c.carry)
 	})
 }
@@ -116,6 +117,7 @@ func (c *connection) carry() {
 }
 
 func (c *connection) finish(result subscriber.Result) {
+	result.MayLag = len(c.venue.hosts()) > 1
 	c.machine.Done(c.age(), c.request, result)
 	c.tick()
 }

@@ -35,8 +35,8 @@ func (w *world) operate() {
 	} else if action.TakesIssue && w.chance(0.7) {
 		op.Issue = oneOf(w.dice, w.day.Issues...).Code
 	}
-	w.host.mayArm(0.1, 10)
-	w.host.perform(w.fillIn(op))
+	oneOf(w.dice, w.venue.hosts()...).mayArm(0.1, 10)
+	w.venue.perform(w.fillIn(op))
 }
 
 // fillIn gives an operation the details that its action needs.
@@ -76,29 +76,22 @@ func (w *world) fillIn(op exchange.Operation) *exchange.Operation {
 // performLater tries until the exchange is there to be asked.
 func (w *world) performLater(op exchange.Operation) {
 	w.after(w.between(0, 10*time.Second), func() {
-		if w.calm || !w.host.perform(w.fillIn(op)) {
+		if w.calm || !w.venue.perform(w.fillIn(op)) {
 			w.performLater(op)
 		}
 	})
 }
 
-// perform is what ctl does. It reports whether the exchange was there to be asked.
-func (h *host) perform(op *exchange.Operation) (asked bool) {
-	if !h.trading() {
+// accepted takes the exchange's answer to an operation, and plans its sequel.
+func (w *world) accepted(op *exchange.Operation, answer error) bool {
+	if _, refused := errors.AsType[*exchange.RefusedError](answer); refused {
+		w.note("refused action", op, answer)
 		return false
 	}
-	err := h.engine.Operate(op)
-	if _, refused := errors.AsType[*exchange.RefusedError](err); refused {
-		h.note("refused action", op, err)
-		return true
-	}
-	h.must(Runs, err)
-	h.note(op.Action, op)
+	w.must(Runs, answer)
+	w.note(op.Action, op)
 	if choices := sequels[op.Action]; choices != nil {
-		h.performLater(exchange.Operation{Action: oneOf(h.dice, choices...), Issue: op.Issue, Login: op.Login})
+		w.performLater(exchange.Operation{Action: oneOf(w.dice, choices...), Issue: op.Issue, Login: op.Login})
 	}
-	h.input.Clear()
-	h.commit(op)
-	h.settle()
 	return true
 }

@@ -102,7 +102,7 @@ func (f *feedWitness) take(runs []recovery.Run, stored bool) {
 			sequence++
 		}
 		if s := f.streams[run.Stream]; stored && s != nil {
-			s.stored = sequence
+			s.stored = max(s.stored, sequence)
 		}
 	}
 }
@@ -191,6 +191,12 @@ func (f *feedWitness) recovered(engine *exchange.Engine, tailLost bool) {
 		}
 		s.stored = next
 	}
+	f.reread(engine)
+}
+
+// reread holds all that an Engine has, however little, to what was published.
+func (f *feedWitness) reread(engine *exchange.Engine) {
+	archive := engine.Archive()
 	readAll := func(kind recovery.Kind, index uint16) {
 		latest, _ := archive.Latest(kind, index)
 		for epoch := range latest.Epoch + 1 {

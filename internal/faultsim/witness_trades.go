@@ -3,7 +3,6 @@ package faultsim
 import (
 	"fmt"
 	"maps"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -148,7 +147,7 @@ func (t *tradeWitness) checkOrders() {
 
 // checkOHLC sums up the trades without package eod, and compares the file's columns for the whole day.
 func (t *tradeWitness) checkOHLC(files disk.FS) {
-	content, err := disk.ReadFile(files, filepath.Join(dataDir, "files", date.String(), dayfiles.OHLCName))
+	content, err := disk.ReadFile(files, dayFile(date, dayfiles.OHLCName))
 	t.must(EndOfDay, err)
 	rows, fills := strings.Fields(string(content))[1:], t.fills()
 	if len(rows) != len(t.day.Issues) {
