@@ -187,7 +187,7 @@ func (m *member) applyNext() bool {
 	if engine := m.books.Engine(); engine != nil && m.engine == nil {
 		m.attach(engine)
 	}
-	if errors.Is(err, exchange.ErrJournal) { // a restart may find it stored
+	if errors.Is(err, exchange.ErrJournal) || m.disk.Down() && applied != nil && applied.Output != nil { // a restart may find it stored
 		m.cluster.batches.take(m, entry, nil)
 	}
 	if m.fails("death in a batch", err) || applied == nil {
