@@ -63,7 +63,7 @@ func (m *member) start() {
 		m.attach(m.books.Engine())
 		m.records, m.references = int(m.engine.Report().Records), m.engine.References()
 		m.cluster.batches.checkState(m)
-		if m.chance(0.2) { // the end of the day reads all again
+		if m.chance(0.2) || m.cluster.batches.agreed[m.records-1].output == 0 { // nobody has seen its last batch's output
 			m.feeds.reread(m.engine)
 		}
 	}
