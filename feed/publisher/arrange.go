@@ -167,9 +167,7 @@ func (a *arrangement) takeMostUrgent(class sizeClass) uint32 {
 func (a *arrangement) emit(index uint32) {
 	u, after := &a.units[index], &a.units[index+1]
 	a.sorted.data = append(a.sorted.data, a.from.data[u.offset:after.offset]...)
-	for _, size := range a.from.sizes[u.packet:after.packet] {
-		a.sorted.sizes = append(a.sorted.sizes, size)
-	}
+	a.sorted.sizes = append(a.sorted.sizes, a.from.sizes[u.packet:after.packet]...)
 	if u.next != 0 {
 		a.makeReady(u.next)
 	}

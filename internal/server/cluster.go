@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/kehai/kehai/internal/console"
 	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/console"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/replica"
 	"github.com/kehai/kehai/internal/replica/raftlog"
