@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"hash/maphash"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -19,6 +20,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/subscriber"
 	"github.com/kehai/kehai/internal/config"
@@ -91,6 +93,7 @@ func (w *witness) seeDatagram(group uint8, _ feed.Line, datagram []byte) {
 // requireStored checks that each message that was seen is in the journal, under its number.
 func (w *witness) requireStored(t *testing.T, dir string) {
 	require.Empty(t, w.twice, "numbers that named two messages")
+	unstored := maps.Clone(w.seen)
 	require.NoError(t, recovery.ReadBatches(disk.OS(), dir, 0, func(batch *recovery.Batch) error {
 		for _, run := range batch.Runs {
 			id := identity{run.Stream.Kind, uint8(run.Stream.Index), uint64(run.Stream.Epoch), run.First}
@@ -103,14 +106,14 @@ func (w *witness) requireStored(t *testing.T, dir string) {
 			}
 			for message := range run.Messages() {
 				if w.seen[id] == maphash.Bytes(w.seed, message) {
-					delete(w.seen, id)
+					delete(unstored, id)
 				}
 				id.number++
 			}
 		}
 		return nil
 	}))
-	require.Empty(t, w.seen, "messages that were sent, and are not stored")
+	require.Empty(t, unstored, "messages that were sent, and are not stored")
 }
 
 type killRig struct {
@@ -161,7 +164,7 @@ func (r *killRig) run(kills int) {
 	startup := time.Second
 	for i := range kills {
 		if startup = r.startAndKill(i, startup); i%25 == 5 {
-			r.requireVerified()
+			r.requireVerified(r.data)
 		}
 	}
 	stopTrading()
@@ -172,15 +175,20 @@ func (r *killRig) run(kills int) {
 	server.await(r, "ready\n")
 	r.cancelStanding()
 	require.NoError(r, vendor.CatchUp(r.Context()))
-	r.requireVerified()
+	r.requireVerified(r.data)
 	stopListening()
 	listening.Wait()
 	server.stop(r.T)
 	r.Logf("kills: %v; %d messages seen, %d standing orders", r.moments, len(r.seen), len(r.standing))
-	r.requireStored(r.T, r.data)
-	r.requireVerified()
+	r.requireKept(r.data, vendor)
+}
 
-	engine, err := exchange.Open(exchange.Options{Store: recovery.Options{Dir: r.data}, Day: exchange.Day{Date: crashDate}})
+// requireKept checks a stopped exchange's folder against all that was seen, and against a vendor's books.
+func (r *killRig) requireKept(data string, vendor *subscriber.Subscriber) {
+	r.requireStored(r.T, data)
+	r.requireVerified(data)
+
+	engine, err := exchange.Open(exchange.Options{Store: recovery.Options{Dir: data}, Day: exchange.Day{Date: crashDate}})
 	require.NoError(r, err)
 	defer func() { require.NoError(r, engine.Close()) }()
 	books, err := engine.Books()
@@ -229,8 +237,8 @@ func exists(path string) bool {
 	return err == nil
 }
 
-func (r *killRig) requireVerified() {
-	verify := newProcess(r, "verify", r.data)
+func (r *killRig) requireVerified(data string) {
+	verify := newProcess(r, "verify", data)
 	require.NoError(r, verify.Run(), "%v", verify)
 }
 
@@ -254,7 +262,30 @@ func (r *killRig) receive(client *gateway.Client, m *gateway.Message) error {
 	return err
 }
 
-// trade sends orders until the connection ends. Those with odd IDs take what rests, and the others wait for the close.
+func (r *killRig) noteStanding(m *gateway.Message) {
+	if m.Kind == gateway.KindNotice && m.Notice.Event == order.Accepted && m.Notice.ID%2 == 0 {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.standing[m.Notice.ID] = true
+	}
+}
+
+var killMarket = sync.OnceValue(func() []rules.Issue { return issuefile.Builtin(killIssues) })
+
+// numberedOrder takes what rests if its ID is odd, and otherwise waits for the close.
+func numberedOrder(id uint64) *order.Command {
+	issue := killMarket()[id/4%killIssues]
+	command := &order.Command{Action: order.New, ID: id, Issue: issue.Code, Side: spec.Buy, Price: issue.BasePrice, Quantity: issue.Unit}
+	if id%4 < 2 {
+		command.Side = spec.Sell
+	}
+	if id%2 == 0 {
+		command.Condition = spec.OnClose
+	}
+	return command
+}
+
+// trade sends orders until the connection ends.
 func (r *killRig) trade(ctx context.Context) {
 	client, err := r.logIn(ctx)
 	if err != nil {
@@ -263,24 +294,12 @@ func (r *killRig) trade(ctx context.Context) {
 	var receiving sync.WaitGroup
 	receiving.Go(func() {
 		for m := (gateway.Message{}); r.receive(client, &m) == nil; {
-			if m.Kind == gateway.KindNotice && m.Notice.Event == order.Accepted && m.Notice.ID%2 == 0 {
-				r.mu.Lock()
-				r.standing[m.Notice.ID] = true
-				r.mu.Unlock()
-			}
+			r.noteStanding(&m)
 		}
 	})
-	for issues := issuefile.Builtin(killIssues); err == nil && ctx.Err() == nil; time.Sleep(3 * time.Millisecond) {
+	for ; err == nil && ctx.Err() == nil; time.Sleep(3 * time.Millisecond) {
 		r.sent++
-		issue := issues[r.sent/4%killIssues]
-		command := order.Command{Action: order.New, ID: r.sent, Issue: issue.Code, Side: spec.Buy, Price: issue.BasePrice, Quantity: issue.Unit}
-		if r.sent%4 < 2 {
-			command.Side = spec.Sell
-		}
-		if r.sent%2 == 0 {
-			command.Condition = spec.OnClose
-		}
-		err = errors.Join(client.Send(&command), client.Flush())
+		err = errors.Join(client.Send(numberedOrder(r.sent)), client.Flush())
 	}
 	_ = client.Close() // the exchange may be gone
 	receiving.Wait()

@@ -15,8 +15,9 @@ import (
 type Peer struct {
 	Links []Link
 
-	tb   testing.TB
-	jobs chan func()
+	tb       testing.TB
+	jobs     chan func()
+	threadID int
 }
 
 // Link is a veth pair.
@@ -43,33 +44,39 @@ func NewPeer(tb testing.TB, links int) *Peer {
 		tb.Skip("needs the ip command of iproute2")
 	}
 	p := &Peer{tb: tb, jobs: make(chan func())}
-	var threadID int
 	entered := make(chan error)
-	go inhabit(p.jobs, func(id int, err error) { threadID = id; entered <- err })
+	go inhabit(p.jobs, func(id int, err error) { p.threadID = id; entered <- err })
 	tb.Cleanup(func() { close(p.jobs) })
 	if err := <-entered; err != nil {
 		tb.Skipf("needs a second network namespace: %v", err)
 	}
 	for range links {
-		p.addLink(threadID)
+		p.addLink()
 	}
 	return p
 }
 
-func (p *Peer) addLink(threadID int) {
+// newEnd gives an address in 198.18.0.0/15, which is set aside for tests.
+func newEnd(name string, subnet uint32, host byte) End {
+	return End{fmt.Sprint(name, subnet), netip.AddrFrom4([4]byte{198, 18, byte(subnet), host})}
+}
+
+func (p *Peer) addLink() {
 	p.tb.Helper()
 	n := linksMade.Add(1)
-	end := func(name string, host byte) End { // 198.18.0.0/15 is set aside for tests
-		return End{fmt.Sprint(name, n), netip.AddrFrom4([4]byte{198, 18, byte(n), host})}
-	}
-	link := Link{Local: end("local", 1), Remote: end("remote", 2)}
+	p.connect(Link{Local: newEnd("local", n, 1), Remote: newEnd("remote", n, 2)}, End.configure)
+}
+
+// connect makes a veth pair. raise brings its local end up.
+func (p *Peer) connect(link Link, raise func(End) error) {
+	p.tb.Helper()
 	err := ip("link", "add", link.Local.Interface, "type", "veth",
-		"peer", "name", link.Remote.Interface, "netns", strconv.Itoa(threadID))
+		"peer", "name", link.Remote.Interface, "netns", strconv.Itoa(p.threadID))
 	if err != nil {
 		p.tb.Skipf("needs veth pairs: %v", err)
 	}
 	p.tb.Cleanup(func() { p.check(ip("link", "delete", link.Local.Interface)) })
-	p.check(link.Local.configure())
+	p.check(raise(link.Local))
 	p.Do(func() { err = link.Remote.configure() })
 	p.check(err)
 	p.Links = append(p.Links, link)
@@ -140,9 +147,11 @@ func (p *Peer) check(err error) {
 	}
 }
 
-func ip(arguments ...string) error {
-	if output, err := exec.Command("ip", arguments...).CombinedOutput(); err != nil {
-		return fmt.Errorf("ip %v: %w: %s", arguments, err, output)
+func ip(arguments ...string) error { return run("ip", arguments...) }
+
+func run(program string, arguments ...string) error {
+	if output, err := exec.Command(program, arguments...).CombinedOutput(); err != nil {
+		return fmt.Errorf("%s %v: %w: %s", program, arguments, err, output)
 	}
 	return nil
 }
