@@ -25,7 +25,7 @@ func TestDrillsOfThePythonHandler(t *testing.T) {
 	}
 	run := newProcess(t, "drill", "run", "all", "--timeout", "1m", "--jobs", "4", "--speed", "max", "--", "python3", "../../examples/python/handler.py")
 	require.NoError(t, run.Run(), "%v", run)
-	assert.Contains(t, run.String(), "passed 17 of 17")
+	assert.Contains(t, run.String(), "passed 18 of 18")
 }
 
 func TestInterruptedDrillLeavesNoProcess(t *testing.T) {

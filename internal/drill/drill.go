@@ -25,7 +25,7 @@ var files embed.FS
 func Names() []string {
 	return []string{
 		"late-join", "line-down", "loss", "reorder", "tail-loss", "opening-burst", "tcp-outage", "refuse-orders", "cancel-all",
-		"late-start", "no-multicast", "special-reference", "backup", "crash", "reboot", "reboot-unannounced", "2020-10-01",
+		"late-start", "no-multicast", "special-reference", "backup", "failover", "crash", "reboot", "reboot-unannounced", "2020-10-01",
 	}
 }
 

@@ -139,13 +139,16 @@ func (p *parser) step(verb string, args []string) (action, error) {
 		return func(r *run, _ context.Context) error { r.wire.setOutage(rest == "off"); return nil }, nil
 	case "crash":
 		return (*run).crash, nil
+	case "failover":
+		return (*run).failover, nil
 	}
 	if usage, known := map[string]string{
-		"join": "join", "mend": "mend", "crash": "crash", "tcp": "tcp off or tcp on", "check": "check, check from-lines or check unprompted",
+		"join": "join", "mend": "mend", "crash": "crash", "failover": "failover",
+		"tcp": "tcp off or tcp on", "check": "check, check from-lines or check unprompted",
 	}[verb]; known {
 		return nil, fmt.Errorf("%s does not take %q: write %s", verb, rest, usage)
 	}
-	return nil, fmt.Errorf("%q is not a step: write join, play, check, lose, lose-data, down, reorder, duplicate, hold, mend, tcp, crash or ctl", verb)
+	return nil, fmt.Errorf("%q is not a step: write join, play, check, lose, lose-data, down, reorder, duplicate, hold, mend, tcp, crash, failover or ctl", verb)
 }
 
 func (p *parser) play(text string) (action, error) {

@@ -53,7 +53,7 @@ func TestBadFiles(t *testing.T) {
 		"ctl halt --id 1":         `f:1: ctl halt: flag provided but not defined: -id`,
 		"ctl change-issues":       `f:1: ctl change-issues needs --issue`,
 		"ctl explode":             "f:1: \"explode\" is not an action for a drill: `kehai ctl --help` lists them, and all but load-issues will do",
-		"# only\n\nfail loudly\n": `f:3: "fail" is not a step: write join, play, check, lose, lose-data, down, reorder, duplicate, hold, mend, tcp, crash or ctl`,
+		"# only\n\nfail loudly\n": `f:3: "fail" is not a step: write join, play, check, lose, lose-data, down, reorder, duplicate, hold, mend, tcp, crash, failover or ctl`,
 	} {
 		_, err := Parse("f", []byte(text))
 		assert.EqualError(t, err, want)

@@ -132,6 +132,12 @@ func TestDrillsDoWhatTheySay(t *testing.T) {
 			assert.Equal(t, batches*lines*r.drill.issues, e.types[standard.Backup])
 			assert.Equal(t, batches*lines*r.drill.issues, e.types[standard.AllDay])
 		},
+		"failover": func(t *testing.T, r *run, e *earwitness) {
+			assert.Zero(t, reboots(r))
+			assert.Greater(t, e.count(2, 2), 20, "sent by both leaders")
+			assert.Positive(t, e.count(0, 0), "sent by neither")
+			some(t, r, func(p *packet) bool { return befell(lose, lose)(p) && p.delivered() })
+		},
 		"crash": func(t *testing.T, r *run, e *earwitness) {
 			assert.EqualValues(t, 4, reboots(r), "each crash skips the spare")
 			assert.Positive(t, e.count(0, 0))

@@ -54,10 +54,11 @@ func trafficOf(requests []*request) (t Traffic) {
 	return t
 }
 
-func (w *wire) setOutage(outage bool) {
+func (w *wire) setOutage(outage bool) (before bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.outage = outage
+	before, w.outage = w.outage, outage
+	return before
 }
 
 // Listener implements server.Tap.
