@@ -27,6 +27,7 @@ func TestInABrowser(t *testing.T) {
 		"a whole reboot":               wholeReboot,
 		"forms with parameters":        formsWithParameters,
 		"hostile names stay text":      hostileNames,
+		"replicas lose their majority": lostMajority,
 		"a failed disk, and then none": failedDisk,
 	} {
 		t.Run(name, func(t *testing.T) { t.Parallel(); test(browser, t) })
@@ -216,4 +217,24 @@ func failedDisk(browser context.Context, t *testing.T) {
 	require.ErrorIs(t, r.Crash(), exchange.ErrJournal)
 	p.see("#situation", `^! No connection to the exchange: this is how it stood at \d\d:`)
 	p.see("[data-stale] #board", "2,400")
+}
+
+func lostMajority(browser context.Context, t *testing.T) {
+	cluster, err := server.NewLocalCluster(rigOptions(), t.TempDir(), nil)
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, cluster.Stop()) })
+	require.NoError(t, cluster.Start(context.WithoutCancel(t.Context())))
+	first := cluster.Replicas[0]
+	p := openTab(browser, t, first.URL()+"?lang=en")
+	p.see(".replicas tbody", `^No. 1 This one \w+ In reach [\d ]+No. 2 \w+ In reach [\d ]+Agrees No. 3 \w+ In reach [\d ]+Agrees$`)
+	p.see(".replicas tbody", "Leader")
+
+	p = (&rig{Local: first, t: t}).signedIn(browser)
+	for _, other := range cluster.Replicas[1:] {
+		require.NoError(t, other.Crash())
+	}
+	p.see(".finding.bad", "No majority of replicas: orders are refused")
+	p.see(".replicas tbody", "^127.0.0.1 This one Follower In reach .* 127.0.0.2 Follower Out of reach .* 127.0.0.3 Follower Out of reach")
+	p.press("#language")
+	p.see(".finding.bad", "レプリカの過半数に接続できず")
 }

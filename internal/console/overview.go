@@ -35,6 +35,7 @@ type overview struct {
 	Journal       journal         `json:"journal"`
 	Alarms        []control.Alarm `json:"alarms"` // without their details
 	Loss          lossSummary     `json:"loss"`
+	Cluster       *cluster        `json:"cluster,omitempty"`
 }
 
 type issueCounts struct {
@@ -79,7 +80,7 @@ func (c *Console) overview(ctx context.Context) (*overview, error) {
 		Responsive: look.Responsive, Multicast: look.Multicast, OutsideHours: look.OutsideHours, Disconnected: look.Disconnected,
 		Issues: countIssues(look.Issues), RestingOrders: look.RestingOrders, Reboots: look.Reboots, LoggedIn: look.LoggedIn,
 		Journal: journal{look.Failure != "", look.JournalBytes, look.Durability, c.disk.latest.Load()},
-		Latest:  latest, Alarms: append([]control.Alarm{}, look.Alarms...), Loss: losses.summary,
+		Latest:  latest, Alarms: append([]control.Alarm{}, look.Alarms...), Loss: losses.summary, Cluster: clusterOf(look.Replicas),
 	}
 	for i := range o.Alarms {
 		o.Alarms[i].Detail = ""

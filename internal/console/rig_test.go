@@ -37,12 +37,17 @@ type rig struct {
 	lastID uint64
 }
 
-func newRig(t *testing.T, adjust ...func(*server.Options)) *rig {
+func rigOptions() server.Options {
 	options := server.Options{
 		Settings: config.Default(), Day: exchange.NewDay(friday, issuefile.Builtin(20)),
 		Start: pastTen(0), Until: pastTen(0), Speed: server.MaxSpeed, Log: zerolog.Nop(),
 	}
 	options.Settings.Durability = config.Write
+	return options
+}
+
+func newRig(t *testing.T, adjust ...func(*server.Options)) *rig {
+	options := rigOptions()
 	for _, f := range adjust {
 		f(&options)
 	}

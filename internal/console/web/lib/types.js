@@ -10,10 +10,12 @@
  * @typedef {{number: number, feed: string, last: number, reboots: number, rate: number}} Group
  * @typedef {{name: string, rate: number, datagrams: number, dropped: number, stalls: number}} Line
  * @typedef {{verdict: string, vendors: number}} Loss
+ * @typedef {{number: number, own: boolean, role: string, reachable: boolean, term: number, stored: number, applied: number, digest: string}} Replica
+ * @typedef {{state: string, committed: number, replicas: Replica[]}} Cluster
  * @typedef {{date: string, next_date: string, clock: string, phase: string, orders_from: string, trading_from: string, test: boolean,
  *   responsive: boolean, multicast: boolean, outside_hours: boolean, disconnected: boolean,
  *   issues: {listed: number, halted: number, refusing: number}, resting_orders: number, reboots: number, logged_in: number,
- *   latest: Sample, lines: Line[], groups: Group[], alarms: Alarm[], loss: Loss,
+ *   latest: Sample, lines: Line[], groups: Group[], alarms: Alarm[], loss: Loss, cluster?: Cluster,
  *   journal: {failed: boolean, bytes: number, durability: string, disk: {free_bytes: number, total_bytes: number}|null}}} Market
  */
 
@@ -24,7 +26,7 @@
  *   complete: boolean, shared: boolean}} VendorRequest
  * @typedef {{session: string, logins: Login[], vendors: Vendor[], requests: VendorRequest[]}} Connections
  * @typedef {{participant: string, banned: boolean, logins: {user: string, drop_copy: boolean, banned: boolean}[]}} Participant
- * @typedef {{name: string, status: {alarms: Alarm[]}, participants: Participant[]}} Operator
+ * @typedef {{name: string, status: {alarms: Alarm[], replicas?: {replicas: {host: string}[]}}, participants: Participant[]}} Operator
  */
 
 /**

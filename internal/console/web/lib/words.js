@@ -26,7 +26,16 @@ export const stateName = words({
   failed: ['システム障害により売買停止中', 'Stopped by a system failure'],
 });
 
+export const roleName = words({
+  leader: ['リーダー', 'Leader'],
+  follower: ['フォロワー', 'Follower'],
+  learner: ['同期中', 'Learner'],
+  backup: ['バックアップ', 'Backup'],
+  outsider: ['構成外', 'Not a member'],
+});
+
 export const alarmName = words({
+  replicas: ['レプリカの異常', 'A replica is out of reach or differs'],
   journal: ['ジャーナル障害', 'The journal has failed'],
   line_a: ['A系回線の送信障害', 'Line A is down'],
   line_b: ['B系回線の送信障害', 'Line B is down'],

@@ -25,6 +25,7 @@ function alarmAdvice() {
   const flood = t('大量に発注している参加者を確認し、必要なら発注を停止してください。', 'Find who is flooding, and ban the login if it goes on.');
   const disk = t('売買は継続しています。データ用ディスクを確認してください。', 'Trading goes on. Check the data folder’s disk.');
   return {
+    replicas: { tone: 'warn', next: t('売買は継続しています。もう1台を失う前に復旧してください。', 'Trading goes on. Bring it back before another fails.') },
     line_a: { tone: 'warn', next: line },
     line_b: { tone: 'warn', next: line },
     queue: { tone: 'warn', next: flood, way: toConnections() },
@@ -46,6 +47,7 @@ function alarms(m) {
   const current = m.alarms.filter((a) => a.standing || (!a.cleared && m.latest.at_ms - Date.parse(a.raised) < recentAlarmMs));
   const kinds = new Set(current.map((alarm) => alarm.kind));
   kinds.delete('journal');
+  if (m.cluster?.state !== 'ok') kinds.delete('replicas');
   /** @type {Finding[]} */
   const found = [];
   if (kinds.has('line_a') && kinds.has('line_b') && m.multicast) {
@@ -72,6 +74,15 @@ function trading(m) {
       tone: 'bad', what: t('ジャーナル障害のため売買を停止しています', 'The journal has failed, and trading has stopped'), way: toNotices(),
       next: t('ディスクを復旧し、--halted を付けて再起動したうえで、売買を再開してください。', 'Free or mend the disk, restart with --halted, and then resume.'),
     };
+  }
+  if (m.cluster?.state === 'no-majority') {
+    return {
+      tone: 'bad', what: t('レプリカの過半数に接続できず、注文受付と配信を停止しています', 'No majority of replicas: orders are refused, and the feed is silent'),
+      next: t('他のレプリカを起動するか、ネットワークを復旧してください。このレプリカだけが孤立している場合は、他で売買が継続しています。', 'Start the others, or mend the network. If only this one is cut off, they are trading without it.'),
+    };
+  }
+  if (m.cluster?.state === 'no-leader') {
+    return { tone: 'bad', what: t('リーダーが不在です', 'No replica leads'), next: t('続く場合は kehai ctl status で原因を確認してください。', 'If this lasts, kehai ctl status says why.') };
   }
   if (!m.responsive) {
     return {

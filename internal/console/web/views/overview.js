@@ -5,6 +5,7 @@ import { t } from '../lib/language.js';
 import { alarmName } from '../lib/words.js';
 import { fromZero, legend, logScale, timeChart } from '../parts/charts.js';
 import { lossVerdict } from '../parts/loss.js';
+import { replicas } from '../parts/replicas.js';
 import { catchingUp } from '../parts/standing.js';
 import { badge, bar, empty, facts, panel, table, verbatim, when } from '../parts/widgets.js';
 /** @import {Child} from '../lib/dom.js' */
@@ -13,7 +14,7 @@ import { badge, bar, empty, facts, panel, table, verbatim, when } from '../parts
 
 export function overview() {
   return when(data.market(), (m) => h('div.overview', {},
-    figures(m),
+    h('div.summary', {}, figures(m), m.cluster && replicas(m.cluster)),
     chart(m, 'rate', t('流量（毎秒）', 'Rate per second'), roughly, fromZero, [
       { name: t('パケット', 'Packets'), of: (s) => Math.max(...s.datagrams) },
       { name: t('注文', 'Orders'), of: (s) => s.orders },
@@ -34,6 +35,8 @@ function figures(m) {
   /** @param {string} name @param {string} value @param {Child} note @param {boolean} [wrong] */
   const figure = (name, value, note, wrong) => h(`div.${wrong ? 'bad' : ''}`, {}, h('dt', {}, name), h('dd.value', {}, value), h('dd', {}, note));
   const { disk, failed, durability } = m.journal;
+  /** @type {Record<string, string|undefined>} */
+  const promises = { sync: t('配信前にディスクへ同期', 'on disk before it is sent'), replicated: t('配信前に過半数が保存', 'on a majority before it is sent') };
   const stopped = m.issues.halted + m.issues.refusing;
   return h('dl.figures', {},
     figure(t('注文／秒', 'Orders a second'), number(m.latest.orders), t(`処理待ち ${number(m.latest.waiting)}件`, `${number(m.latest.waiting)} waiting`)),
@@ -41,7 +44,7 @@ function figures(m) {
     figure(t('板上の注文', 'Resting orders'), number(m.resting_orders), t(`接続中のログイン ${m.logged_in}`, `${m.logged_in} logged in`)),
     figure(t('売買停止銘柄', 'Issues stopped'), number(stopped), t(`全${number(m.issues.listed)}銘柄中`, `of ${number(m.issues.listed)} listed`), stopped > 0),
     figure(t('ジャーナル', 'Journal'), failed ? t('障害', 'Failed') : bytes(m.journal.bytes),
-      failed ? t('書き込みができません', 'nothing can be stored') : durability === 'sync' ? t('配信前にディスクへ同期', 'on disk before it is sent') : `durability = ${durability}`, failed),
+      failed ? t('書き込みができません', 'nothing can be stored') : promises[durability] ?? `durability = ${durability}`, failed),
     figure(t('ディスクの空き', 'Disk free'), disk ? bytes(disk.free_bytes) : nothing,
       disk && [bar(disk.free_bytes / disk.total_bytes, 'gauge'), t(`全体 ${bytes(disk.total_bytes)}`, `of ${bytes(disk.total_bytes)}`)]));
 }
