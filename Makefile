@@ -2,7 +2,7 @@ GO ?= go
 GOLANGCI_LINT ?= golangci-lint
 VERSION ?= $(shell git describe --tags --always --dirty)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
-LONG_BENCHMARKS = bench-peers bench-day bench-storm bench-hosts bench-idle
+LONG_BENCHMARKS = bench-peers bench-day bench-storm bench-hosts bench-idle bench-replicas
 
 .PHONY: bench-kehai bench-check $(LONG_BENCHMARKS)
 .PHONY: build test lint bench dist

@@ -53,7 +53,7 @@ func newRoot() *cobra.Command {
 	parent := flags.String("dir", "", "keep data on the disk of this `DIR` (default: with temporary files)")
 	limit := flags.Duration("limit", 30*time.Minute, "give up after this `DURATION`")
 
-	for _, cmd := range []*cobra.Command{newPeers(s), newDay(s), newStorm(s), newHosts(s), newIdle(s)} {
+	for _, cmd := range []*cobra.Command{newPeers(s), newDay(s), newStorm(s), newHosts(s), newIdle(s), newReplicas(s)} {
 		measure := cmd.RunE
 		cmd.Args = cobra.NoArgs
 		cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {

@@ -17,9 +17,12 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/internal/bench"
+	"github.com/kehai/kehai/internal/bookfile"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/control"
+	"github.com/kehai/kehai/internal/records"
 )
 
 const bytesPerMiB = 1 << 20
@@ -47,6 +50,7 @@ func output(ctx context.Context, program string, args ...string) ([]byte, error)
 type serve struct {
 	control.Client
 	process      *exec.Cmd
+	ready        chan struct{}
 	clockStopped chan struct{}
 	ended        chan struct{}
 	failure      error // set before that
@@ -59,45 +63,78 @@ func address(service config.Service) string {
 // withServe runs a job once an exchange is ready, and then stops it cleanly. The market
 // is that of bench.NewDay. The settings are TOML, and the data folder is in s.Dir.
 func (s *shared) withServe(ctx context.Context, folder, settings string, args []string, job func(*serve) error) (err error) {
-	issues := []byte("code,base_price,tick_table,unit,group\n")
-	for _, issue := range bench.NewDay(s.Issues).Issues {
-		issues = fmt.Appendf(issues, "%v,%v,%d,%d,%d\n", issue.Code, issue.BasePrice, issue.TickTable, issue.Unit, issue.Group)
-	}
-	issuesPath, settingsPath := filepath.Join(s.Dir, "issues.csv"), filepath.Join(s.Dir, "kehai.toml")
-	if err := errors.Join(os.WriteFile(issuesPath, issues, 0o600), os.WriteFile(settingsPath, []byte(settings), 0o600)); err != nil {
-		return err
-	}
-	e := &serve{Client: control.Client{DataDir: filepath.Join(s.Dir, folder)}, clockStopped: make(chan struct{}), ended: make(chan struct{})}
-	e.process = command(ctx, s.kehai, append([]string{
-		"serve", "--config", settingsPath, "--issues", issuesPath, "--data", e.DataDir, "--date", bench.Date.String(),
-	}, args...)...)
-	log, err := e.process.StdoutPipe()
+	market, err := s.writeMarket(settings)
 	if err != nil {
 		return err
 	}
-	e.process.Stderr = e.process.Stdout
-	if err := e.process.Start(); err != nil {
-		return fmt.Errorf("%w: run make build, or name the program with --kehai", err)
+	e, err := s.startServe(ctx, folder, append(market, args...))
+	if err != nil {
+		return err
 	}
-	ready := make(chan struct{})
-	go e.watch(log, ready)
-	defer func() {
-		_ = e.process.Process.Signal(os.Interrupt) // fails only if it has ended
-		<-e.ended
-		err = errors.Join(err, e.failure)
-	}()
-	if err := e.await(ready); err != nil {
+	defer func() { err = errors.Join(err, e.stop()) }()
+	if err := e.await(e.ready); err != nil {
 		return err
 	}
 	return job(e)
 }
 
-func (e *serve) watch(log io.Reader, ready chan struct{}) {
+// writeMarket returns the flags that name its files.
+func (s *shared) writeMarket(settings string) (args []string, err error) {
+	issues := []byte("code,base_price,tick_table,unit,group\n")
+	for _, issue := range bench.NewDay(s.Issues).Issues {
+		issues = fmt.Appendf(issues, "%v,%v,%d,%d,%d\n", issue.Code, issue.BasePrice, issue.TickTable, issue.Unit, issue.Group)
+	}
+	issuesPath, settingsPath := filepath.Join(s.Dir, "issues.csv"), filepath.Join(s.Dir, "kehai.toml")
+	return []string{"--config", settingsPath, "--issues", issuesPath, "--date", bench.Date.String()},
+		errors.Join(os.WriteFile(issuesPath, issues, 0o600), os.WriteFile(settingsPath, []byte(settings), 0o600))
+}
+
+func (s *shared) startServe(ctx context.Context, folder string, args []string) (*serve, error) {
+	e := &serve{
+		Client: control.Client{DataDir: filepath.Join(s.Dir, folder)},
+		ready:  make(chan struct{}), clockStopped: make(chan struct{}), ended: make(chan struct{}),
+	}
+	e.process = command(ctx, s.kehai, append([]string{"serve", "--data", e.DataDir}, args...)...)
+	log, err := e.process.StdoutPipe()
+	if err != nil {
+		return nil, err
+	}
+	e.process.Stderr = e.process.Stdout
+	if err := e.process.Start(); err != nil {
+		return nil, fmt.Errorf("%w: run make build, or name the program with --kehai", err)
+	}
+	go e.watch(log)
+	return e, nil
+}
+
+func (e *serve) stop() error {
+	_ = e.process.Process.Signal(os.Interrupt) // fails only if it has ended
+	<-e.ended
+	return e.failure
+}
+
+// compareBooks fails unless a subscriber's books are those of the journal.
+func (s *shared) compareBooks(ctx context.Context, e *serve, books []*book.Book) error {
+	journalled, err := output(ctx, s.kehai, "book", "--format", "csv", e.DataDir)
+	if err != nil {
+		return err
+	}
+	var received bytes.Buffer
+	if err := bookfile.Write(&received, records.CSV, books); err != nil {
+		return err
+	}
+	if !bytes.Equal(journalled, received.Bytes()) {
+		return errors.New("the live subscriber's books differ from the journal's")
+	}
+	return nil
+}
+
+func (e *serve) watch(log io.Reader) {
 	defer close(e.ended)
 	var last string
 	for lines := bufio.NewScanner(log); lines.Scan(); {
 		if last = lines.Text(); last == "ready" {
-			close(ready)
+			close(e.ready)
 		} else if strings.Contains(last, "the clock has stopped") {
 			close(e.clockStopped)
 		}

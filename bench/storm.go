@@ -4,7 +4,6 @@ package main
 
 import (
 	"bufio"
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -20,8 +19,6 @@ import (
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/subscriber"
 	"github.com/kehai/kehai/internal/bench"
-	"github.com/kehai/kehai/internal/bookfile"
-	"github.com/kehai/kehai/internal/records"
 )
 
 type storm struct {
@@ -89,19 +86,7 @@ func (s *storm) measure(ctx context.Context, e *serve) error {
 		return err
 	}
 	s.report("storm_p50_ratio", float64(during.P50)/float64(before.P50))
-
-	journalled, err := output(ctx, s.kehai, "book", "--format", "csv", e.DataDir)
-	if err != nil {
-		return err
-	}
-	var received bytes.Buffer
-	if err := bookfile.Write(&received, records.CSV, s.live.Books()); err != nil {
-		return err
-	}
-	if !bytes.Equal(journalled, received.Bytes()) {
-		return errors.New("the live subscriber's books differ from the journal's")
-	}
-	return nil
+	return s.compareBooks(ctx, e, s.live.Books())
 }
 
 // spell measures the live feed for a while, between the beginning of a disturbance and its end.
