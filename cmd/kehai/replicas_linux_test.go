@@ -61,6 +61,7 @@ type host struct {
 
 func (h *host) start(args ...string) {
 	h.server = newProcess(h.t, slices.Concat(h.args, args)...)
+	h.server.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} // a test that times out runs no clean-up
 	require.NoError(h.t, h.Start(h.server.Cmd))
 }
 
