@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -64,13 +65,24 @@ func newOrdersCommand() *cobra.Command {
 func findLeaders(ctx context.Context, market *route.Market, login gateway.Login) (leaders []route.Leader, err error) {
 	market.Discover(ctx)
 	for _, part := range market.Parts() {
-		leader, err := route.FindLeader(ctx, route.NewReplicas(part.Gateways()...), login)
+		leader, err := awaitLeader(ctx, part.Gateways(), login)
 		if err != nil {
 			return nil, err
 		}
 		leaders = append(leaders, leader)
 	}
 	return leaders, nil
+}
+
+// awaitLeader waits out an election, in which every replica refuses logins.
+func awaitLeader(ctx context.Context, gateways []string, login gateway.Login) (route.Leader, error) {
+	const longestElection, askEvery = 5 * time.Second, 100 * time.Millisecond
+	for began := time.Now(); ; time.Sleep(askEvery) {
+		leader, err := route.FindLeader(ctx, route.NewReplicas(gateways...), login)
+		if len(gateways) == 1 || !errors.Is(err, gateway.ErrSessionUnavailable) || time.Since(began) > longestElection {
+			return leader, err
+		}
+	}
 }
 
 func printSessions(out io.Writer, format records.Format, leaders []route.Leader) error {

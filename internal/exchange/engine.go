@@ -51,6 +51,7 @@ type Engine struct {
 	batch   recovery.Batch
 	// ledgerBefore is the ledger that the latest batch began with, which a reboot in it has replaced.
 	ledgerBefore *gateway.Ledger
+	imagedAt     spec.Time // of this run's latest image; it belongs to whoever saves a checkpoint
 	saver        checkpointer
 	watch        *DiskWatch
 	// mismatched is set until a checkpoint lies past the batch whose replay differed.

@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/kehai/kehai/feed/publisher"
 	"github.com/kehai/kehai/tcp/digest"
@@ -10,8 +11,11 @@ import (
 const (
 	// LZ4 shrinks the journal, but seldom to less than this part.
 	journalPacking = 8
-	// Looking back reads up to this much of the journal, which takes a second or two.
-	imageSpacingBytes = 256 << 20
+	// Looking back reads up to this much of the journal, which takes a fraction of a second.
+	imageSpacingBytes = 24 << 20
+	// A rush that fills that much in less market time than this needs its cores, and gets fewer images.
+	rushWithin            = time.Minute
+	rushImageSpacingBytes = 256 << 20
 )
 
 // saveWithImage is save and, if one is due, an image of the books and boards.
@@ -19,9 +23,14 @@ func (e *Engine) saveWithImage(d *draft) error {
 	if err := d.save(); err != nil {
 		return err
 	}
-	if !d.place.ImageDue(cmp.Or(e.saver.everyBytes/journalPacking, imageSpacingBytes)) {
+	spacingBytes := int64(imageSpacingBytes)
+	if d.head.Now.Sub(e.imagedAt) < rushWithin {
+		spacingBytes = rushImageSpacingBytes
+	}
+	if !d.place.ImageDue(cmp.Or(e.saver.everyBytes/journalPacking, spacingBytes)) {
 		return nil
 	}
+	e.imagedAt = d.head.Now
 	saved, err := restoreCore(d.parts)
 	if err != nil {
 		return err

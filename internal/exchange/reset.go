@@ -73,6 +73,7 @@ func (c *Core) multicastOn(op *Operation) {
 	if c.muted {
 		c.cut()
 		c.muted = false
+		c.revision++ // what was never published is now
 		c.record(trades.Event{Kind: trades.MulticastOn})
 	}
 	c.resetFeed(op)

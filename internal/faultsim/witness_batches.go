@@ -134,7 +134,8 @@ func (b *batchWitness) digestOf(runs []recovery.Run) uint64 {
 // compareFiles holds two replicas to the same tables, for today and the next day.
 func (w *world) compareFiles(one, other *host) {
 	for _, path := range []string{
-		dayFile(date, dayfiles.OHLCName), dayFile(date, dayfiles.IssuesName), dayFile(date, dayfiles.BasePricesName),
+		dayFile(date, dayfiles.OHLCName), dayFile(date, dayfiles.DifferencesName),
+		dayFile(date, dayfiles.IssuesName), dayFile(date, dayfiles.BasePricesName),
 		dayFile(w.day.NextDate, dayfiles.IssuesName), dayFile(w.day.NextDate, dayfiles.BasePricesName),
 	} {
 		want, err := disk.ReadFile(one.disk, path)
