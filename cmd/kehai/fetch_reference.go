@@ -58,7 +58,7 @@ func newFetchReferenceCommand() *cobra.Command {
 
 func fetchReference(cmd *cobra.Command, network *config.Network, files download.Market, via string, date spec.Date) (*spec.Reference, error) {
 	if via != "http" {
-		reference, err := files.Reference(cmd.Context(), date)
+		reference, _, err := files.Reference(cmd.Context(), date)
 		switch {
 		case via == "tcp" && errors.Is(err, resend.ErrWrongDay):
 			return nil, fmt.Errorf("%w\nOther days are files: try --via http", err)

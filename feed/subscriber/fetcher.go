@@ -110,8 +110,8 @@ func (f *fetcher) fetchStandard(ctx context.Context, request Request, each func(
 
 func (f *fetcher) fetchReference(ctx context.Context, request Request) Result {
 	if request.Snapshot {
-		reference, err := f.market.Reference(ctx, request.Date)
-		return Result{Err: err, Reference: reference}
+		reference, edition, err := f.market.Reference(ctx, request.Date)
+		return Result{Err: err, Reference: reference, Edition: edition}
 	}
 	status, err := f.market.Status(ctx)
 	return Result{Err: err, Date: status.Day, Edition: status.Edition, NextDate: status.NextDay}

@@ -72,7 +72,7 @@ type Result struct {
 	MayLag bool
 
 	Reference *spec.Reference // if that was asked for
-	Edition   uint32          // of the status
+	Edition   uint32          // of the status, or of Reference if it is known
 	NextDate  spec.Date       // of the status
 }
 

@@ -162,6 +162,9 @@ func (r *referenceWatch) finish(now time.Duration, result Result) {
 	if result.Err == nil && (r.request.Snapshot && result.Reference == nil || !r.request.Snapshot && result.Date == 0) {
 		result.Err = errors.New("the reply is empty")
 	}
+	if result.Err == nil && r.request.Snapshot && result.Edition != 0 && result.Edition < r.status.edition {
+		result.Err = fmt.Errorf("the reply is edition %d, from a replica that lacks edition %d", result.Edition, r.status.edition)
+	}
 	if result.Err != nil {
 		r.stats.Failures++
 		r.failures++

@@ -22,7 +22,7 @@ func (h *host) answer(request subscriber.Request) (r reply) {
 	var err error
 	switch {
 	case request.Group == feed.ReferenceGroup && request.Snapshot:
-		r.outcome.Reference, _, r.outcome.Err = h.standard.Reference(request.Date)
+		r.outcome.Reference, r.outcome.Edition, r.outcome.Err = h.standard.Reference(request.Date)
 	case request.Group == feed.ReferenceGroup:
 		var status resend.Status
 		status, err = h.standard.Status()

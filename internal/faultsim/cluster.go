@@ -1,14 +1,12 @@
 package faultsim
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/replica"
 )
@@ -77,16 +75,13 @@ func (c *cluster) gateway(connected *process) *host {
 	return nil
 }
 
-// source is any replica that serves, but for reference data the newest, as package route asks them all for that.
-func (c *cluster) source(group uint8) *host {
+// source is any replica that serves.
+func (c *cluster) source() *host {
 	serving := c.those(func(m *member) bool { return m.awake() && m.serving })
 	if len(serving) == 0 {
 		return nil
 	}
 	m := oneOf(c.dice, serving...)
-	if group == feed.ReferenceGroup {
-		m = slices.MaxFunc(serving, func(a, b *member) int { return cmp.Compare(a.references.Edition, b.references.Edition) })
-	}
 	if m.records < len(c.batches.agreed) {
 		c.result.Counts["answer from a replica behind"]++
 	}

@@ -54,7 +54,7 @@ type venue interface {
 	// gateway returns a host that takes orders, or nil. It prefers the process that a login has.
 	gateway(connected *process) *host
 	// source returns a host that answers a vendor's request for a group, or nil.
-	source(group uint8) *host
+	source() *host
 	// perform is what ctl does. It reports whether the exchange was there to be asked.
 	perform(op *exchange.Operation) (asked bool)
 	// strike does some harm, and mend calls off all that is still to come.

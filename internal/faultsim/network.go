@@ -74,7 +74,7 @@ type connection struct {
 func (v *vendor) ask(request subscriber.Request) {
 	c := &connection{vendor: v, request: request}
 	c.later(func() {
-		if c.host = v.venue.source(request.Group); c.host == nil {
+		if c.host = v.venue.source(); c.host == nil {
 			c.finish(subscriber.Result{Err: errRefused})
 			return
 		}

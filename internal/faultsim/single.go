@@ -35,7 +35,7 @@ func (h *single) gateway(*process) *host {
 	return h.host
 }
 
-func (h *single) source(uint8) *host { return h.gateway(nil) }
+func (h *single) source() *host { return h.gateway(nil) }
 
 func (h *single) mend() { h.disk.Mend() }
 

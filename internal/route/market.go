@@ -196,8 +196,10 @@ func (m *Market) Status(ctx context.Context) (resend.Status, error) {
 	return market, nil
 }
 
-// Reference returns every part's reference data of a day, or of the current one if that is zero.
-func (m *Market) Reference(ctx context.Context, day spec.Date) (*spec.Reference, error) {
+// Reference returns every part's reference data of a day, or of the current one if that is zero,
+// with its edition as Status counts it.
+func (m *Market) Reference(ctx context.Context, day spec.Date) (*spec.Reference, uint32, error) {
+	var editions atomic.Uint32
 	type edition struct {
 		spec.Reference
 		number uint32
@@ -207,10 +209,12 @@ func (m *Market) Reference(ctx context.Context, day spec.Date) (*spec.Reference,
 			e.Reference, e.number, err = resend.StandardClient{Address: server.Standard, SilenceTimeout: part.timeout}.Reference(ctx, day)
 			return e, err
 		}, func(a, b edition) int { return cmp.Or(cmp.Compare(a.Date, b.Date), cmp.Compare(a.number, b.number)) })
+		editions.Add(share.number)
 		return &share.Reference, err
 	})
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
-	return parts.JoinReferences(shares)
+	joined, err := parts.JoinReferences(shares)
+	return joined, editions.Load(), err
 }

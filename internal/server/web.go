@@ -45,6 +45,10 @@ func (s *Server) routes() http.Handler {
 			http.Error(w, "the journal has failed: orders are refused", http.StatusServiceUnavailable)
 			return
 		}
+		if replicas := s.Replicas(); replicas != nil && replicas.Problem != "" {
+			http.Error(w, "this replica knows of no leader: orders are refused", http.StatusServiceUnavailable)
+			return
+		}
 		fmt.Fprintln(w, "ok")
 	}))
 	s.desk.Mount(router)
