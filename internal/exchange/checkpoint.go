@@ -21,8 +21,8 @@ const (
 	restartBudgetBytes = 192 << 20
 	// Restoring a resting order and sending it again takes as long as replaying this much.
 	restartBytesPerOrder = 160
-	// However large the books, checkpoints write no more than the journal does.
-	checkpointBytesPerOrder = 45
+	// However large the books, checkpoints write no more than twice what the journal does.
+	checkpointBytesPerOrder = 23
 	// Saving this many orders keeps matching waiting for a fraction of a millisecond.
 	ordersPerTidy = 4096
 	// After a large batch more are saved, one for this many bytes of it. Otherwise the
