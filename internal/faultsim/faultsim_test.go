@@ -97,3 +97,9 @@ func requireRepeats(t *testing.T, simulate simulation) {
 		require.NotEqual(t, result.Digest, run(seed+1, nil).Digest)
 	}
 }
+
+// In this seed Raft drops a change of members that the leader proposes.
+func TestLeaderOutlivesADroppedChangeOfMembers(t *testing.T) {
+	_, err := faultsim.RunCluster(658, nil)
+	require.NoError(t, err)
+}

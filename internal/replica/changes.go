@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"go.etcd.io/raft/v3"
 	pb "go.etcd.io/raft/v3/raftpb"
 )
 
@@ -60,6 +61,10 @@ func (n *Node) change(kind pb.ConfChangeType, id uint64, next roll) {
 	config, err := json.Marshal(next)
 	if err == nil {
 		err = n.raft.ProposeConfChange(&pb.ConfChange{Type: kind.Enum(), NodeId: &id, Context: config})
+	}
+	if errors.Is(err, raft.ErrProposalDropped) {
+		n.tenure = 0 // as for a batch: Raft has just ceased to lead
+		return
 	}
 	n.changing = true
 	n.fail(err)
