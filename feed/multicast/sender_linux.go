@@ -9,7 +9,6 @@ import (
 	"time"
 	"unsafe"
 
-	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
 )
 
@@ -23,23 +22,19 @@ const (
 // batcher is the tuned path: sendmmsg, with runs of equal sizes merged.
 type batcher struct {
 	*Sender
-	batch       *ipv4.PacketConn
-	destination net.Addr // nil once the socket is connected
-	segments    int      // the longest run to merge; 1 without offload
+	raw      syscall.RawConn
+	segments int // the longest run to merge; 1 without offload
 
-	messages [sendBatch]ipv4.Message
-	buffers  [sendBatch][1][]byte
+	messages [sendBatch]mmsghdr
+	vectors  [sendBatch]unix.Iovec
 	controls [sendBatch][]byte
 	runs     [sendBatch]int // datagrams in each message
-}
 
-// unpolled is a UDP socket outside Go's poller, in the form that package ipv4 takes.
-type unpolled struct {
-	*net.UDPConn // closed: it gives only the kind of socket and its address
-	file         *os.File
+	// call is sendMessages, which takes and leaves these, so that nothing is allocated.
+	call            func(fd uintptr)
+	packed, written int
+	errno           syscall.Errno
 }
-
-func (u unpolled) SyscallConn() (syscall.RawConn, error) { return u.file.SyscallConn() }
 
 func newSegmentControl() []byte {
 	message := make([]byte, unix.CmsgSpace(2))
@@ -55,15 +50,20 @@ func (s *Sender) tune(offload bool) error {
 		return err
 	}
 	s.socket = file
-	b := &batcher{Sender: s, batch: ipv4.NewPacketConn(unpolled{s.conn, file}), segments: 1}
+	b := &batcher{Sender: s, segments: 1}
+	if b.raw, err = file.SyscallConn(); err != nil {
+		return err
+	}
+	b.call = b.sendMessages
 	for i := range b.messages {
-		b.messages[i].Buffers, b.controls[i] = b.buffers[i][:], newSegmentControl()
+		b.messages[i].header.Iov, b.controls[i] = &b.vectors[i], newSegmentControl()
+		b.messages[i].header.SetIovlen(1)
 	}
 	s.write = b.write
 	return control(file, func(fd uintptr) error {
-		// Connecting saves a route lookup on each send. It fails while the interface is down.
+		// Connecting saves copying the address on each send. It fails while the interface is down.
 		if unix.Connect(int(fd), socketAddress(s.address)) != nil {
-			b.destination = net.UDPAddrFromAddrPort(s.address)
+			b.addressEach()
 		}
 		// A kernel without offload would ignore the control message and send a run as one datagram.
 		if _, err := unix.GetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_SEGMENT); err == nil && offload {
@@ -71,6 +71,15 @@ func (s *Sender) tune(offload bool) error {
 		}
 		return nil
 	})
+}
+
+func (b *batcher) addressEach() {
+	var port [2]byte
+	binary.BigEndian.PutUint16(port[:], b.address.Port())
+	to := &unix.RawSockaddrInet4{Family: unix.AF_INET, Port: binary.NativeEndian.Uint16(port[:]), Addr: b.address.Addr().As4()}
+	for i := range b.messages {
+		b.messages[i].header.Name, b.messages[i].header.Namelen = (*byte)(unsafe.Pointer(to)), unix.SizeofSockaddrInet4
+	}
 }
 
 // withoutPoller moves a socket out of Go's poller, whose thread every send would wake with the news that there is room.
@@ -97,7 +106,8 @@ func (b *batcher) setSegments(segments int) {
 
 func (b *batcher) write(data []byte, sizes []uint16) (sent int, err error) {
 	for sent < len(sizes) {
-		written, err := b.writeMessages(b.pack(data, sizes[sent:]))
+		b.pack(data, sizes[sent:])
+		written, err := b.writeMessages()
 		if err != nil {
 			if b.fallBack(err) {
 				continue
@@ -105,7 +115,7 @@ func (b *batcher) write(data []byte, sizes []uint16) (sent int, err error) {
 			return sent, err
 		}
 		for i := range written {
-			data, sent = data[len(b.buffers[i][0]):], sent+b.runs[i]
+			data, sent = data[b.vectors[i].Len:], sent+b.runs[i]
 		}
 		b.sends.Add(uint64(written))
 	}
@@ -113,19 +123,21 @@ func (b *batcher) write(data []byte, sizes []uint16) (sent int, err error) {
 }
 
 // pack makes messages of as many datagrams as one system call takes.
-func (b *batcher) pack(data []byte, sizes []uint16) []ipv4.Message {
+func (b *batcher) pack(data []byte, sizes []uint16) {
 	n := 0
 	for ; n < sendBatch && len(sizes) > 0; n++ {
 		count, bytes := nextRun(sizes, b.segments)
-		message := &b.messages[n]
-		b.buffers[n][0], b.runs[n], message.Addr, message.OOB = data[:bytes], count, b.destination, nil
+		header := &b.messages[n].header
+		b.vectors[n].Base, b.runs[n], header.Control, header.Controllen = &data[0], count, nil, 0
+		b.vectors[n].SetLen(bytes)
 		if count > 1 {
-			message.OOB = b.controls[n]
-			binary.NativeEndian.PutUint16(message.OOB[unix.CmsgLen(0):], sizes[0])
+			header.Control = &b.controls[n][0]
+			header.SetControllen(len(b.controls[n]))
+			binary.NativeEndian.PutUint16(b.controls[n][unix.CmsgLen(0):], sizes[0])
 		}
 		data, sizes = data[bytes:], sizes[count:]
 	}
-	return b.messages[:n]
+	b.packed = n
 }
 
 // nextRun measures the datagrams at the start that one send can carry: equal
@@ -143,12 +155,17 @@ func nextRun(sizes []uint16, segments int) (count, bytes int) {
 	return count, bytes
 }
 
-// writeMessages sends some of the messages, or returns the error of the first.
-func (b *batcher) writeMessages(messages []ipv4.Message) (written int, err error) {
+// writeMessages sends some of the packed messages, or returns the error of the first.
+func (b *batcher) writeMessages() (written int, err error) {
 	var deadline time.Time
 	for {
-		if written, err = b.batch.WriteBatch(messages, unix.MSG_DONTWAIT); !errors.Is(err, unix.EAGAIN) {
-			return written, err
+		switch err := b.raw.Control(b.call); {
+		case err != nil:
+			return 0, err
+		case b.errno == 0:
+			return b.written, nil
+		case b.errno != unix.EAGAIN:
+			return 0, os.NewSyscallError("sendmmsg", b.errno)
 		}
 		now := time.Now()
 		if deadline.IsZero() {
@@ -167,6 +184,13 @@ func (b *batcher) writeMessages(messages []ipv4.Message) (written int, err error
 			return err
 		})
 	}
+}
+
+// sendMessages never waits, so it keeps its processor. Package ipv4 would have Go
+// take that away during a long call, and then wait for another behind the matcher.
+func (b *batcher) sendMessages(fd uintptr) {
+	written, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, fd, uintptr(unsafe.Pointer(&b.messages[0])), uintptr(b.packed), unix.MSG_DONTWAIT, 0, 0)
+	b.written, b.errno = int(written), errno
 }
 
 // fallBack merges less from now on if merging is what the first message failed
