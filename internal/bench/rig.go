@@ -69,7 +69,7 @@ func (r *run) withRig(ctx context.Context, s setup, measure func(*rig) error) (e
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, g.exchange.Stop()) }()
+	defer func() { err = errors.Join(err, g.exchange.Crash(), g.exchange.Stop()) }() // nobody would read a last checkpoint
 	g.network = settings.Network
 	g.network.PortOffset = g.exchange.Plan.PortOffset
 	if !s.noVendor {

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
@@ -82,22 +84,36 @@ func NewTape(ctx context.Context, day *exchange.Day, restingOrders, count int) (
 	}
 	var inGroup [256]int
 	var c order.Command
-	for i := range t.commands {
-		if i%chunkCommands == 0 && ctx.Err() != nil {
-			return nil, ctx.Err()
+	record := func(from, to int) error {
+		for i := from; i < to; i++ {
+			if i%chunkCommands == 0 && ctx.Err() != nil {
+				return ctx.Err()
+			}
+			if err := generator.Next(&c); err != nil {
+				return err
+			}
+			issue := places[c.Issue]
+			t.commands[i] = packedCommand{c.Price, uint32(c.ID), uint32(c.Quantity), issue, uint8(c.Participant), c.Action, c.Side, c.Condition, c.Short, c.Changes}
+			if c.Time = 0; t.command(i) != c {
+				return fmt.Errorf("the tape cannot hold the flow's command %+v", c)
+			}
+			inGroup[day.Issues[issue].Group]++
 		}
-		if err := generator.Next(&c); err != nil {
-			return nil, err
-		}
-		issue := places[c.Issue]
-		t.commands[i] = packedCommand{c.Price, uint32(c.ID), uint32(c.Quantity), issue, uint8(c.Participant), c.Action, c.Side, c.Condition, c.Short, c.Changes}
-		if c.Time = 0; t.command(i) != c {
-			return nil, fmt.Errorf("the tape cannot hold the flow's command %+v", c)
-		}
-		inGroup[day.Issues[issue].Group]++
+		return nil
+	}
+	if err := record(0, t.WarmUp); err != nil {
+		return nil, err
+	}
+	var both errgroup.Group
+	var dropped int
+	both.Go(func() error { return record(t.WarmUp, t.Len()) })
+	both.Go(func() (err error) { dropped, err = t.shortenWarmUp(day); return err })
+	if err := both.Wait(); err != nil {
+		return nil, err
 	}
 	t.busiestShare = float64(slices.Max(inGroup[:])) / float64(len(t.commands))
-	return t, t.shortenWarmUp(day)
+	t.commands, t.WarmUp = t.commands[dropped:], t.WarmUp-dropped
+	return t, nil
 }
 
 // fates is a sink that notes what became of each order, by its ID.
@@ -112,19 +128,32 @@ func (f fates) Notice(n *order.Notice) {
 
 // shortenWarmUp leaves out the orders that are cancelled within it and never
 // traded. They are about half of it, and the books end the same without them.
-func (t *Tape) shortenWarmUp(day *exchange.Day) error {
+// The others move to its end, and it returns how many places that frees at the start.
+func (t *Tape) shortenWarmUp(day *exchange.Day) (dropped int, err error) {
 	orders := make(fates, t.WarmUp+1)
 	matcher, err := newMatcher(day, orders)
 	if err != nil {
-		return err
+		return 0, err
 	}
-	for i := range t.WarmUp {
-		c := t.command(i)
-		matcher.Apply(&c)
+	window := make([]order.Command, 0, match.PrefetchWindow)
+	for first := 0; first < t.WarmUp; first += len(window) {
+		window = window[:min(cap(window), t.WarmUp-first)]
+		for i := range window {
+			window[i] = t.command(first + i)
+		}
+		matcher.Prefetch(window)
+		for i := range window {
+			matcher.Apply(&window[i])
+		}
 	}
-	kept := slices.DeleteFunc(t.commands[:t.WarmUp], func(c packedCommand) bool { return orders[c.id].cancelled && !orders[c.id].traded })
-	t.commands, t.WarmUp = append(kept, t.commands[t.WarmUp:]...), len(kept)
-	return nil
+	dropped = t.WarmUp
+	for _, c := range slices.Backward(t.commands[:t.WarmUp]) {
+		if fate := orders[c.id]; fate.traded || !fate.cancelled {
+			dropped--
+			t.commands[dropped] = c
+		}
+	}
+	return dropped, nil
 }
 
 // Len returns the number of commands.

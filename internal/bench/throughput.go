@@ -2,6 +2,7 @@ package bench
 
 import (
 	"context"
+	"runtime"
 	"strings"
 
 	"github.com/kehai/kehai/feed"
@@ -18,6 +19,9 @@ func (s setup) orders(ctx context.Context, r *run, name string) error {
 }
 
 func (s setup) throughput(ctx context.Context, r *run, name string, count func(orders, changes int) int) error {
+	// The exchange keeps the processors that it would have in a process of its own.
+	const ours = 2 // the subscriber's, and the one that sends orders
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + ours))
 	return r.withRig(ctx, s, func(g *rig) error {
 		before := g.exchange.Lines().Stats(feed.LineA)
 		changes, took, err := g.checked(ctx, func() error { return g.play(ctx, r.tape.Len(), r.Length) })
