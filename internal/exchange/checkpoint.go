@@ -102,7 +102,7 @@ func (c *checkpointer) wait() (err error) {
 // whether it has more to do. Call it between batches. Its errors lose nothing.
 func (e *Engine) Tidy() (busy bool, err error) {
 	c := &e.saver
-	if c.saved != nil && len(c.saved) == 0 {
+	if e.storing != nil || c.saved != nil && len(c.saved) == 0 {
 		return false, nil
 	}
 	if err := c.wait(); err != nil {

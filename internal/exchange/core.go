@@ -21,6 +21,8 @@ type Output struct {
 	LargeOrders []order.Notice // accepted, but so large a share of their issue that the operator must confirm them
 	Refused     []string       // why each of an order file's actions was not possible
 	Maintain    bool           // routing maintenance is due; it has no number and is not stored
+
+	operated bool // an order file's command was no order
 }
 
 // Core is the exchange's state machine. The same inputs give the same bytes.
@@ -154,6 +156,7 @@ func (c *Core) applyCommand(command *order.Command) {
 	if !command.Action.IsOrder() {
 		c.matcher.Advance(c.now)
 		c.operateFromFile(command)
+		c.out.operated = true
 		return
 	}
 	account := &c.roster.accounts[command.Account]

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"sync"
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed"
@@ -58,6 +59,10 @@ type Engine struct {
 	mismatched bool
 	// storedResting is how many orders rested after the last batch that was stored.
 	storedResting int
+	hasStored     bool          // in this run
+	storing       *Storing      // the batch that Await waits for, if there is one
+	stopped       chan struct{} // closed by stop
+	stop          func()
 
 	fs     disk.FS
 	dir    string
@@ -80,6 +85,8 @@ func Open(options Options) (*Engine, error) {
 	e := &Engine{Core: state.core, store: store, report: report, fs: options.fs(), dir: options.Store.Dir, plan: options.Plan}
 	e.mismatched, e.watch = state.mismatched, cmp.Or(options.Watch, new(DiskWatch))
 	e.folder, e.layout = dayfiles.In(e.fs, e.dir), options.Layout
+	e.stopped = make(chan struct{})
+	e.stop = sync.OnceFunc(func() { close(e.stopped) })
 	e.saver.everyBytes = options.CheckpointBytes
 	e.saver.inline = options.InlineCheckpoints
 	if e.Core == nil {
@@ -139,36 +146,49 @@ func (e *Engine) Step(in *Input) (*Output, error) {
 		return nil, e.failure
 	}
 	var out *Output
-	out, e.failure = e.step(in)
-	return out, e.failure
+	if out, e.failure = e.match(in); e.failure == nil {
+		e.failure = e.commit(in, out)
+	}
+	if e.failure != nil {
+		return nil, e.failure
+	}
+	return out, nil
 }
 
-func (e *Engine) step(in *Input) (*Output, error) {
+// match applies a batch, and returns once the one before it is stored.
+func (e *Engine) match(in *Input) (*Output, error) {
 	in.notes, e.pending, e.ledgerBefore = e.pending, notes{}, e.ledger
 	out, err := e.apply(in)
-	if err != nil {
+	if err := cmp.Or(e.Await(), err); err != nil {
 		return nil, err
 	}
 	e.place(out.Runs)
+	return out, nil
+}
+
+func (e *Engine) commit(in *Input, out *Output) (err error) {
 	e.batch.Time, e.batch.Runs = out.Time, out.Runs
 	if e.batch.Input, err = in.append(e.batch.Input[:0]); err != nil {
-		return nil, err
+		return err
 	}
 	reservation := e.feeds.reservation()
 	if err := e.watch.during(func() error { return e.store.Commit(&e.batch, reservation) }); err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrJournal, err)
+		return fmt.Errorf("%w: %w", ErrJournal, err)
 	}
-	e.storedResting, e.ledgerBefore = e.Core.Resting(), e.ledger
+	e.storedResting, e.ledgerBefore, e.hasStored = e.Core.Resting(), e.ledger, true
 	if e.mismatched {
 		e.mismatched = false
-		return out, e.checkpointNow()
+		return e.checkpointNow()
 	}
-	return out, nil
+	return nil
 }
 
 // Close ends in a checkpoint, so that the next start replays nothing and carries on the same numbers.
 func (e *Engine) Close() error {
 	err := e.saver.wait()
+	if e.storing != nil {
+		err = errors.Join(err, e.Await())
+	}
 	if e.failure == nil && (e.store.BytesSinceCheckpoint() > 0 || e.saver.draft != nil) {
 		err = errors.Join(err, e.checkpointNow())
 	}

@@ -40,6 +40,7 @@ type Stopped struct {
 // returns nil if this run has stored nothing, and so has no numbers to spare.
 func (e *Engine) Stop() *Stopped {
 	reserved, running := e.store.Abandon()
+	e.stop()
 	if e.failure = cmp.Or(e.failure, ErrJournal); !running {
 		return nil
 	}

@@ -10,7 +10,7 @@ import (
 
 // A larger batch would save few syncs and sends, and no longer fit the cache.
 const (
-	maxBatchCommands         = 32768
+	maxBatchCommands         = 16384
 	maxStandardBatchCommands = 6144 // each leads to several times as many bytes
 )
 

@@ -15,6 +15,8 @@ const (
 	// A batch this large takes a few milliseconds, which makes its sync cheap per order.
 	maxScriptCommands  = 8192
 	maxWaitingCommands = config.MaxWaitingOrders
+	// A batch this large means that orders are waiting, so the next is matched while it is stored.
+	leastAheadCommands = 1024
 	// A busy-polling loop looks at the clock after this many polls.
 	pollsPerRound = 4
 	// Letting other goroutines run wakes a thread, so it does that seldom.
@@ -29,7 +31,10 @@ func (s *Server) step(wall time.Time, target spec.Time, always bool) error {
 		return err
 	}
 	if !always && len(in.Commands) == 0 && len(in.HealthChecks) == 0 && s.engine.NextTimer() > horizon {
-		return nil
+		return s.engine.Await()
+	}
+	if len(in.Commands) >= leastAheadCommands && s.outlet.tap == nil && s.fileRetryAt.IsZero() {
+		return s.commitAhead(wall)
 	}
 	return s.commit(wall)
 }
@@ -78,6 +83,34 @@ func (s *Server) commit(wall time.Time) error {
 	if err != nil {
 		return err
 	}
+	s.publish(wall, out)
+	return nil
+}
+
+// commitAhead is commit, but may leave the batch to be stored, and only then sent, by other goroutines.
+func (s *Server) commitAhead(wall time.Time) error {
+	var p *parcel // taken late, as one that is held during a wait for the disk may never come back
+	out, err := s.engine.StepAhead(&s.input, func() *exchange.Storing {
+		p = <-s.outlet.spare
+		taken := s.inbox.taken.Load()
+		p.storing.OnStored = func() { s.inbox.answered.Store(taken) }
+		return &p.storing
+	})
+	if p == nil {
+		if err == nil {
+			s.publish(wall, out)
+		}
+		return err
+	}
+	s.batches++
+	s.outlet.post(p, true, s.session.Load(), console.Taken{At: wall, Orders: len(s.input.Commands)})
+	s.pulse.sent(out.Runs, wall.Sub(s.startedAt))
+	s.announce()
+	return nil
+}
+
+// publish sends a batch that has been stored.
+func (s *Server) publish(wall time.Time, out *exchange.Output) {
 	s.batches++
 	s.day.Load().show(s.engine)
 	if out.Maintain {
@@ -87,7 +120,6 @@ func (s *Server) commit(wall time.Time) error {
 	s.followSession(s.engine.Session())
 	s.inbox.done()
 	s.followUp(wall, out)
-	return nil
 }
 
 // followUp does what comes after a batch that has been published.
@@ -117,6 +149,9 @@ func (s *Server) nextDue() spec.Time {
 // advance does one piece of the work that is due by the target time.
 func (s *Server) advance(wall time.Time, target spec.Time, always bool) error {
 	if s.rollAt() <= target && s.nextDue() == s.rollAt() {
+		if err := s.engine.Await(); err != nil {
+			return err
+		}
 		if err := s.roll(wall); err != nil {
 			return err
 		}
@@ -135,7 +170,7 @@ func (s *Server) catchUp(ctx context.Context) error {
 		}
 		s.tidy()
 	}
-	return nil
+	return s.engine.Await()
 }
 
 // loop owns the books until ctx ends.
@@ -152,7 +187,10 @@ func (s *Server) loop(ctx context.Context) error {
 		if err := s.advance(wall, target, false); err != nil {
 			return err
 		}
-		if target >= s.clock.until && s.nextDue() > target {
+		if !s.stopped && target >= s.clock.until && s.nextDue() > target {
+			if err := s.engine.Await(); err != nil {
+				return err
+			}
 			s.clockStopped(target)
 		}
 		if !s.fileRetryAt.IsZero() {
@@ -181,7 +219,7 @@ func (s *Server) loop(ctx context.Context) error {
 		case <-ctx.Done():
 		}
 	}
-	return nil
+	return s.engine.Await()
 }
 
 // poll serves the gateway's quiet connections, and returns as soon as an order waits.
@@ -264,7 +302,12 @@ func (s *Server) RunUntil(ctx context.Context, until spec.Time) error {
 func (s *Server) Do(ctx context.Context, job func(*exchange.Engine)) error {
 	done := make(chan struct{})
 	select {
-	case s.jobs <- func() { job(s.engine); close(done) }:
+	case s.jobs <- func() {
+		if s.cluster != nil || s.engine.Await() == nil { // or else failed is about to be closed
+			job(s.engine)
+			close(done)
+		}
+	}:
 	case <-s.failed:
 		return s.failure
 	case <-s.finished:

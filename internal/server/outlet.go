@@ -2,7 +2,6 @@ package server
 
 import (
 	"errors"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -15,7 +14,8 @@ import (
 const (
 	// Below this, waking another goroutine would take longer than sending.
 	leastHandedOverBytes = 16 << 10
-	parcels              = 2
+	// One is stored and one is sent, and two more even out their paces.
+	parcels = 4
 )
 
 // outlet multicasts stored batches and then releases their notices, in order. A
@@ -36,6 +36,8 @@ type parcel struct {
 	multicast, notices []recovery.Run
 	session            *session
 	taken              console.Taken
+	storing            exchange.Storing
+	ahead              bool // the runs are those of storing
 }
 
 func newOutlet(lines *publisher.Lines, pacer *pacer) *outlet {
@@ -45,14 +47,29 @@ func newOutlet(lines *publisher.Lines, pacer *pacer) *outlet {
 	}
 	o.sender.Go(func() {
 		for p := range o.queue {
-			o.multicast(p.multicast)
-			o.latency.Sent(p.taken)
-			p.session.release(p.notices)
+			if !o.deliver(p) {
+				p = &parcel{} // a write that hangs may still read the old one
+			}
 			o.pending.Add(-1)
 			o.spare <- p
 		}
 	})
 	return o
+}
+
+// deliver sends a parcel, unless it could not be stored.
+func (o *outlet) deliver(p *parcel) (stored bool) {
+	notices, multicast := p.notices, p.multicast
+	if p.ahead {
+		if !p.storing.Stored() {
+			return false
+		}
+		notices, multicast = p.storing.Runs()
+	}
+	o.multicast(multicast)
+	o.latency.Sent(p.taken)
+	p.session.release(notices)
+	return true
 }
 
 func (o *outlet) multicast(runs []recovery.Run) {
@@ -84,24 +101,16 @@ func (o *outlet) send(out *exchange.Output, to *session, taken console.Taken) {
 		return
 	}
 	p := <-o.spare
-	p.multicast = copyRuns(p.multicast, out.Multicast, func(*recovery.Run) bool { return true })
-	p.notices = copyRuns(p.notices, out.Runs, func(run *recovery.Run) bool { return run.Stream.Kind == recovery.Notices })
-	p.session, p.taken = to, taken
-	o.pending.Add(1)
-	o.queue <- p
+	p.multicast = exchange.CopyRuns(p.multicast, out.Multicast, func(*recovery.Run) bool { return true })
+	p.notices = exchange.CopyRuns(p.notices, out.Runs, func(run *recovery.Run) bool { return run.Stream.Kind == recovery.Notices })
+	o.post(p, false, to, taken)
 }
 
-// copyRuns replaces dst with the wanted runs, in the memory that it has.
-func copyRuns(dst, runs []recovery.Run, wanted func(*recovery.Run) bool) []recovery.Run {
-	dst = slices.Grow(dst[:0], len(runs))
-	for i := range runs {
-		if run := &runs[i]; wanted(run) {
-			dst = dst[:len(dst)+1]
-			kept := &dst[len(dst)-1]
-			*kept = recovery.Run{Stream: run.Stream, First: run.First, Sizes: append(kept.Sizes[:0], run.Sizes...), Data: append(kept.Data[:0], run.Data...)}
-		}
-	}
-	return dst
+// post hands over a parcel that was spare.
+func (o *outlet) post(p *parcel, ahead bool, to *session, taken console.Taken) {
+	p.ahead, p.session, p.taken = ahead, to, taken
+	o.pending.Add(1)
+	o.queue <- p
 }
 
 // drain returns once everything but reference data has been sent.
