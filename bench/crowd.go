@@ -10,11 +10,13 @@ import (
 	"net"
 	"os"
 	"slices"
+	"strconv"
 	"sync/atomic"
 	"time"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sys/unix"
 
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/bench"
@@ -58,6 +60,9 @@ func (c *crowd) run(ctx context.Context, report bench.Report) error {
 			}
 		}
 	}
+	if err := takeOnlyIdleTime(); err != nil {
+		return err
+	}
 	var over atomic.Bool
 	go func() { _, _ = io.Copy(io.Discard, os.Stdin); over.Store(true) }()
 	fmt.Println("begun")
@@ -89,6 +94,19 @@ func (c *crowd) run(ctx context.Context, report bench.Report) error {
 	report("storm_recoveries", float64(recoveries.Load()))
 	report("storm_packets_per_s", float64(packets.Load())/time.Since(began).Seconds())
 	return nil
+}
+
+// takeOnlyIdleTime lets any other process have the core at once, as real vendors have hosts of their own.
+func takeOnlyIdleTime() error {
+	threads, err := os.ReadDir("/proc/self/task") // later ones inherit it
+	for _, thread := range threads {
+		id, nameErr := strconv.Atoi(thread.Name())
+		if nameErr != nil {
+			return nameErr
+		}
+		err = errors.Join(err, unix.SchedSetAttr(id, &unix.SchedAttr{Policy: unix.SCHED_IDLE}, 0))
+	}
+	return err
 }
 
 // recoverGroup fetches a snapshot and a range at once. The client checks each packet's form, group and number.

@@ -16,6 +16,10 @@ const (
 	// Short binary messages pack poorly, and are wanted back fastest.
 	leastPackedMessageBytes = 128
 	maxSpareDrafts          = 64
+	// A commit leaves up to this many full blocks for later, rather than wait for a checkpoint's write.
+	maxDeferredDrafts = 256
+	// A reader that is running lets go of the lock well within this.
+	lockSpin = 200 * time.Microsecond
 )
 
 // Archive holds every published message of the day by stream and number. Each
@@ -32,6 +36,7 @@ type Archive struct {
 	ordered []*series // as they began, so that checkpoints repeat
 	latest  map[Stream]*series
 	full    []*draft // waiting to be written
+	cut     []*draft // short of full, and waiting for a checkpoint to write them
 	spare   []*draft
 	waited  time.Duration // the writer's longest wait for mu
 
@@ -40,7 +45,9 @@ type Archive struct {
 	mends       atomic.Uint64
 	unmendable  error
 
-	// Only the writer uses these.
+	rush rushMeter
+
+	appending sync.Mutex // comes before mu, and guards the rest
 	fileBytes int64
 	framer    framer
 	writing   []*draft
@@ -85,11 +92,18 @@ func (a *Archive) begin(stream Stream, first uint64) *series {
 }
 
 func (a *Archive) lockAsWriter() {
-	if !a.mu.TryLock() {
-		began := time.Now()
-		a.mu.Lock()
-		a.waited = max(a.waited, time.Since(began))
+	if a.mu.TryLock() {
+		return
 	}
+	// To sleep would be to wake up in the queue of the reader's processor, behind all its work.
+	began := time.Now()
+	for !a.mu.TryLock() {
+		if time.Since(began) > lockSpin {
+			a.mu.Lock()
+			break
+		}
+	}
+	a.waited = max(a.waited, time.Since(began))
 }
 
 // LongestWait returns the longest that a commit has waited for a reader.
@@ -136,6 +150,7 @@ func (a *Archive) add(runs []Run) {
 		if s == nil {
 			s = a.begin(run.Stream, run.First)
 		}
+		a.rush.messages += uint64(len(run.Sizes))
 		for sizes, data := run.Sizes, run.Data; len(sizes) > 0; {
 			open := &a.openDraft(s).run
 			count, taken := 0, 0
@@ -167,18 +182,36 @@ func (a *Archive) openDraft(s *series) *draft {
 	return d
 }
 
-// write moves the full blocks, or all of them, from memory to the file. If it
-// fails they stay readable in memory, and are tried again the next time.
-func (a *Archive) write(all bool) error {
+// writeFull is write for the goroutine that commits.
+func (a *Archive) writeFull() error {
 	a.lockAsWriter()
-	if all {
-		for _, s := range a.ordered {
-			if s.open != nil {
-				a.full, s.open = append(a.full, s.open), nil
-			}
-		}
+	waiting := len(a.full)
+	a.mu.Unlock()
+	switch {
+	case waiting > maxDeferredDrafts:
+		a.appending.Lock()
+	case waiting == 0 || !a.appending.TryLock():
+		return nil
 	}
-	a.writing = append(a.writing[:0], a.full...)
+	defer a.appending.Unlock()
+	return a.write(&a.full, a.lockAsWriter)
+}
+
+// writeAll writes every block that takes no more, and returns the size of the file.
+func (a *Archive) writeAll() (fileBytes int64, err error) {
+	a.appending.Lock()
+	defer a.appending.Unlock()
+	if err = a.write(&a.full, a.mu.Lock); err == nil {
+		err = a.write(&a.cut, a.mu.Lock)
+	}
+	return a.fileBytes, err
+}
+
+// write moves a queue's blocks from memory to the file. If it fails they stay
+// readable in memory, and are tried again the next time. lock takes mu.
+func (a *Archive) write(queue *[]*draft, lock func()) error {
+	lock()
+	a.writing = append(a.writing[:0], *queue...)
 	a.mu.Unlock()
 	if len(a.writing) == 0 {
 		return nil
@@ -197,7 +230,7 @@ func (a *Archive) write(all bool) error {
 	}
 	a.fileBytes += int64(len(f.frames))
 
-	a.lockAsWriter()
+	lock()
 	defer a.mu.Unlock()
 	for _, d := range a.writing {
 		d.series.blocks[d.block] = d.written
@@ -205,7 +238,7 @@ func (a *Archive) write(all bool) error {
 			a.spare = append(a.spare, d)
 		}
 	}
-	a.full = slices.Delete(a.full, 0, len(a.writing))
+	*queue = slices.Delete(*queue, 0, len(a.writing))
 	clear(a.writing)
 	return nil
 }

@@ -22,22 +22,17 @@ type Checkpoint struct {
 	store   *Store
 	at      position
 	synced  bool // the journal is on disk that far
-	content []byte
+	extents []extent
 }
 
-// BeginCheckpoint marks the place after the last batch committed.
+// BeginCheckpoint marks the place after the last batch committed. It touches no disk.
 func (s *Store) BeginCheckpoint() (*Checkpoint, error) {
 	if s.failure != nil {
 		return nil, s.failure
 	}
-	if err := s.archive.write(true); err != nil {
-		return nil, err
-	}
 	s.uncheckedBytes = 0
 	at := s.journal.end
-	content := le.AppendUint64(le.AppendUint64(fileHeader(checkpointMagic), at.records), uint64(at.offset))
-	content = le.AppendUint32(le.AppendUint64(content, uint64(at.lastOffset)), at.lastSum)
-	return &Checkpoint{s, at, s.journal.syncedBytes == at.offset, s.archive.appendIndex(content)}, nil
+	return &Checkpoint{s, at, s.journal.syncedBytes == at.offset, s.archive.cutBlocks()}, nil
 }
 
 // Save writes the checkpoint with the caller's state, in as many parts as it
@@ -45,6 +40,10 @@ func (s *Store) BeginCheckpoint() (*Checkpoint, error) {
 // only one Save at a time.
 func (c *Checkpoint) Save(state [][]byte) error {
 	s := c.store
+	archiveBytes, err := s.archive.writeAll()
+	if err != nil {
+		return err
+	}
 	if !c.synced { // a needless sync would keep a Commit's waiting
 		if err := s.journal.file.Sync(); err != nil {
 			return err
@@ -57,7 +56,9 @@ func (c *Checkpoint) Save(state [][]byte) error {
 	for _, part := range state {
 		size += 4 + len(part)
 	}
-	content := slices.Grow(c.content, size)
+	content := le.AppendUint64(le.AppendUint64(fileHeader(checkpointMagic), c.at.records), uint64(c.at.offset))
+	content = le.AppendUint32(le.AppendUint64(content, uint64(c.at.lastOffset)), c.at.lastSum)
+	content = slices.Grow(s.archive.appendIndex(content, archiveBytes, c.extents), size)
 	for _, part := range state {
 		content = append(le.AppendUint32(content, uint32(len(part))), part...)
 	}
@@ -128,16 +129,41 @@ func decodeCheckpoint(content []byte) (*savedCheckpoint, error) {
 	return saved, in.err
 }
 
-// appendIndex needs every block to have been written.
-func (a *Archive) appendIndex(dst []byte) []byte {
-	a.mu.Lock()
+// extent is how far a series had got at a checkpoint.
+type extent struct {
+	series *series
+	next   uint64
+	blocks int
+}
+
+// cutBlocks ends the open blocks, so that each series has whole ones up to here.
+func (a *Archive) cutBlocks() []extent {
+	a.lockAsWriter()
 	defer a.mu.Unlock()
-	dst = le.AppendUint32(le.AppendUint64(dst, uint64(a.fileBytes)), uint32(len(a.ordered)))
-	for _, s := range a.ordered {
-		dst = le.AppendUint64(le.AppendUint64(s.stream.append(dst), s.first), s.next)
-		dst = le.AppendUint32(dst, uint32(len(s.blocks)))
-		for _, b := range s.blocks {
-			dst = le.AppendUint32(le.AppendUint64(le.AppendUint64(dst, b.first), uint64(b.offset)), b.frameBytes)
+	extents := make([]extent, len(a.ordered))
+	for i, s := range a.ordered {
+		if s.open != nil {
+			a.cut, s.open = append(a.cut, s.open), nil
+		}
+		extents[i] = extent{s, s.next, len(s.blocks)}
+	}
+	return extents
+}
+
+// appendIndex needs every block of the extents to have been written.
+func (a *Archive) appendIndex(dst []byte, fileBytes int64, extents []extent) []byte {
+	var piece [256]block // so that no commit waits for the whole of a long day
+	dst = le.AppendUint32(le.AppendUint64(dst, uint64(fileBytes)), uint32(len(extents)))
+	for _, e := range extents {
+		dst = le.AppendUint64(le.AppendUint64(e.series.stream.append(dst), e.series.first), e.next)
+		dst = le.AppendUint32(dst, uint32(e.blocks))
+		for from := 0; from < e.blocks; from += len(piece) {
+			a.mu.Lock()
+			count := copy(piece[:], e.series.blocks[from:e.blocks])
+			a.mu.Unlock()
+			for _, b := range piece[:count] {
+				dst = le.AppendUint32(le.AppendUint64(le.AppendUint64(dst, b.first), uint64(b.offset)), b.frameBytes)
+			}
 		}
 	}
 	return dst

@@ -210,7 +210,7 @@ func (s *Store) replay(records *scanner, replayer Replayer, report *Report) erro
 			return records.placed(err)
 		}
 		size := batch.size()
-		store := func() error { s.archive.add(batch.Runs); return s.archive.write(false) }
+		store := func() error { s.archive.add(batch.Runs); return s.archive.writeFull() }
 		var beside errgroup.Group
 		if size >= leastSharedBytes {
 			beside.Go(store)

@@ -145,7 +145,7 @@ func (s *Store) Commit(batch *Batch, reservation Reservation) error {
 func (s *Store) commit(batch *Batch, reservation Reservation) error {
 	// Blocks that earlier batches filled go first, so that a failure here leaves
 	// this batch certainly unstored.
-	if err := s.archive.write(false); err != nil {
+	if err := s.archive.writeFull(); err != nil {
 		return err
 	}
 	// A batch that raises the reboot count is synced in any mode: were a reboot

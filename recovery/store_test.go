@@ -524,7 +524,7 @@ func FuzzBatch(f *testing.F) {
 }
 
 func FuzzCheckpoint(f *testing.F) {
-	f.Add(newArchive(nil, "").appendIndex(make([]byte, 28)))
+	f.Add(newArchive(nil, "").appendIndex(make([]byte, 28), 0, nil))
 	f.Fuzz(func(t *testing.T, stored []byte) {
 		if saved, err := decodeCheckpoint(stored); err == nil {
 			for _, s := range saved.archive.series {

@@ -116,7 +116,7 @@ func open(config FeedConfig, everyBytes int64) (_ *Feed, err error) {
 	ctx, f.stop = context.WithCancel(context.Background())
 	f.digests = NewDigests(f.store, f.groups)
 	f.services.Go(func() error {
-		return resend.NewServer(NewMBORecovery(f.store.Archive(), f.groups), resend.Config{}).Serve(ctx, listener)
+		return resend.NewServer(NewMBORecovery(f.store.Archive(), f.groups), resend.Config{InRush: f.store.Archive().InRush}).Serve(ctx, listener)
 	})
 	f.services.Go(func() error { return f.checkHealth(ctx) })
 	return f, nil

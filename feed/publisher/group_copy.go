@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"runtime"
 	"sync"
+	"time"
 
 	"github.com/kehai/kehai/recovery"
 )
@@ -28,6 +29,7 @@ type groupCopy[Books, Image any] struct {
 
 // current returns an image with at least every packet that was committed before the call.
 func (c *groupCopy[Books, Image]) current(archive *recovery.Archive) (*Image, error) {
+	way := giveWay{inRush: archive.InRush, until: time.Now().Add(longestGivingWay)}
 	wanted, wantedNext := archive.Latest(c.kind, uint16(c.group))
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -36,7 +38,7 @@ func (c *groupCopy[Books, Image]) current(archive *recovery.Archive) (*Image, er
 	}
 	copying <- struct{}{}
 	defer func() { <-copying }()
-	if err := c.catchUp(archive); err != nil {
+	if err := c.catchUp(archive, &way); err != nil {
 		c.books, c.image = nil, nil
 		return nil, err
 	}
@@ -45,7 +47,7 @@ func (c *groupCopy[Books, Image]) current(archive *recovery.Archive) (*Image, er
 }
 
 // catchUp ends between two batches, and so never inside a transaction, a sweep or a roll-forward.
-func (c *groupCopy[Books, Image]) catchUp(archive *recovery.Archive) error {
+func (c *groupCopy[Books, Image]) catchUp(archive *recovery.Archive, way *giveWay) error {
 	stream, next := archive.Latest(c.kind, uint16(c.group))
 	if c.books == nil || c.stream != stream {
 		first, _ := archive.Range(stream)
@@ -55,7 +57,9 @@ func (c *groupCopy[Books, Image]) catchUp(archive *recovery.Archive) error {
 		if err := c.apply(c.books, packet); err != nil {
 			return fmt.Errorf("group %d, number %d: %w", c.group, c.next, err)
 		}
-		c.next++
+		if c.next++; c.next%packetsPerLook == 0 {
+			time.Sleep(way.rest(time.Now()))
+		}
 		return nil
 	})
 }

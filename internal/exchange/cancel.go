@@ -47,8 +47,12 @@ func (m matches) remove(issue int, id uint32) {
 
 func (m matches) clone() matches {
 	clone := make(matches, len(m))
-	for i := range m {
-		clone[i] = slices.Clone(m[i])
+	all := make([]matchRun, 0, len(m)) // most issues have one run
+	for i, runs := range m {
+		if runs != nil {
+			all = append(all, runs...)
+			clone[i] = slices.Clip(all[len(all)-len(runs):])
+		}
 	}
 	return clone
 }

@@ -24,10 +24,13 @@ const (
 	// However large the books, checkpoints write no more than twice what the journal does.
 	checkpointBytesPerOrder = 23
 	// Saving this many orders keeps matching waiting for a fraction of a millisecond.
-	ordersPerTidy = 4096
+	ordersPerTidy = 1024
 	// After a large batch more are saved, one for this many bytes of it. Otherwise the
 	// journal would outrun a checkpoint under load, and a restart have all that to replay.
 	bytesPerSavedOrder = 12
+	// A smaller batch means that matching keeps up, and there the pause counts for more.
+	backlogBytes        = 256 << 10
+	mostOrdersKeepingUp = 3 * ordersPerTidy
 
 	stateVersion = 1
 )
@@ -121,7 +124,11 @@ func (e *Engine) Tidy() (busy bool, err error) {
 	}
 	journalled := e.store.BytesSinceCheckpoint() - c.draft.tidiedAt
 	c.draft.tidiedAt += journalled
-	if !e.gather(c.draft, max(ordersPerTidy, int(journalled/bytesPerSavedOrder))) {
+	orders := max(ordersPerTidy, int(journalled/bytesPerSavedOrder))
+	if journalled < backlogBytes {
+		orders = min(orders, mostOrdersKeepingUp)
+	}
+	if !e.gather(c.draft, orders) {
 		return true, nil
 	}
 	whole := c.draft
@@ -160,7 +167,7 @@ func (c *Core) head() head {
 func (e *Engine) beginCheckpoint() (*draft, error) {
 	d := &draft{parts: make([][]byte, firstMatcherPart), head: e.head()}
 	var placeErr, mboErr, ledgerErr error
-	placeErr = e.watch.during(func() (err error) { d.place, err = e.store.BeginCheckpoint(); return err })
+	d.place, placeErr = e.store.BeginCheckpoint()
 	d.parts[mboPart], mboErr = e.feeds.mbo.MarshalBinary()
 	d.parts[ledgerPart], ledgerErr = e.ledger.MarshalBinary()
 	if err := errors.Join(placeErr, mboErr, ledgerErr); err != nil {

@@ -167,6 +167,7 @@ func (s *Server) openServices() (err error) {
 	limits := settings.Limits
 	s.console = console.New(&consoleView{Server: s}, settings.Data)
 	recoveries := resend.Config{MaxConnections: limits.Connections, MaxPerAddress: limits.ConnectionsPerAddress, Log: s.log, OnServed: s.console.Served}
+	recoveries.InRush = func() bool { return s.day.Load().archive.InRush() }
 	s.mbo, s.standard = resend.NewServer((*mboView)(s), recoveries), resend.NewStandardServer((*standardView)(s), recoveries)
 	if s.control, err = control.Listen(settings.Data); err != nil {
 		return fmt.Errorf("cannot open the operator's socket: %w", err)

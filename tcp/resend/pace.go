@@ -11,6 +11,9 @@ const (
 	fewReplies = 4
 	// Filling and writing a buffer takes a small part of this, for one core.
 	coreTimePerBuffer = time.Millisecond
+	// In a rush they go this many times slower, unless that would keep a client waiting longer than this.
+	rushSlowing     = 4
+	longestRushWait = time.Second
 )
 
 // pace keeps a crowd of long replies from taking the cores from the live feed. They
@@ -29,15 +32,17 @@ func (p *pacer) count(replies int) {
 	p.replies += replies
 }
 
-// wait returns when it is the caller's turn to fill another buffer.
-func (p *pacer) wait() {
+// turn returns how long the caller must wait to fill another buffer.
+func (p *pacer) turn(now time.Time, inRush bool) time.Duration {
 	p.mu.Lock()
-	now := time.Now()
+	defer p.mu.Unlock()
 	if p.replies <= fewReplies || p.next.Before(now) {
 		p.next = now
 	}
-	turn := p.next
-	p.next = turn.Add(coreTimePerBuffer / time.Duration(runtime.GOMAXPROCS(0)))
-	p.mu.Unlock()
-	time.Sleep(turn.Sub(now))
+	wait, step := p.next.Sub(now), coreTimePerBuffer/time.Duration(runtime.GOMAXPROCS(0))
+	if inRush {
+		step = min(max(longestRushWait/time.Duration(max(p.replies, 1)), step), rushSlowing*step)
+	}
+	p.next = p.next.Add(step)
+	return wait
 }

@@ -24,6 +24,7 @@ var buffers = sync.Pool{New: func() any { return new([bufferBytes]byte) }}
 type reply struct {
 	conn    net.Conn
 	timeout time.Duration
+	inRush  func() bool // may be nil
 	buffer  *[bufferBytes]byte
 	pending []byte
 	err     error // of the first write that failed
@@ -33,8 +34,8 @@ type reply struct {
 	bytes   uint64
 }
 
-func newReply(conn net.Conn, timeout time.Duration) *reply {
-	r := &reply{conn: conn, timeout: timeout, buffer: buffers.Get().(*[bufferBytes]byte)}
+func newReply(conn net.Conn, config *Config) *reply {
+	r := &reply{conn: conn, timeout: config.WriteTimeout, inRush: config.InRush, buffer: buffers.Get().(*[bufferBytes]byte)}
 	r.pending = r.buffer[:0]
 	return r
 }
@@ -60,7 +61,7 @@ func (r *reply) makeRoom(contentBytes int) error {
 			r.long = true
 			pace.count(1)
 		}
-		pace.wait()
+		time.Sleep(pace.turn(time.Now(), r.inRush != nil && r.inRush()))
 	}
 	return r.err
 }

@@ -24,6 +24,8 @@ type Config struct {
 	Log            zerolog.Logger
 	// OnServed, if set, hears of each request for packets or a snapshot once it has been answered. Many goroutines call it at once.
 	OnServed func(Served)
+	// InRush, if set, says whether the live feed needs the cores. A crowd of long replies then goes slower.
+	InRush func() bool
 }
 
 // Served is a request for packets or a snapshot, and what came of it.
@@ -157,7 +159,7 @@ func (s *Server) handle(_ context.Context, conn net.Conn) {
 		s.disconnects.Add(1)
 		return
 	}
-	out := newReply(conn, s.config.WriteTimeout)
+	out := newReply(conn, &s.config)
 	defer out.release()
 	whole := false
 	if code == mbo.ResultAccepted {
