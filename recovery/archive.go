@@ -71,6 +71,7 @@ type block struct {
 // draft is a block in memory. It only grows, so a reader needs no lock for the part that it saw.
 type draft struct {
 	run     Run
+	packed  []byte // run, if the journal has packed it already
 	series  *series
 	block   int
 	readers atomic.Int32
@@ -141,7 +142,8 @@ func (a *Archive) check(runs []Run) error {
 }
 
 // add makes the runs readable, all at one moment. It touches no disk.
-func (a *Archive) add(runs []Run) {
+// A run that is given packed as well becomes a block of its own.
+func (a *Archive) add(runs []Run, packed ...[]byte) {
 	a.lockAsWriter()
 	defer a.mu.Unlock()
 	for i := range runs {
@@ -151,6 +153,10 @@ func (a *Archive) add(runs []Run) {
 			s = a.begin(run.Stream, run.First)
 		}
 		a.rush.messages += uint64(len(run.Sizes))
+		if i < len(packed) && len(packed[i]) > 0 {
+			a.addWhole(s, run, packed[i])
+			continue
+		}
 		for sizes, data := run.Sizes, run.Data; len(sizes) > 0; {
 			open := &a.openDraft(s).run
 			count, taken := 0, 0
@@ -166,6 +172,15 @@ func (a *Archive) add(runs []Run) {
 	}
 }
 
+func (a *Archive) addWhole(s *series, run *Run, packed []byte) {
+	if s.open != nil {
+		a.full, s.open = append(a.full, s.open), nil
+	}
+	d := a.openDraft(s)
+	d.run.Sizes, d.run.Data, d.packed = append(d.run.Sizes, run.Sizes...), append(d.run.Data, run.Data...), append(d.packed, packed...)
+	a.full, s.open, s.next = append(a.full, d), nil, run.Next()
+}
+
 func (a *Archive) openDraft(s *series) *draft {
 	if s.open != nil {
 		return s.open
@@ -177,7 +192,7 @@ func (a *Archive) openDraft(s *series) *draft {
 	}
 	d := s.open
 	d.run = Run{Stream: s.stream, First: s.next, Sizes: d.run.Sizes[:0], Data: d.run.Data[:0]}
-	d.series, d.block = s, len(s.blocks)
+	d.series, d.block, d.packed = s, len(s.blocks), d.packed[:0]
 	s.blocks = append(s.blocks, block{first: s.next, draft: d})
 	return d
 }
@@ -222,7 +237,12 @@ func (a *Archive) write(queue *[]*draft, lock func()) error {
 	for _, d := range a.writing {
 		start := len(f.frames)
 		offset := a.fileBytes + int64(start)
-		f.addBlock(&d.run, offset)
+		if len(d.packed) == 0 {
+			f.addBlock(&d.run, offset)
+		} else {
+			f.frames = append(append(f.frames, make([]byte, frameHeaderBytes)...), d.packed...)
+			sealFrame(f.frames[start:], d.run.size(), offset, 0, 0)
+		}
 		d.written = block{first: d.run.First, offset: offset, frameBytes: uint32(len(f.frames) - start)}
 	}
 	if _, err := a.file.WriteAt(f.frames, a.fileBytes); err != nil {

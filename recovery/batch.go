@@ -100,12 +100,15 @@ type Batch struct {
 
 var le = binary.LittleEndian
 
+const batchFieldsBytes, runFieldsBytes = 12, 19
+
+func (r *Run) size() int { return runFieldsBytes + 2*len(r.Sizes) + len(r.Data) }
+
 // size returns how many bytes append adds.
 func (b *Batch) size() int {
-	const batchFieldsBytes, runFieldsBytes = 12, 19
 	size := batchFieldsBytes + len(b.Input)
 	for i := range b.Runs {
-		size += runFieldsBytes + 2*len(b.Runs[i].Sizes) + len(b.Runs[i].Data)
+		size += b.Runs[i].size()
 	}
 	return size
 }

@@ -133,6 +133,8 @@ type framer struct {
 	compressor lz4.Compressor
 	content    []byte // for the caller to build a payload in
 	frames     []byte
+	packedRuns [][]byte // see addSpliced
+	packedRoom []byte
 }
 
 // add appends a frame of f.content that is to be written at offset, and

@@ -13,7 +13,7 @@ const (
 	// Below this, LZ4 saves a few bytes and costs latency.
 	leastPackedBytes = 256
 	// A batch this large means that orders are waiting. LZ4 takes as long as matching does,
-	// and only halves short messages, so such a batch is packed only if it is mostly long ones.
+	// and only halves short messages, so only its long ones are packed, if it is mostly those.
 	hurriedBytes = 256 << 10
 
 	// Syncing a write into zeros that are already on disk takes less than half as
@@ -64,7 +64,7 @@ func resumeJournal(file disk.File, end position, syncedBytes int64) (*journal, e
 // append writes one record, and returns its size before packing.
 func (j *journal) append(batch *Batch, sync bool) (int, error) {
 	f := &j.framer
-	f.frames = f.frames[:0]
+	f.frames, f.packedRuns = f.frames[:0], f.packedRuns[:0]
 	unpacked := batch.size()
 	if unpacked > maxPayloadBytes {
 		return 0, fmt.Errorf("a batch of %d bytes is over the journal's limit of %d", unpacked, maxPayloadBytes)
@@ -72,7 +72,11 @@ func (j *journal) append(batch *Batch, sync bool) (int, error) {
 	var sum uint32
 	if worthPacking(batch, unpacked) {
 		f.content = batch.append(f.content[:0])
-		sum = f.add(j.end.offset, true, j.end.records+1, j.syncedBytes)
+		if unpacked < hurriedBytes {
+			sum = f.add(j.end.offset, true, j.end.records+1, j.syncedBytes)
+		} else {
+			sum = f.addSpliced(batch, j.end.offset, j.end.records+1, j.syncedBytes)
+		}
 	} else {
 		sum = f.addPlain(j.end.offset, batch.append, j.end.records+1, j.syncedBytes)
 	}

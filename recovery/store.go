@@ -166,7 +166,7 @@ func (s *Store) commit(batch *Batch, reservation Reservation) error {
 	if err := s.reserve(reservation); err != nil {
 		return err
 	}
-	return s.unlessAbandoned(func() { s.archive.add(batch.Runs) })
+	return s.unlessAbandoned(func() { s.archive.add(batch.Runs, s.journal.framer.packedRuns...) })
 }
 
 var errAbandoned = errors.New("the journal has been given up")
