@@ -46,12 +46,24 @@ func (l *ladder) add(r rank, shares int64) {
 		return
 	}
 	l.limit += shares
-	i := sort.Search(len(l.rungs), func(i int) bool { return l.rungs[i].rank >= r })
+	i := l.place(r)
 	if i == len(l.rungs) || l.rungs[i].rank != r {
 		l.rungs = slices.Insert(l.rungs, i, rung{r, shares})
 	} else if l.rungs[i].shares += shares; l.rungs[i].shares == 0 {
 		l.rungs = slices.Delete(l.rungs, i, i+1)
 	}
+}
+
+// place returns how many rungs are worse than r. It looks first among the best, which the board keeps in the cache.
+func (l *ladder) place(r rank) int {
+	const nearRungs = 32
+	i := len(l.rungs)
+	for far := max(i-nearRungs, 0); i > far; i-- {
+		if l.rungs[i-1].rank < r {
+			return i
+		}
+	}
+	return sort.Search(i, func(i int) bool { return l.rungs[i].rank >= r })
 }
 
 // from returns how many rungs are worse than r, and the shares of all other orders.

@@ -28,7 +28,7 @@ func (r *boardReader) read(b *Board, tag Tag) {
 	switch id := tag.ID(); string(id[:]) {
 	case "NO":
 		if r.holds(tag, noBytes) {
-			b.Update = uint32(r.number(tag[2:noBytes]))
+			b.Update = uint32(r.eight(tag[2:noBytes]))
 		}
 	case "ST":
 		if r.holds(tag, statusBytes) {
@@ -47,11 +47,13 @@ func (r *boardReader) read(b *Board, tag Tag) {
 		}
 	case "QM":
 		if r.holds(tag, totalsBytes) {
-			b.Asks.Market, b.Bids.Market = r.total(tag[4:], AskMarket), r.total(tag[33:], BidMarket)
+			r.total(&b.Asks.Market, tag[4:], AskMarket)
+			r.total(&b.Bids.Market, tag[33:], BidMarket)
 		}
 	case "QO":
 		if r.holds(tag, totalsBytes) {
-			b.Asks.Beyond, b.Bids.Beyond = r.total(tag[4:], Over), r.total(tag[33:], Under)
+			r.total(&b.Asks.Beyond, tag[4:], Over)
+			r.total(&b.Bids.Beyond, tag[33:], Under)
 		}
 	case "VL":
 		r.cumulated(&b.Volume, tag, VolumePart)
@@ -89,13 +91,15 @@ func (r *boardReader) prices(p *Prices, tag Tag) {
 
 func (r *boardReader) level(l *Level, field []byte, part Parts) {
 	r.note(part, field[0])
-	l.Price, l.Time = r.price(field[1:]), r.clock(field[17:29])
+	l.Price = r.price(field[1:])
+	r.fullClock(&l.Time, field[17:])
 	l.Flag, l.Quantity = QuoteFlag(letter(field[29])), r.quantity(field[30:])
 }
 
-func (r *boardReader) total(field []byte, part Parts) Total {
+func (r *boardReader) total(t *Total, field []byte, part Parts) {
 	r.note(part, field[0])
-	return Total{r.quantity(field[13:]), r.clock(field[1:13])}
+	t.Value = r.quantity(field[13:])
+	r.fullClock(&t.Time, field[1:])
 }
 
 func (r *boardReader) cumulated(t *Total, tag Tag, part Parts) {

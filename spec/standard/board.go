@@ -181,7 +181,7 @@ func (b *Board) Append(dst []byte, as Type, sequence uint32, c Changes) []byte {
 	start := len(dst)
 	header := Header{b.Group, sequence, as, b.Exchange, b.Session, b.Classification, b.Issue}
 	dst, tag := addTag(header.begin(dst), "NO", noBytes)
-	putNumber(tag[2:noBytes], uint64(min(b.Update, MaxSequence)))
+	le.PutUint64(tag[2:], aligned(uint64(min(b.Update, MaxSequence))))
 	if c.Sent&StatusPart != 0 {
 		dst, tag = addTag(dst, "ST", statusBytes)
 		b.Status.put(tag, c.Flagged&StatusPart != 0)

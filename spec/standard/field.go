@@ -23,6 +23,8 @@ const (
 	maxValue    = 99_999_999_999_999
 )
 
+var le = binary.LittleEndian
+
 // Clock is a time of day in JST, kept as it is sent: HHMMSSuuuuuu. The zero value is no time.
 type Clock [12]byte
 
@@ -107,18 +109,29 @@ func putNumber(field []byte, n uint64) {
 
 // putValue writes the 14 digits that follow a unit flag.
 func putValue(field []byte, n uint64) {
-	if n == 0 || n >= 1e8 {
-		putNumber(field[1:1+valueDigits], n)
+	const lowAt = 1 + valueDigits - 8
+	if n < 1e8 {
+		le.PutUint64(field[lowAt:], aligned(n))
 		return
 	}
-	// Eight digits at once: each step halves every lane of the word.
+	putNumber(field[1:lowAt], n/1e8)
+	le.PutUint64(field[lowAt:], digitsOf(n%1e8)|eightZeros)
+}
+
+// digitsOf gives each of the eight digits of n a byte. Each step halves every lane of the word.
+func digitsOf(n uint64) uint64 {
 	word := n/1e4 | n%1e4<<32
 	high := word * 10486 >> 20 & 0x7f0000007f
 	word = high | (word-high*100)<<16
 	high = word * 103 >> 10 & 0xf000f000f000f
-	word = high | (word-high*10)<<8
-	leading := uint64(1)<<(bits.TrailingZeros64(word)&^7) - 1
-	binary.LittleEndian.PutUint64(field[1+valueDigits-8:], word|eightSpaces|eightZeros&^leading)
+	return high | (word-high*10)<<8
+}
+
+// aligned returns the text of up to eight digits, after spaces.
+func aligned(n uint64) uint64 {
+	word := digitsOf(n)
+	leading := uint64(1)<<(bits.TrailingZeros64(word|1<<56)&56) - 1
+	return word | eightSpaces | eightZeros&^leading
 }
 
 func putLetter(field *byte, letter byte) {
@@ -205,6 +218,15 @@ func readNumber(field []byte) (n uint64, ok bool) {
 	return n, true
 }
 
+// readEight is readNumber for the eight bytes of a word, at once.
+func readEight(word uint64) (n uint64, ok bool) {
+	leading := uint64(1)<<(bits.TrailingZeros64(word^eightSpaces)&^7) - 1
+	word |= eightZeros & leading
+	n = word & 0x0f0f0f0f0f0f0f0f * (10<<8 + 1) >> 8
+	n = n & 0x00ff00ff00ff00ff * (100<<16 + 1) >> 16
+	return n & 0x0000ffff0000ffff * (10_000<<32 + 1) >> 32, allDigits(word)
+}
+
 // reader reads fields, and keeps one that was bad, so that a tag is checked once.
 type reader struct {
 	bad  []byte
@@ -237,6 +259,34 @@ func (r *reader) upTo(field []byte, highest uint64) uint64 {
 	return n
 }
 
+// eight reads a number of eight bytes.
+func (r *reader) eight(field []byte) uint64 {
+	n, ok := readEight(le.Uint64(field))
+	if !ok {
+		r.bad = field[:8]
+	}
+	return n
+}
+
+// value reads the 14 digits that follow a unit flag.
+func (r *reader) value(field []byte) uint64 {
+	if field = field[1 : 1+valueDigits]; le.Uint64(field)<<16 == eightSpaces&^0xffff {
+		if n, ok := readEight(le.Uint64(field[valueDigits-8:])); ok {
+			return n
+		}
+	}
+	return r.number(field)
+}
+
+// fullClock reads a time of 12 digits into c.
+func (r *reader) fullClock(c *Clock, field []byte) {
+	if field = field[:len(c)]; allDigits(le.Uint64(field)) && allDigits(le.Uint64(field[4:])) {
+		*c = Clock(field)
+	} else {
+		*c = r.clock(field)
+	}
+}
+
 // clock reads a time of 4, 6 or 12 digits.
 func (r *reader) clock(field []byte) Clock {
 	if field[0] == ' ' && isBlank(field) {
@@ -244,7 +294,7 @@ func (r *reader) clock(field []byte) Clock {
 	}
 	c := Clock([]byte("000000000000"))
 	copy(c[:], field)
-	if !allDigits(binary.LittleEndian.Uint64(c[:])) || !allDigits(binary.LittleEndian.Uint64(c[4:])) {
+	if !allDigits(le.Uint64(c[:])) || !allDigits(le.Uint64(c[4:])) {
 		r.bad = field
 	}
 	return c
@@ -257,7 +307,7 @@ func allDigits(word uint64) bool {
 
 func (r *reader) price(field []byte) spec.Price {
 	r.sign(field)
-	return spec.Price(r.number(field[1 : 1+valueDigits]))
+	return spec.Price(r.value(field))
 }
 
 func (r *reader) sign(field []byte) {
@@ -272,7 +322,7 @@ func (r *reader) quantity(field []byte) int64 {
 }
 
 func (r *reader) amount(field []byte) int64 {
-	n := r.number(field[1 : 1+valueDigits])
+	n := r.value(field)
 	if field[0] == '0' || field[0] == ' ' {
 		return int64(n)
 	}

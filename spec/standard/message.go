@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"math/bits"
 	"strings"
 
 	"github.com/kehai/kehai/spec"
@@ -221,7 +222,7 @@ func Parse(data []byte) (Message, error) {
 	}
 	var r reader
 	r.upTo(data[groupAt:sequenceAt], 255)
-	r.number(data[sequenceAt:typeAt])
+	r.eight(data[sequenceAt:typeAt])
 	r.number(data[typeAt:exchangeAt])
 	r.number(data[sessionAt:classificationAt])
 	if r.bad != nil {
@@ -239,11 +240,14 @@ func (m Message) number(from, to int) uint64 {
 func (m Message) Group() uint8 { return uint8(m.number(groupAt, sequenceAt)) }
 
 // Sequence returns the sequence number, or zero if the message has none.
-func (m Message) Sequence() uint32 { return uint32(m.number(sequenceAt, typeAt)) }
+func (m Message) Sequence() uint32 {
+	n, _ := readEight(le.Uint64(m[sequenceAt:])) // Parse has checked it
+	return uint32(n)
+}
 
 // SetSequence numbers the message, from 1 to MaxSequence.
 func (m Message) SetSequence(sequence uint32) {
-	putNumber(m[sequenceAt:sequenceAt+copy(m[sequenceAt:], "00000000")], uint64(sequence))
+	le.PutUint64(m[sequenceAt:], digitsOf(uint64(sequence%1e8))|eightZeros)
 }
 
 // Type returns the message type.
@@ -252,6 +256,11 @@ func (m Message) Type() Type { return Type(m.number(typeAt, exchangeAt)) }
 // Issue returns the issue's code, which is zero if the message names none.
 func (m Message) Issue() (code spec.IssueCode) {
 	field := m[issueAt : HeaderBytes-1]
+	if last := le.Uint64(field[4:]); last != eightSpaces && string(field[:4]) == spaces[:4] { // any code of up to eight
+		le.PutUint64(code[:], bits.RotateLeft64(last, -(bits.TrailingZeros64(last^eightSpaces)&^7)))
+		copy(code[8:], "    ")
+		return code
+	}
 	for len(field) > 0 && field[0] == ' ' {
 		field = field[1:]
 	}
