@@ -19,18 +19,19 @@ type page [pageLevels]level
 
 // ladder is one side of a book, indexed by tick.
 type ladder struct {
-	side     spec.Side
-	best     tick // none if the side is empty
-	none     tick // just past the worst tick, so that it crosses nothing
-	occupied []uint64
-	pages    []uint32
-	ration   *ration
+	side      spec.Side
+	direction tick // in which prices get better: 1 or -1
+	best      tick // none if the side is empty
+	none      tick // just past the worst tick, so that it crosses nothing
+	occupied  []uint64
+	pages     []uint32
+	ration    *ration
 }
 
 func newLadder(side spec.Side, top tick) ladder {
 	none := span{-1, top + 2}.edge(side.Opposite())
 	return ladder{
-		side: side, best: none, none: none,
+		side: side, direction: span{-1, 1}.edge(side), best: none, none: none,
 		occupied: make([]uint64, (top+1)/64+1), pages: make([]uint32, (top+1)/pageLevels+1),
 	}
 }
@@ -38,7 +39,7 @@ func newLadder(side spec.Side, top tick) ladder {
 func (l *ladder) has(t tick) bool { return l.occupied[uint32(t)/64]&(1<<(uint32(t)%64)) != 0 }
 
 // atLeast reports whether a is as good a price for this side as b.
-func (l *ladder) atLeast(a, b tick) bool { return a == b || (a > b) == (l.side == spec.Buy) }
+func (l *ladder) atLeast(a, b tick) bool { return (a-b)*l.direction >= 0 }
 
 // worse returns the next occupied tick behind t, or l.none.
 func (l *ladder) worse(t tick) tick {
@@ -76,7 +77,7 @@ func (l *ladder) below(t tick) tick {
 	return l.none
 }
 
-// levelAt returns an occupied level.
+// levelAt returns an occupied level. Any other is empty, and must not be changed.
 func (m *Matcher) levelAt(l *ladder, t tick) *level {
 	return &m.pages.at(l.pages[uint32(t)/pageLevels])[uint32(t)%pageLevels]
 }

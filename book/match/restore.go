@@ -210,16 +210,17 @@ func (r *restorer) readOrder() error {
 func (r *restorer) register(orders []pick) error {
 	m := r.m
 	for window := range slices.Chunk(orders, PrefetchWindow) {
-		r.entries = r.entries[:0]
+		r.entries, m.prefetcher.buckets = r.entries[:0], m.prefetcher.buckets[:0]
 		for _, p := range window {
 			m.prefetcher.sum += uint32(r.state[p.slot] + r.state[p.slot+orderRecordSize-1])
 		}
 		for _, p := range window {
 			o := readOrder((*[orderRecordSize]byte)(r.state[p.slot:]))
 			r.entries = append(r.entries, o)
-			m.prefetcher.wantCell(m.ids.locate(o.account, o.id))
+			bucket, _ := m.ids.homeOf(o.account, o.id)
+			m.prefetcher.buckets = append(m.prefetcher.buckets, bucket)
 		}
-		m.prefetcher.read()
+		m.prefetcher.readBuckets()
 		for i := range r.entries {
 			o := &r.entries[i]
 			if m.find(o.account, o.id) != 0 {
