@@ -129,7 +129,7 @@ func (s *shared) restingMemory(ctx context.Context, deep int, feeds string) erro
 		return err
 	}
 	return s.withServe(ctx, "deep", "", []string{"--feeds", feeds, "--clock", "09:00"}, func(e *serve) error {
-		var bytes, resting [2]float64
+		var bytes, peakBytes, resting [2]float64
 		marks := [...]int{0, tape.Len() / 20, tape.Len()}
 		for i := range bytes {
 			if err := play(ctx, tape, marks[i], marks[i+1]); err != nil {
@@ -140,13 +140,14 @@ func (s *shared) restingMemory(ctx context.Context, deep int, feeds string) erro
 				return err
 			}
 			resting[i] = float64(status.RestingOrders)
-			if bytes[i], _, err = e.memoryBytes(); err != nil {
+			if bytes[i], peakBytes[i], err = e.memoryBytes(); err != nil {
 				return err
 			}
 		}
 		s.report("deep_resting_orders", resting[1])
 		s.report("deep_memory_mib", bytes[1]/bytesPerMiB)
 		s.report("memory_bytes_per_resting_order", (bytes[1]-bytes[0])/(resting[1]-resting[0]))
+		s.report("peak_memory_bytes_per_resting_order", (peakBytes[1]-peakBytes[0])/(resting[1]-resting[0]))
 		return nil
 	})
 }

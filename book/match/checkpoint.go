@@ -6,7 +6,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/spec"
 )
@@ -17,13 +16,14 @@ import (
 //
 //	"KHMS" version(2) headerRecord
 //	'I' issueRecord, then for buys and for sells: rationRecord participant(2)...
-//	'O' the fields that appendOrder writes
+//	'O' the fields that appendFullOrder writes
+//	'P' those that appendPlainOrder writes; not in version 1
 const (
 	checkpointMagic   = "KHMS"
-	checkpointVersion = 1
+	checkpointVersion = 2
 	issueTag          = 'I'
 	orderTag          = 'O'
-	orderRecordSize   = 46
+	plainOrderTag     = 'P'
 )
 
 var le = binary.LittleEndian
@@ -92,17 +92,17 @@ func (m *Matcher) ContinueCheckpoint(budget int) (part []byte, done bool) {
 		m.preserveIssue(&m.issues[c.nextIssue])
 		c.nextIssue++
 	}
-	if more := min(budget, int(c.slotsLeft)); more > 0 {
-		c.out = slices.Grow(c.out, more*(1+orderRecordSize))
-		for range more {
-			if o := m.orders.at(c.slotsLeft); o.open > 0 {
-				m.preserve(o)
-			}
-			c.slotsLeft--
+	for range min(budget, int(c.slotsLeft)) {
+		if o := m.orders.at(c.slotsLeft); o.open > 0 {
+			m.preserve(o)
 		}
+		c.slotsLeft--
 	}
-	part, c.out = c.out, nil
-	c.active = c.nextIssue < len(m.issues) || c.slotsLeft > 0
+	// All parts are held until the last is written, so each gets no more room than it needs.
+	part, c.out = slices.Clone(c.out), c.out[:0]
+	if c.active = c.nextIssue < len(m.issues) || c.slotsLeft > 0; !c.active {
+		c.out = nil
+	}
 	return part, !c.active
 }
 
@@ -121,27 +121,11 @@ func (m *Matcher) preserveIssue(is *issue) {
 }
 
 func (m *Matcher) appendOrder(o *entry) {
-	o.mark = m.checkpoint.mark
-	out := le.AppendUint64(append(m.checkpoint.out, orderTag), o.id)
-	for _, field := range [...]uint32{o.issue, o.firstID, o.feedID, o.place, o.open, o.filled, uint32(o.tick)} {
-		out = le.AppendUint32(out, field)
-	}
-	out = le.AppendUint16(le.AppendUint16(out, uint16(o.account)), uint16(o.participant))
-	var closing byte
-	if o.closing {
-		closing = 1
-	}
-	out = append(out, byte(o.side), byte(o.condition), byte(o.short), closing)
-	m.checkpoint.out = le.AppendUint16(out, o.rank)
-}
-
-func readOrder(b *[orderRecordSize]byte) entry {
-	return entry{
-		id: le.Uint64(b[0:]), issue: le.Uint32(b[8:]), firstID: le.Uint32(b[12:]), feedID: le.Uint32(b[16:]),
-		place: le.Uint32(b[20:]), open: le.Uint32(b[24:]), filled: le.Uint32(b[28:]), tick: tick(le.Uint32(b[32:])),
-		account: order.Account(le.Uint16(b[36:])), participant: order.Participant(le.Uint16(b[38:])),
-		side: spec.Side(b[40]), condition: spec.Condition(b[41]), short: order.Short(b[42]), closing: b[43] != 0,
-		rank: le.Uint16(b[44:]),
+	c := &m.checkpoint
+	if o.mark = c.mark; o.isPlain() {
+		c.out = appendPlainOrder(c.out, o)
+	} else {
+		c.out = appendFullOrder(c.out, o)
 	}
 }
 

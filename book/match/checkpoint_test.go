@@ -51,12 +51,14 @@ func TestRestoredMatcherContinuesAlike(t *testing.T) {
 				m.Reboot(plan, func() {})
 				day.hear(requireSame(t, want, got, seed, nil))
 			}
-			var state, part []byte
+			var parts [][]byte
+			var part []byte
 			var missed []*order.Command
 			want.snapshots(day.cfg, steady.Snapshot)
-			expected := slices.Clone(want.take())
+			books := slices.Clone(want.take())
+			expected := slices.Clone(books)
 			m.BeginCheckpoint()
-			for done := false; !done; state = append(state, part...) {
+			for done := false; !done; parts = append(parts, part) {
 				cmd, outputs := step()
 				missed, expected = append(missed, cmd), append(expected, outputs...)
 				part, done = m.ContinueCheckpoint(dice.IntN(12))
@@ -64,8 +66,11 @@ func TestRestoredMatcherContinuesAlike(t *testing.T) {
 			if dice.IntN(4) == 0 {
 				continue // so that one matcher also makes several checkpoints
 			}
-			var err error
-			m, err = match.Restore(day.cfg, got, state)
+			saved, err := match.SavedSnapshot(day.cfg, parts)
+			require.NoError(t, err, "seed %d", seed)
+			got.snapshots(day.cfg, saved)
+			requireSame(t, &recorder{slices.Clone(books)}, got, seed, missed[0])
+			m, err = match.Restore(day.cfg, got, slices.Concat(parts...))
 			require.NoError(t, err, "seed %d", seed)
 			got.snapshots(day.cfg, m.Snapshot)
 			for _, cmd := range missed {
@@ -103,10 +108,10 @@ func TestRestoreRefuses(t *testing.T) {
 	}
 
 	newer := slices.Clone(state)
-	newer[4] = 2
+	newer[4] = 3
 	_, err := match.Restore(day.cfg, out, newer)
 	require.EqualError(t, err,
-		"matcher checkpoint, offset 0: it has version 2, and this release reads version 1: use the release that wrote it")
+		"matcher checkpoint, offset 0: it has version 3, and this release reads versions 1 to 2: use the release that wrote it")
 
 	day.cfg.Date++
 	_, err = match.Restore(day.cfg, out, state)
@@ -118,6 +123,9 @@ func TestRestoreRefuses(t *testing.T) {
 func runFrom(t *testing.T, seed uint64, state []byte) {
 	t.Helper()
 	day, out := newRandomDay(seed), &recorder{}
+	if saved, err := match.SavedSnapshot(day.cfg, [][]byte{state}); err == nil {
+		new(recorder).snapshots(day.cfg, saved)
+	}
 	m, err := match.Restore(day.cfg, out, state)
 	if err != nil {
 		return

@@ -163,15 +163,18 @@ func (m *Matcher) inTimeOrder(is *issue, wanted func(*entry) bool) []pick {
 	return sortPicks(m.collect(is, wanted, func(o *entry) uint64 { return uint64(o.place) }))
 }
 
+// bookOrder is the key by which a snapshot lists orders.
+func bookOrder(o *entry) uint64 {
+	rank := o.tick
+	if o.side == spec.Buy {
+		rank = 4*maxTicks - o.tick
+	}
+	return uint64(rank)<<32 | uint64(o.place)
+}
+
 // inBookOrder is like inTimeOrder, in the order of a snapshot.
 func (m *Matcher) inBookOrder(is *issue, wanted func(*entry) bool) []pick {
-	picks := m.collect(is, wanted, func(o *entry) uint64 {
-		rank := o.tick
-		if o.side == spec.Buy {
-			rank = 4*maxTicks - o.tick
-		}
-		return uint64(rank)<<32 | uint64(o.place)
-	})
+	picks := m.collect(is, wanted, bookOrder)
 	// The ladders come in this order already, so mostly only the orders that wait for the close need a place.
 	inOrder := min(1, len(picks))
 	for inOrder < len(picks) && picks[inOrder-1].key < picks[inOrder].key {

@@ -9,6 +9,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/spec"
@@ -20,17 +21,12 @@ var errCutShort = errors.New("it is cut short")
 // sink. cfg must have the date and issues of that moment. Restore refuses a state
 // that it could not run from, but has no checksum: that is for whoever stores it.
 func Restore(cfg Config, sink Sink, state []byte) (*Matcher, error) {
-	if uint64(len(state)) > math.MaxUint32 {
-		return nil, errors.New("matcher checkpoint: it is over the limit of 4 GiB")
-	}
-	m, err := New(cfg, sink)
+	r, err := readState(cfg, sink, [][]byte{state})
 	if err != nil {
 		return nil, err
 	}
-	r := restorer{m: m, state: state, rest: state, issues: make([]restoredIssue, len(m.issues))}
-	if err := r.read(); err != nil {
-		return nil, fmt.Errorf("matcher checkpoint, offset %d: %w", len(state)-len(r.rest), err)
-	}
+	m := r.m
+	m.ids.init(r.orders)
 	for i := range m.issues {
 		if err := r.rebuild(&m.issues[i], &r.issues[i]); err != nil {
 			return nil, fmt.Errorf("matcher checkpoint, issue %s: %w", m.issues[i].code, err)
@@ -39,20 +35,83 @@ func Restore(cfg Config, sink Sink, state []byte) (*Matcher, error) {
 	return m, nil
 }
 
+// SavedSnapshot returns the Snapshot method of the matcher that Restore would, for a small part of
+// the memory: it reads an issue's orders from the parts when asked. Those must be as ContinueCheckpoint
+// gave them, and stay so. It checks each record, but not that they fit together.
+func SavedSnapshot(cfg Config, parts [][]byte) (func(issue int, tx *book.Transaction), error) {
+	r, err := readState(cfg, noSink{}, parts)
+	if err != nil {
+		return nil, err
+	}
+	return func(issue int, tx *book.Transaction) {
+		r.m.Snapshot(issue, tx) // of an empty book
+		for _, p := range r.load(&r.issues[issue], bookOrder) {
+			r.m.issues[issue].appendEvent(tx, book.Added, &r.entries[p.slot])
+		}
+	}, nil
+}
+
+type noSink struct{}
+
+func (noSink) Transaction(int, *book.Transaction) {}
+func (noSink) Notice(*order.Notice)               {}
+
+// restorer has a matcher whose issues are restored, and knows where their orders are.
 type restorer struct {
 	m       *Matcher
-	state   []byte
-	rest    []byte
+	parts   [][]byte
+	part    int
+	rest    []byte // of that part
 	issues  []restoredIssue
 	orders  int
 	entries []entry
+	picks   []pick
 	feedIDs []uint32
+}
+
+// recordPlace is where a record begins in a restorer's parts.
+type recordPlace struct{ part, offset uint32 }
+
+func readState(cfg Config, sink Sink, parts [][]byte) (*restorer, error) {
+	if len(parts) == 0 {
+		return nil, fmt.Errorf("matcher checkpoint: %w", errCutShort)
+	}
+	if slices.ContainsFunc(parts, func(part []byte) bool { return uint64(len(part)) > math.MaxUint32 }) {
+		return nil, errors.New("matcher checkpoint: it is over the limit of 4 GiB")
+	}
+	m, err := New(cfg, sink)
+	if err != nil {
+		return nil, err
+	}
+	r := &restorer{m: m, parts: parts, rest: parts[0], issues: make([]restoredIssue, len(m.issues))}
+	if err := r.read(); err != nil {
+		offset := -len(r.rest)
+		for _, part := range parts[:r.part+1] {
+			offset += len(part)
+		}
+		return nil, fmt.Errorf("matcher checkpoint, offset %d: %w", offset, err)
+	}
+	for i := range r.issues {
+		if !r.issues[i].seen {
+			return nil, fmt.Errorf("matcher checkpoint, issue %s: its record is missing", m.issues[i].code)
+		}
+	}
+	return r, nil
+}
+
+// more moves on to the next record, if there is one.
+func (r *restorer) more() bool {
+	for len(r.rest) == 0 && r.part+1 < len(r.parts) {
+		r.part++
+		r.rest = r.parts[r.part]
+	}
+	return len(r.rest) > 0
 }
 
 // restoredIssue is what has to wait until all records are read.
 type restoredIssue struct {
 	seen    bool
-	orders  []pick // with the record's offset for a slot, until register
+	orders  []recordPlace
 	rations [2]struct {
 		tick  tick
 		turns []byte
@@ -70,13 +129,12 @@ func readRecord[T record](r *restorer, into *T) error {
 
 func (r *restorer) read() error {
 	orders, err := r.readHeader()
-	for err == nil && len(r.rest) > 0 {
-		tag := r.rest[0]
-		r.rest = r.rest[1:]
-		switch tag {
+	for err == nil && r.more() {
+		switch tag := r.rest[0]; tag {
 		case issueTag:
+			r.rest = r.rest[1:]
 			err = r.readIssue()
-		case orderTag:
+		case orderTag, plainOrderTag:
 			err = r.readOrder()
 		default:
 			err = fmt.Errorf("unknown record type %#02x", tag)
@@ -93,8 +151,8 @@ func (r *restorer) readHeader() (orders uint32, err error) {
 	if !found || len(rest) < 2 {
 		return 0, errors.New("it does not start as a checkpoint does")
 	}
-	if version := le.Uint16(rest); version != checkpointVersion {
-		return 0, fmt.Errorf("it has version %d, and this release reads version %d: use the release that wrote it",
+	if version := le.Uint16(rest); version < 1 || version > checkpointVersion {
+		return 0, fmt.Errorf("it has version %d, and this release reads versions 1 to %d: use the release that wrote it",
 			version, checkpointVersion)
 	}
 	r.rest = rest[2:]
@@ -114,7 +172,6 @@ func (r *restorer) readHeader() (orders uint32, err error) {
 	if header.Now < m.now || !unstarted && header.Phase != header.Schedule.PhaseAt(header.Now.Sub(m.now)) {
 		return 0, fmt.Errorf("phase %s at %s does not fit the schedule", header.Phase, header.Now)
 	}
-	m.ids.init(len(r.rest) / orderRecordSize)
 	m.now, m.schedule = header.Now, header.Schedule
 	m.setPhase(header.Phase)
 	return header.Orders, nil
@@ -189,40 +246,61 @@ func (is *issue) causesFit(due spec.Time) bool {
 }
 
 func (r *restorer) readOrder() error {
-	if len(r.rest) < orderRecordSize {
+	size := orderRecordBytes(r.rest[0])
+	if len(r.rest) < size {
 		return errCutShort
 	}
-	m, o := r.m, readOrder((*[orderRecordSize]byte)(r.rest))
-	if uint64(o.issue) >= uint64(len(m.issues)) || !m.couldRest(&m.issues[o.issue], &o) {
+	var o entry
+	o.read(r.rest)
+	if m := r.m; uint64(o.issue) >= uint64(len(m.issues)) || !m.couldRest(&m.issues[o.issue], &o) {
 		return fmt.Errorf("order %d of account %d cannot be on a book", o.id, o.account)
 	}
-	key := uint64(o.place)
-	if o.closing {
-		key |= 1 << 32
-	}
-	r.issues[o.issue].orders = append(r.issues[o.issue].orders, pick{key, uint32(len(r.state) - len(r.rest))})
-	r.rest, r.orders = r.rest[orderRecordSize:], r.orders+1
+	orders := &r.issues[o.issue].orders
+	*orders = append(*orders, recordPlace{uint32(r.part), uint32(len(r.parts[r.part]) - len(r.rest))})
+	r.rest, r.orders = r.rest[size:], r.orders+1
 	return nil
 }
 
-// register gives one issue's orders slots that lie together, so that the
+// load reads an issue's orders into r.entries, and lists them by key, with their indexes there for slots.
+func (r *restorer) load(pending *restoredIssue, key func(*entry) uint64) []pick {
+	r.entries, r.picks = slices.Grow(r.entries[:0], len(pending.orders))[:len(pending.orders)], r.picks[:0]
+	for window := range slices.Chunk(pending.orders, PrefetchWindow) {
+		var sum byte
+		for _, at := range window {
+			record := r.parts[at.part][at.offset:]
+			sum += record[0] + record[plainOrderBytes-1]
+		}
+		r.m.prefetcher.sum += uint32(sum)
+		for _, at := range window {
+			o := &r.entries[len(r.picks)]
+			o.read(r.parts[at.part][at.offset:])
+			r.picks = append(r.picks, pick{key(o), uint32(len(r.picks))})
+		}
+	}
+	return sortPicks(r.picks)
+}
+
+// queueOrder is the key by which orders took their places in the queues.
+func queueOrder(o *entry) uint64 {
+	if o.closing {
+		return 1<<32 | uint64(o.place)
+	}
+	return uint64(o.place)
+}
+
+// register gives the orders that load listed slots that lie together, so that the
 // snapshots that follow a restart do not wait for memory at every order.
 func (r *restorer) register(orders []pick) error {
-	m := r.m
+	m, p := r.m, &r.m.prefetcher
 	for window := range slices.Chunk(orders, PrefetchWindow) {
-		r.entries, m.prefetcher.buckets = r.entries[:0], m.prefetcher.buckets[:0]
-		for _, p := range window {
-			m.prefetcher.sum += uint32(r.state[p.slot] + r.state[p.slot+orderRecordSize-1])
+		p.buckets = p.buckets[:0]
+		for _, loaded := range window {
+			bucket, _ := m.ids.homeOf(r.entries[loaded.slot].account, r.entries[loaded.slot].id)
+			p.buckets = append(p.buckets, bucket)
 		}
-		for _, p := range window {
-			o := readOrder((*[orderRecordSize]byte)(r.state[p.slot:]))
-			r.entries = append(r.entries, o)
-			bucket, _ := m.ids.homeOf(o.account, o.id)
-			m.prefetcher.buckets = append(m.prefetcher.buckets, bucket)
-		}
-		m.prefetcher.readBuckets()
-		for i := range r.entries {
-			o := &r.entries[i]
+		p.readBuckets()
+		for i := range window {
+			o := &r.entries[window[i].slot]
 			if m.find(o.account, o.id) != 0 {
 				return fmt.Errorf("order %d of account %d comes twice", o.id, o.account)
 			}
@@ -245,14 +323,11 @@ func (m *Matcher) couldRest(is *issue, o *entry) bool {
 
 // rebuild queues an issue's orders, and checks what no single record shows.
 func (r *restorer) rebuild(is *issue, pending *restoredIssue) error {
-	if !pending.seen {
-		return errors.New("its record is missing")
-	}
-	m, ids := r.m, r.feedIDs[:0]
-	if err := r.register(sortPicks(pending.orders)); err != nil {
+	m, ids, orders := r.m, r.feedIDs[:0], r.load(pending, queueOrder)
+	if err := r.register(orders); err != nil {
 		return err
 	}
-	for _, p := range pending.orders {
+	for _, p := range orders {
 		m.enqueue(is, p.slot)
 		o := m.orders.at(p.slot)
 		is.pinned = is.pinned || o.rank != 0

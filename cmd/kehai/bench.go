@@ -33,6 +33,7 @@ func newBenchCommand() *cobra.Command {
 	force := addForceFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		hugepages.Ask()
+		limitGarbage()
 		profile := &output{Writer: io.Discard}
 		if *profilePath != "" {
 			if profile, err = createFile(*profilePath, *force, 0o666); err != nil {

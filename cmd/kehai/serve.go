@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"os"
+	"runtime/debug"
 	"strconv"
 	"time"
 
@@ -113,8 +115,18 @@ func serve(cmd *cobra.Command, options server.Options) error {
 		return refusedAsBadInput(err)
 	}
 	return s.Run(cmd.Context(), func() {
+		limitGarbage()                                  // not sooner, or a restart would collect all the while that its heap grows
 		_, _ = fmt.Fprintln(cmd.OutOrStdout(), "ready") // the exchange runs whether or not anyone reads this
 	})
+}
+
+// limitGarbage has Go collect garbage before it doubles the heap, unless GOGC says otherwise.
+// That costs little, as most of the heap is orders, which the collector does not look into.
+func limitGarbage() {
+	const garbagePercent = 20
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(garbagePercent)
+	}
 }
 
 func checkInterfaces(network *config.Network) error {

@@ -218,7 +218,7 @@ func restoreCore(parts [][]byte) (*Core, error) {
 	if err := errors.Join(c.feeds.mbo.UnmarshalBinary(parts[mboPart]), c.ledger.UnmarshalBinary(parts[ledgerPart])); err != nil {
 		return nil, err
 	}
-	if c.matcher, err = match.Restore(c.matcherConfig(), (*sink)(c), bytes.Join(parts[firstMatcherPart:], nil)); err != nil {
+	if c.matcher, err = match.Restore(c.day.matcherConfig(), (*sink)(c), bytes.Join(parts[firstMatcherPart:], nil)); err != nil {
 		return nil, err
 	}
 	c.reviseReferences(h.ReferenceEdition)

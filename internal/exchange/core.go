@@ -70,7 +70,7 @@ func newCore(day *Day) (c *Core, err error) {
 		trades: outbox{run: recovery.Run{Stream: trades.Stream, First: 1}}, matches: make(matches, len(day.Issues)),
 	}
 	c.timetable, c.elsewhere = newTimetable(day, c.now-1), day.elsewhere()
-	if c.matcher, err = match.New(c.matcherConfig(), (*sink)(c)); err != nil {
+	if c.matcher, err = match.New(c.day.matcherConfig(), (*sink)(c)); err != nil {
 		return nil, err
 	}
 	c.reviseReferences(1)
@@ -78,8 +78,8 @@ func newCore(day *Day) (c *Core, err error) {
 	return c, err
 }
 
-func (c *Core) matcherConfig() match.Config {
-	return match.Config{Market: c.day.Market, Date: c.day.Date, Issues: c.day.Issues, MaxRestingOrders: c.day.MaxRestingOrders}
+func (d *Day) matcherConfig() match.Config {
+	return match.Config{Market: d.Market, Date: d.Date, Issues: d.Issues, MaxRestingOrders: d.MaxRestingOrders}
 }
 
 // Day returns the day's issues and rules, which must not be changed.

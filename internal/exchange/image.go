@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/feed/publisher"
+	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/tcp/digest"
 )
 
@@ -31,7 +33,7 @@ func (e *Engine) saveWithImage(d *draft) error {
 		return nil
 	}
 	e.imagedAt = d.head.Now
-	saved, err := restoreCore(d.parts)
+	books, err := d.bookImage()
 	if err != nil {
 		return err
 	}
@@ -39,7 +41,23 @@ func (e *Engine) saveWithImage(d *draft) error {
 	if err != nil {
 		return err
 	}
-	return d.place.SaveImage(d.head.Now, append(saved.feeds.mbo.ImageOf(saved.matcher.Snapshot), boards...))
+	return d.place.SaveImage(d.head.Now, append(books, boards...))
+}
+
+// bookImage reads the books straight from the draft, as a second matcher would double their memory.
+func (d *draft) bookImage() ([]recovery.Run, error) {
+	feed, err := publisher.NewMBO(d.head.Day.mboConfig())
+	if err != nil {
+		return nil, err
+	}
+	if err := feed.UnmarshalBinary(d.parts[mboPart]); err != nil {
+		return nil, err
+	}
+	snapshot, err := match.SavedSnapshot(d.head.Day.matcherConfig(), d.parts[firstMatcherPart:])
+	if err != nil {
+		return nil, err
+	}
+	return feed.ImageOf(snapshot), nil
 }
 
 // NewDigests returns a source of the day's digests, which any goroutine may use.
