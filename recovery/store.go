@@ -163,6 +163,10 @@ func (s *Store) commit(batch *Batch, reservation Reservation) error {
 		return err
 	}
 	s.uncheckedBytes += int64(size)
+	// In a rush the archive grows so fast that a checkpoint's sync of it would keep the journal from the disk.
+	if file, ok := s.archive.file.(*strictFile); ok && synced && size >= hurriedBytes {
+		file.startSync()
+	}
 	if err := s.reserve(reservation); err != nil {
 		return err
 	}

@@ -35,3 +35,10 @@ func (f *strictFile) WriteAt(content []byte, offset int64) (int, error) {
 	}
 	return f.File.WriteAt(content, offset)
 }
+
+// startSync leaves less for the next Sync, where the system has a way to.
+func (f *strictFile) startSync() {
+	if file, isOS := f.File.(interface{ Fd() uintptr }); isOS {
+		startWriteback(file.Fd())
+	}
+}
