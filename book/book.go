@@ -31,8 +31,8 @@ type Level struct {
 // A Book is not safe for use by several goroutines while one of them applies.
 type Book struct {
 	queues
-	issue      spec.IssueCode
 	update     uint32
+	issue      spec.IssueCode
 	hasStatus  bool
 	status     spec.Status
 	statusTime spec.Time
@@ -51,7 +51,7 @@ func (b *Book) Status() spec.Status { return b.status }
 func (b *Book) Update() uint32 { return b.update }
 
 // Len returns how many orders rest on both sides.
-func (b *Book) Len() int { return b.ids.count }
+func (b *Book) Len() int { return int(b.ids.count) }
 
 // Apply changes the book by tx, and fills in what MBO leaves out of tx's events.
 //
@@ -108,16 +108,19 @@ func (b *Book) add(event *Event, place uint32) (problem string) {
 	case event.Price <= 0 && event.Price != spec.Market:
 		return "has a price of " + event.Price.String()
 	}
-	if holder := b.ids.find(event.OrderID); holder != 0 && holder != place {
+	b.ids.reserve()
+	cell := b.ids.probe(event.OrderID)
+	if holder := b.ids.cells[cell].place; holder != 0 && holder != place {
 		return "is already on the book"
 	}
 	if place == 0 {
 		place = b.enqueue(event.Side, event.Price)
 	} else {
-		b.ids.remove(b.slots[place].id)
+		b.ids.vacate(b.ids.probe(b.slots[place].id))
+		cell = b.ids.probe(event.OrderID)
 	}
 	b.slots[place].id = event.OrderID
-	b.ids.insert(event.OrderID, place)
+	b.ids.fill(cell, event.OrderID, place)
 	b.setTerms(place, event.Quantity, event.Condition)
 	return ""
 }
@@ -127,7 +130,11 @@ func (b *Book) reduce(event *Event) (problem string) {
 	if event.Kind < Deleted || event.Kind > ExecutedUnderQuote {
 		return "is in no known kind of event"
 	}
-	place := b.ids.find(event.OrderID)
+	var cell, place uint32
+	if b.ids.count > 0 {
+		cell = b.ids.probe(event.OrderID)
+		place = b.ids.cells[cell].place
+	}
 	if place == 0 {
 		return "is not on the book"
 	}
@@ -145,7 +152,7 @@ func (b *Book) reduce(event *Event) (problem string) {
 	}
 	b.setTerms(place, open-event.Quantity, event.Condition)
 	if event.Quantity == open {
-		b.ids.remove(event.OrderID)
+		b.ids.vacate(cell)
 		b.dequeue(place)
 	}
 	return ""

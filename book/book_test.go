@@ -103,6 +103,7 @@ func TestAgreesWithAPlainList(t *testing.T) {
 	for seed := range uint64(20) {
 		dice, b := rand.New(rand.NewPCG(seed, 0)), book.New(toyota)
 		var model []book.Order
+		var prefetcher book.Prefetcher
 		for step := range 2000 {
 			o := book.Order{
 				ID: dice.Uint32(), Side: []spec.Side{spec.Buy, spec.Sell}[dice.IntN(2)], Condition: spec.Condition(2 * dice.IntN(4)),
@@ -111,6 +112,12 @@ func TestAgreesWithAPlainList(t *testing.T) {
 			added := func() book.Event {
 				return book.Event{Kind: book.Added, OrderID: o.ID, Side: o.Side, Condition: o.Condition, Price: o.Price, Quantity: o.Quantity}
 			}
+			prefetcher.ExpectAdd(b, o.ID, o.Side, o.Price)
+			prefetcher.ExpectRemoval(b, o.ID) // which is not there
+			for _, resting := range model[:min(len(model), 2)] {
+				prefetcher.ExpectRemoval(b, resting.ID)
+			}
+			prefetcher.Fetch()
 			switch i, choice := dice.IntN(len(model)+1), dice.IntN(5-step/1000); {
 			case i == len(model) || choice > 2:
 				apply(t, b, added())

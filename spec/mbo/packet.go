@@ -89,8 +89,10 @@ func CutPacket(data []byte) (packet Packet, rest []byte, err error) {
 			return nil, nil, fmt.Errorf("MBO packet of %d bytes is cut off in its tag at byte %d", len(data), offset)
 		}
 		end := offset + 1 + int(data[offset])
-		if err := Tag(data[offset+1 : end]).check(); err != nil {
-			return nil, nil, fmt.Errorf("MBO packet, byte %d: %w", offset, err)
+		if tag := Tag(data[offset+1 : end]); !tag.isUsual() {
+			if err := tag.check(); err != nil {
+				return nil, nil, fmt.Errorf("MBO packet, byte %d: %w", offset, err)
+			}
 		}
 		offset = end
 	}
@@ -116,10 +118,18 @@ func (p Packet) Sequence() uint32 { return be.Uint32(p[sequenceOffset:]) }
 
 // Issue returns the issue code, which is zero in R and L packets.
 func (p Packet) Issue() spec.IssueCode {
-	if code := spec.IssueCode(p[issueOffset:updateOffset]); code != blankIssue {
-		return code
+	if code := p.IssueInPlace(); code != nil {
+		return *code
 	}
 	return spec.IssueCode{}
+}
+
+// IssueInPlace is Issue without a copy, which stalls the processor. It is nil in place of zero.
+func (p Packet) IssueInPlace() *spec.IssueCode {
+	if code := (*spec.IssueCode)(p[issueOffset:]); *code != blankIssue && *code != (spec.IssueCode{}) {
+		return code
+	}
+	return nil
 }
 
 // Update returns the issue's update number.

@@ -230,6 +230,23 @@ func TestRealPacketsEncodeBackToTheSameBytes(t *testing.T) {
 }
 
 // FuzzParse checks that whatever parses can be decoded, and keeps its meaning when encoded again.
+func TestShortCutPassesNoFaultyTag(t *testing.T) {
+	usual := 0
+	for _, vector := range tagVectors {
+		whole := Tag(unhex(vector.hex)[1:])
+		for size := range len(whole) + 1 {
+			for change := range size * 256 {
+				tag := slices.Clone(whole[:size])
+				if tag[change/256] = byte(change); tag.isUsual() {
+					usual++
+					require.NoError(t, tag.check(), "%x", []byte(tag))
+				}
+			}
+		}
+	}
+	require.Positive(t, usual)
+}
+
 func FuzzParse(f *testing.F) {
 	for _, vector := range tagVectors {
 		f.Add(withTags(vector.hex))

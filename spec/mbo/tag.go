@@ -39,8 +39,11 @@ const (
 
 	microsPerSecond = 1_000_000
 	sideOffset      = 9
+	addPriceOffset  = 16
 	priceBytes      = 8
 )
+
+var isSide = [256]bool{spec.Buy: true, spec.Sell: true}
 
 var leastBytes = [256]uint8{
 	TypeSeconds: secondsBytes, TypeStatus: statusBytes, TypeSummary: summaryV11Bytes, TypeAdd: addBytes,
@@ -49,7 +52,7 @@ var leastBytes = [256]uint8{
 }
 
 // Prices are unsigned on the wire, and the largest would turn negative in a spec.Price.
-var priceOffsets = [256][]int{TypeStatus: {10}, TypeSummary: {18, 30, 38, 47}, TypeAdd: {16}, TypeExecutedPrice: {20}}
+var priceOffsets = [256][]int{TypeStatus: {10}, TypeSummary: {18, 30, 38, 47}, TypeAdd: {addPriceOffset}, TypeExecutedPrice: {20}}
 
 // Tag is a view of one tag of a Packet, from its type letter on. Call the
 // decoding method that goes with its Type.
@@ -57,6 +60,15 @@ type Tag []byte
 
 // Type returns the type letter.
 func (t Tag) Type() byte { return t[0] }
+
+// isUsual is a short cut of check, for the three tags that make up most of a feed.
+func (t Tag) isUsual() bool {
+	if len(t) < deleteBytes {
+		return len(t) == secondsBytes && t[0] == TypeSeconds
+	}
+	return isSide[t[sideOffset]] && t.micros() < microsPerSecond &&
+		(t[0] == TypeDelete || t[0] == TypeAdd && len(t) >= addBytes && t[addPriceOffset] < 0x80)
+}
 
 func (t Tag) check() error {
 	if len(t) == 0 {
@@ -67,8 +79,8 @@ func (t Tag) check() error {
 	}
 	switch t[0] {
 	case TypeAdd, TypeExecuted, TypeExecutedPrice, TypeDelete:
-		if side := spec.Side(t[sideOffset]); side != spec.Buy && side != spec.Sell {
-			return fmt.Errorf("%c tag has side %q, not B or S", t[0], byte(side))
+		if !isSide[t[sideOffset]] {
+			return fmt.Errorf("%c tag has side %q, not B or S", t[0], t[sideOffset])
 		}
 		fallthrough
 	case TypeStatus, TypeSummary:
@@ -195,8 +207,16 @@ type Add struct {
 }
 
 // Add decodes an A tag.
-func (t Tag) Add() Add {
-	return Add{t.micros(), be.Uint32(t[5:]), spec.Side(t[sideOffset]), t.quantity(10), t.price(16), spec.Condition(t[24]), t[25] == 1}
+func (t Tag) Add() (a Add) {
+	a.Decode(t)
+	return a
+}
+
+// Decode is Tag.Add without a copy, which stalls the processor.
+func (a *Add) Decode(t Tag) {
+	t = t[:addBytes:len(t)]
+	a.Micros, a.OrderID, a.Side = t.micros(), be.Uint32(t[5:]), spec.Side(t[sideOffset])
+	a.Quantity, a.Price, a.Condition, a.KeepsPriority = t.quantity(10), t.price(addPriceOffset), spec.Condition(t[24]), t[25] == 1
 }
 
 // Append appends the tag, after its length byte.
