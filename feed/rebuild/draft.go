@@ -12,10 +12,11 @@ type draft struct {
 	timed bool // Time has the microseconds of the first tag that carries any
 }
 
-func (d *draft) begin(code spec.IssueCode, update uint32) {
+func (d *draft) begin(code *spec.IssueCode, update uint32) {
 	events := d.Events[:0]
 	*d = draft{}
-	d.Issue, d.Update, d.Events = code, update, events
+	d.Issue = *code
+	d.Update, d.Events = update, events
 }
 
 // event adds one for the caller to fill in place, because copying fresh fields stalls the processor.
@@ -41,7 +42,8 @@ func (d *draft) read(packet mbo.Packet, seconds *mbo.Seconds) (hasSeconds bool) 
 			summary := tag.Summary()
 			micros, d.HasSummary, d.Summary = summary.Micros, true, summary.Summary
 		case mbo.TypeAdd:
-			add := tag.Add()
+			var add mbo.Add
+			add.Decode(tag)
 			micros = add.Micros
 			e := d.event(book.Added, add.Side, add.OrderID)
 			e.Condition, e.KeepsPriority, e.Price, e.Quantity = add.Condition, add.KeepsPriority, add.Price, add.Quantity

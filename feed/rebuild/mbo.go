@@ -31,16 +31,20 @@ type MBO struct {
 	resetting  bool // between R(1) and R(2)
 	live       bool // a numbered packet has come, and reboots is its count
 	reboots    uint8
+
+	prefetcher book.Prefetcher
+	prefetched uint32 // keeps the compiler from dropping Prefetch's reads
 }
 
 type issue struct {
 	code    spec.IssueCode
-	book    *book.Book // nil until a transaction is whole
-	held    *draft     // the parts so far of a split transaction
 	seconds mbo.Seconds
+	held    *draft // the parts so far of a split transaction
+	hasBook bool   // a transaction has been whole
 	// unfinished is set when a snapshot ended inside the book's latest
 	// transaction, whose rest comes under the same update number.
 	unfinished bool
+	book       book.Book
 }
 
 // NewMBO returns a group with no books.
@@ -66,24 +70,26 @@ func (m *MBO) Apply(packet mbo.Packet) (*book.Transaction, *book.Book, error) {
 		}
 		m.live, m.reboots = true, packet.Reboots()
 	}
-	code := packet.Issue()
-	if code.IsZero() {
+	code := packet.IssueInPlace()
+	if code == nil {
 		return nil, nil, m.control(packet)
 	}
-	is := m.issue(&code)
+	is := m.issue(code)
 	if is == nil {
-		return nil, nil, fmt.Errorf("issue %s is one more than the %d that a group may hold", code, maxIssues)
+		return nil, nil, fmt.Errorf("issue %s is one more than the %d that a group may hold", *code, maxIssues)
 	}
 
 	var broken error
 	if is.held != nil && is.held.Update != packet.Update() {
-		broken = fmt.Errorf("issue %s: update %d came before the end of update %d", code, packet.Update(), is.held.Update)
+		broken = fmt.Errorf("issue %s: update %d came before the end of update %d", *code, packet.Update(), is.held.Update)
 		m.release(is)
 	}
 	if is.held == nil {
 		m.whole.begin(code, packet.Update())
 		hasSeconds := m.whole.read(packet, &is.seconds)
-		broken = cmp.Or(broken, is.follows(m.whole, hasSeconds, inSnapshot || m.resetting))
+		if broken == nil {
+			broken = is.follows(m.whole, hasSeconds, inSnapshot || m.resetting)
+		}
 		if packet.Continues() && !inSnapshot {
 			is.held, m.whole = m.whole, m.takeSpare()
 			return nil, nil, cmp.Or(broken, m.hold(is, len(is.held.Events)))
@@ -99,18 +105,22 @@ func (m *MBO) Apply(packet mbo.Packet) (*book.Transaction, *book.Book, error) {
 	if err := is.apply(m.whole, packet.Continues()); err != nil || broken != nil {
 		return nil, nil, cmp.Or(broken, err)
 	}
-	return &m.whole.Transaction, is.book, nil
+	return &m.whole.Transaction, &is.book, nil
+}
+
+func (m *MBO) recentPlace(code *spec.IssueCode) **issue {
+	return &m.recent[binary.LittleEndian.Uint64(code[:])*0x9E3779B97F4A7C15>>(64-recentBits)]
 }
 
 // issue finds an issue or adds it. It returns nil if there is no room.
 func (m *MBO) issue(code *spec.IssueCode) *issue {
-	recent := &m.recent[binary.LittleEndian.Uint64(code[:])*0x9E3779B97F4A7C15>>(64-recentBits)]
+	recent := m.recentPlace(code)
 	if is := *recent; is != nil && is.code == *code {
 		return is
 	}
 	is := m.issues[*code]
 	if is == nil && len(m.issues) < maxIssues {
-		is = &issue{code: *code}
+		is = &issue{code: *code, book: *book.New(*code)}
 		m.issues[*code] = is
 	}
 	*recent = is
@@ -120,23 +130,20 @@ func (m *MBO) issue(code *spec.IssueCode) *issue {
 // follows checks the first packet of a transaction against the book's update
 // number. An issue's first transaction may have any, as snapshots may leave issues out.
 func (is *issue) follows(tx *draft, hasSeconds, inSnapshot bool) error {
-	if is.book != nil && tx.Update == is.book.Update() && (inSnapshot || is.unfinished) {
+	if is.hasBook && tx.Update == is.book.Update() && (inSnapshot || is.unfinished) {
 		return nil
 	}
 	if !hasSeconds {
 		return fmt.Errorf("issue %s: update %d has no T tag, so its beginning is missing", tx.Issue, tx.Update)
 	}
-	if is.book != nil && tx.Update != is.book.Update()+1 {
+	if is.hasBook && tx.Update != is.book.Update()+1 {
 		return fmt.Errorf("issue %s: update %d follows update %d", tx.Issue, tx.Update, is.book.Update())
 	}
 	return nil
 }
 
 func (is *issue) apply(tx *draft, unfinished bool) error {
-	if is.book == nil {
-		is.book = book.New(tx.Issue)
-	}
-	is.unfinished = unfinished
+	is.hasBook, is.unfinished = true, unfinished
 	return is.book.Apply(&tx.Transaction)
 }
 
@@ -207,8 +214,8 @@ func (m *MBO) Resetting() bool { return m.resetting }
 
 // Book returns an issue's book, or nil if the group has said nothing of it.
 func (m *MBO) Book(code spec.IssueCode) *book.Book {
-	if is := m.issues[code]; is != nil {
-		return is.book
+	if is := m.issues[code]; is != nil && is.hasBook {
+		return &is.book
 	}
 	return nil
 }
@@ -217,8 +224,8 @@ func (m *MBO) Book(code spec.IssueCode) *book.Book {
 func (m *MBO) Books() []*book.Book {
 	books := make([]*book.Book, 0, len(m.issues))
 	for _, is := range m.issues {
-		if is.book != nil {
-			books = append(books, is.book)
+		if is.hasBook {
+			books = append(books, &is.book)
 		}
 	}
 	slices.SortFunc(books, func(a, b *book.Book) int { return a.Issue().Compare(b.Issue()) })

@@ -181,7 +181,9 @@ func FuzzApply(f *testing.F) {
 		group := rebuild.NewMBO()
 		for _, datagram := range [][]byte{first, second, third} {
 			if p, err := mbo.Parse(datagram); err == nil {
+				group.Prefetch([]mbo.Packet{p})
 				_, _, _ = group.Apply(p)
+				group.Prefetch([]mbo.Packet{p})
 			}
 		}
 		for _, b := range group.Books() {
