@@ -37,7 +37,7 @@ type ReceiverConfig struct {
 // sockets is what differs between the tuned and the portable path. Members are numbered as they join.
 type sockets interface {
 	join(address netip.AddrPort, device *net.Interface, bufferBytes int) (grantedBytes int, err error)
-	receive(timeout time.Duration, each func(member int, payload []byte)) (int, error)
+	receive(timeout time.Duration, each func(member int, payloads [][]byte)) (int, error)
 	wake()
 	drops(member int) uint64
 	close() error
@@ -48,6 +48,8 @@ type sockets interface {
 type Receiver struct {
 	sockets sockets
 	buffer  Buffer
+	each    func(member int, payload []byte)    // of the call of Receive
+	unbatch func(member int, payloads [][]byte) // calls each; made once, so that Receive allocates nothing
 
 	closed    atomic.Bool
 	receiving sync.Mutex   // held by Receive, and by Close
@@ -64,6 +66,11 @@ func Listen(config ReceiverConfig) (*Receiver, error) {
 	}
 	asked := cmp.Or(config.BufferBytes, defaultBufferBytes)
 	r := &Receiver{buffer: Buffer{RequestedBytes: asked, GrantedBytes: asked}}
+	r.unbatch = func(member int, payloads [][]byte) {
+		for _, payload := range payloads {
+			r.each(member, payload)
+		}
+	}
 	var err error
 	if config.portable {
 		r.sockets = newPortableSockets()
@@ -110,12 +117,26 @@ func joinRemedy(err error) string {
 // Receive waits until datagrams arrive, Wake is called or the timeout passes,
 // and returns how many it handed to each. With a timeout of zero or less it
 // does not wait. A call takes a bounded number, and starves no member.
+// On Linux without BusyPoll, a flood is read in rounds half a millisecond apart.
 //
 // The member is an index into ReceiverConfig.Members. The payload is valid
 // only until each returns. After Close, the error is net.ErrClosed.
 func (r *Receiver) Receive(timeout time.Duration, each func(member int, payload []byte)) (n int, err error) {
 	r.receiving.Lock()
 	defer r.receiving.Unlock()
+	r.each = each
+	return r.receive(timeout, r.unbatch)
+}
+
+// ReceiveBatches is Receive for a caller that gains by looking ahead: each gets
+// from 1 to 64 of a member's datagrams at a time, in order.
+func (r *Receiver) ReceiveBatches(timeout time.Duration, each func(member int, payloads [][]byte)) (n int, err error) {
+	r.receiving.Lock()
+	defer r.receiving.Unlock()
+	return r.receive(timeout, each)
+}
+
+func (r *Receiver) receive(timeout time.Duration, each func(member int, payloads [][]byte)) (n int, err error) {
 	if r.closed.Load() {
 		return 0, net.ErrClosed
 	}

@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	receiveBatch = 32
+	receiveBatch = 64
 	// A slot holds the longest datagram or merged run. The extra cache lines
 	// keep the slots' first bytes out of each other's cache sets.
 	slotBytes = 1<<16 + 192
@@ -46,12 +46,15 @@ type epollSockets struct {
 	gro, busyPoll bool
 	spins         uint
 	woken         atomic.Bool // the wakeup has been written and not yet read
+	flood         flood
 
 	events   []unix.EpollEvent
+	polls    []unix.PollFd // the wakeup, and then the members
 	slots    []byte
 	messages [receiveBatch]mmsghdr
 	vectors  [receiveBatch]unix.Iovec
 	controls [receiveBatch]groControl
+	payloads [receiveBatch][]byte
 }
 
 func newTunedSockets(config ReceiverConfig) (sockets, error) {
@@ -78,8 +81,13 @@ func newTunedSockets(config ReceiverConfig) (sockets, error) {
 
 func (s *epollSockets) watch(fd, member int) error {
 	s.events = append(s.events, unix.EpollEvent{})
+	s.polls = append(s.polls, unix.PollFd{Fd: int32(fd), Events: unix.POLLIN})
+	return s.control(unix.EPOLL_CTL_ADD, fd, member)
+}
+
+func (s *epollSockets) control(operation, fd, member int) error {
 	event := unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(member)}
-	return os.NewSyscallError("epoll_ctl", unix.EpollCtl(s.epoll, unix.EPOLL_CTL_ADD, fd, &event))
+	return os.NewSyscallError("epoll_ctl", unix.EpollCtl(s.epoll, operation, fd, &event))
 }
 
 func socketAddress(address netip.AddrPort) *unix.SockaddrInet4 {
@@ -109,11 +117,12 @@ func (s *epollSockets) join(address netip.AddrPort, device *net.Interface, buffe
 	if err := unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, &membership); err != nil {
 		return 0, err
 	}
+	s.flood.smallBuffers = s.flood.smallBuffers || granted < floodBufferBytes
 	return granted, s.watch(fd, len(s.members)-1)
 }
 
-func (s *epollSockets) receive(timeout time.Duration, each func(member int, payload []byte)) (n int, err error) {
-	ready, err := s.wait(timeout)
+func (s *epollSockets) receive(timeout time.Duration, each func(member int, payloads [][]byte)) (n int, err error) {
+	ready, err := s.await(timeout)
 	for _, event := range s.events[:ready] {
 		if event.Fd == wakeEvent {
 			var count [8]byte
@@ -160,7 +169,7 @@ func (s *epollSockets) wait(timeout time.Duration) (int, error) {
 }
 
 // read takes one batch from a member's socket.
-func (s *epollSockets) read(member int, each func(member int, payload []byte)) (n int, err error) {
+func (s *epollSockets) read(member int, each func(member int, payloads [][]byte)) (n int, err error) {
 	got, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.members[member]),
 		uintptr(unsafe.Pointer(&s.messages[0])), receiveBatch, 0, 0, 0)
 	if errno == unix.EAGAIN || errno == unix.EINTR {
@@ -177,12 +186,19 @@ func (s *epollSockets) read(member int, each func(member int, payload []byte)) (
 			size = max(int(s.controls[i].segmentBytes), 1)
 		}
 		message.header.SetControllen(int(unsafe.Sizeof(groControl{})))
-		for ; len(run) > size; run, n = run[size:], n+1 {
-			each(member, run[:size:size])
+		for more := true; more; more = len(run) > 0 { // a datagram may be empty
+			size = min(size, len(run))
+			s.payloads[n%receiveBatch], run = run[:size:size], run[size:]
+			if n++; n%receiveBatch == 0 {
+				each(member, s.payloads[:])
+			}
 		}
-		each(member, run[:len(run):len(run)])
-		n++
 	}
+	if n%receiveBatch > 0 {
+		each(member, s.payloads[:n%receiveBatch])
+	}
+	s.flood.datagrams += n
+	s.flood.behind = s.flood.behind || got == receiveBatch
 	return n, nil
 }
 

@@ -24,6 +24,7 @@ type portableSockets struct {
 	wakeup   chan struct{}
 	done     chan struct{}
 	timer    *time.Timer
+	batch    [1][]byte
 }
 
 type arrival struct {
@@ -91,7 +92,7 @@ func (s *portableSockets) forward(member int, read func(buffer []byte) (size int
 	}
 }
 
-func (s *portableSockets) receive(timeout time.Duration, each func(member int, payload []byte)) (n int, err error) {
+func (s *portableSockets) receive(timeout time.Duration, each func(member int, payloads [][]byte)) (n int, err error) {
 	var next arrival
 	select {
 	case next = <-s.arrivals:
@@ -108,7 +109,8 @@ func (s *portableSockets) receive(timeout time.Duration, each func(member int, p
 	}
 	for {
 		if next.err == nil {
-			each(next.member, next.payload)
+			s.batch[0] = next.payload
+			each(next.member, s.batch[:])
 			n++
 		}
 		s.spare <- next.payload
