@@ -133,7 +133,7 @@ func (s *stream) watchPace(now time.Duration, packet []byte) {
 // oldNumber takes a packet whose turn has passed: a copy, or a sign that numbering has begun again.
 func (s *stream) oldNumber(now time.Duration, line feed.Line, at position, packet []byte) {
 	owed := s.passed(now, line, at)
-	if s.format.ended() && at.sequence <= earlyPackets && s.stats.Lines[line].Lag > lateCopy {
+	if at.sequence <= earlyPackets && s.format.ended() && s.stats.Lines[line].Lag > lateCopy {
 		owed = false // more likely tomorrow's than one that the line lost this morning
 	}
 	if now-s.movedAt <= lateCopy && (owed || !s.format.ended()) {

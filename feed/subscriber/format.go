@@ -48,9 +48,14 @@ type format interface {
 
 // clues is what a packet betrays of the day that it belongs to.
 type clues struct {
-	aboutIssue bool      // others, such as health checks, may be the same bytes every day
-	timed      bool      // it has a date
-	date       spec.Date // if so
-	backwards  bool      // its time is before that of the last packet applied
-	outOfStep  bool      // it cannot be the next of these books
+	aboutIssue bool // others, such as health checks, may be the same bytes every day
+	outOfStep  bool // it cannot be the next of these books
+	timeClues
+}
+
+// timeClues stands apart because the compiler keeps no struct of over four fields in registers.
+type timeClues struct {
+	timed     bool      // it has a date
+	backwards bool      // its time is before that of the last packet applied
+	date      spec.Date // if it is timed
 }

@@ -36,7 +36,11 @@ func (f *mboFormat) locate(datagram []byte) (position, error) {
 	if err != nil {
 		return position{}, err
 	}
-	return position{uint32(packet.Reboots()), uint64(packet.Sequence())}, nil
+	return positionOf(packet), nil
+}
+
+func positionOf(packet mbo.Packet) position {
+	return position{uint32(packet.Reboots()), uint64(packet.Sequence())}
 }
 
 var errUnnumbered = errors.New("the packet has no sequence number")
@@ -44,7 +48,7 @@ var errUnnumbered = errors.New("the packet has no sequence number")
 func (f *mboFormat) unnumbered(time.Duration, feed.Line, []byte) error { return errUnnumbered }
 
 func (f *mboFormat) inspect(packet []byte) clues {
-	c := clues{aboutIssue: !mbo.Packet(packet).Issue().IsZero()}
+	c := clues{aboutIssue: mbo.Packet(packet).IssueInPlace() != nil}
 	if seconds, found := secondsOf(packet); found {
 		c.timed, c.date, c.backwards = true, seconds.Time(0).Date(), seconds < f.seconds
 	}
@@ -53,13 +57,10 @@ func (f *mboFormat) inspect(packet []byte) clues {
 
 // secondsOf returns the T tag with which a transaction begins.
 func secondsOf(packet mbo.Packet) (seconds mbo.Seconds, found bool) {
-	for tag := range packet.Tags() {
-		if found = tag.Type() == mbo.TypeSeconds; found {
-			seconds = tag.Seconds()
-		}
-		break
+	if tag := mbo.Tag(packet[min(mbo.HeaderBytes+1, len(packet)):]); len(tag) > 0 && tag.Type() == mbo.TypeSeconds {
+		return tag.Seconds(), true
 	}
-	return seconds, found
+	return 0, false
 }
 
 func (f *mboFormat) apply(packet []byte, quiet bool) (replaced bool, err error) {

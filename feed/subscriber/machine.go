@@ -12,6 +12,7 @@ import (
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/mbo"
 	"github.com/kehai/kehai/spec/standard"
 )
 
@@ -100,6 +101,7 @@ type Machine struct {
 	byGroup   [256]*stream
 	reference *referenceWatch // nil unless it is wanted
 	requests  []Request
+	packets   []mbo.Packet // of the batch in hand
 }
 
 // NewMachine returns a Machine for the given groups, as Config.Groups describes them.

@@ -64,8 +64,15 @@ func (s *stream) datagram(now time.Duration, line feed.Line, packet []byte) {
 		s.stats.Lines[line].Malformed++
 		return
 	}
-	s.watchPace(now, packet)
-	s.lines[line] = lineWatch{heardAt: now}
+	s.numbered(now, line, at, packet)
+}
+
+// numbered takes a packet that locate has passed.
+func (s *stream) numbered(now time.Duration, line feed.Line, at position, packet []byte) {
+	if watch := &s.lines[line]; *watch != (lineWatch{heardAt: now}) {
+		s.watchPace(now, packet)
+		*watch = lineWatch{heardAt: now}
+	}
 	if at.sequence <= earlyPackets && s.canBeginWith(at) {
 		s.dayBegins = s.dayBegins || s.untouched && at.epoch == 0
 		s.beginEpoch(now, at.epoch)
@@ -82,7 +89,9 @@ func (s *stream) datagram(now time.Duration, line feed.Line, packet []byte) {
 	if s.synced && order == 0 && !s.holdsNext() {
 		if c := s.format.inspect(packet); s.believes(now, at, c) {
 			s.apply(now, s.firstCopy(now, line, at), packet, c)
-			s.applyHeld(now)
+			if s.held.len() > 0 {
+				s.applyHeld(now)
+			}
 			return
 		}
 	}

@@ -88,9 +88,8 @@ type member struct {
 
 // pass is the state of one round of receiving.
 type pass struct {
-	each   func(member int, payload []byte)
+	each   func(member int, payloads [][]byte)
 	locked bool
-	member int
 	now    time.Duration
 }
 
@@ -102,7 +101,7 @@ func Join(config Config, handler Handler) (*Subscriber, error) {
 		return nil, err
 	}
 	s := &Subscriber{config: config, machine: machine, started: time.Now(), turn: make(chan struct{}, 1)}
-	s.stats, s.pass.each = machine.AppendStats(nil, 0), s.datagram
+	s.stats, s.pass.each = machine.AppendStats(nil, 0), s.datagrams
 	sockets := multicast.ReceiverConfig{BufferBytes: config.BufferBytes, BusyPoll: config.BusyPoll, NoGRO: config.NoGRO}
 	for _, stats := range s.stats {
 		for _, line := range [...]feed.Line{feed.LineA, feed.LineB} {
@@ -208,7 +207,7 @@ func (s *Subscriber) drive(ctx context.Context, finished func() bool) error {
 // with the time at which it began: a slow callback must not look like silence.
 func (s *Subscriber) step(wait time.Duration) (next time.Duration, err error) {
 	defer s.unlock()
-	if _, err := s.receiver.Receive(wait, s.pass.each); err != nil {
+	if _, err := s.receiver.ReceiveBatches(wait, s.pass.each); err != nil {
 		return 0, err
 	}
 	s.lock()
@@ -238,7 +237,7 @@ func (s *Subscriber) step(wait time.Duration) (next time.Duration, err error) {
 func (s *Subscriber) lock() {
 	if !s.pass.locked {
 		s.mu.Lock()
-		s.pass.locked, s.pass.member, s.pass.now = true, -1, time.Since(s.started)
+		s.pass.locked, s.pass.now = true, time.Since(s.started)
 	}
 }
 
@@ -249,22 +248,25 @@ func (s *Subscriber) unlock() {
 	}
 }
 
-func (s *Subscriber) datagram(index int, payload []byte) {
-	if index != s.pass.member || !s.pass.locked {
-		if s.pass.locked {
-			s.pass.now = time.Since(s.started) // once a socket, not once a datagram
-		}
-		s.lock()
-		s.pass.member = index
+func (s *Subscriber) datagrams(index int, payloads [][]byte) {
+	if s.pass.locked {
+		s.pass.now = time.Since(s.started) // once a batch, not once a datagram
 	}
+	s.lock()
 	from := s.members[index]
-	if s.config.Drop != nil && s.config.Drop(from.group, from.line, payload) {
+	if s.config.Drop == nil && s.config.Raw == nil {
+		s.machine.datagrams(s.pass.now, from.group, from.line, payloads)
 		return
 	}
-	if s.config.Raw != nil {
-		s.config.Raw(from.group, from.line, payload)
+	for _, payload := range payloads {
+		if s.config.Drop != nil && s.config.Drop(from.group, from.line, payload) {
+			continue
+		}
+		if s.config.Raw != nil {
+			s.config.Raw(from.group, from.line, payload)
+		}
+		s.machine.Datagram(s.pass.now, from.group, from.line, payload)
 	}
-	s.machine.Datagram(s.pass.now, from.group, from.line, payload)
 }
 
 func (s *Subscriber) publishStats() {

@@ -1,0 +1,3 @@
+package subscriber
+
+var Datagrams = (*Machine).datagrams
