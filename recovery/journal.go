@@ -11,7 +11,7 @@ import (
 
 const (
 	// Below this, LZ4 saves a few bytes and costs latency.
-	leastPackedBytes = 256
+	leastPackedBytes = 4 << 10
 	// A batch this large means that orders are waiting. LZ4 takes as long as matching does,
 	// and only halves short messages, so only its long ones are packed, if it is mostly those.
 	hurriedBytes = 256 << 10
@@ -44,6 +44,7 @@ type journal struct {
 	fileBytes   int64 // past end, the file holds zeros
 	syncedBytes int64
 	framer      framer
+	direct      *directWriter // nil unless every record is synced, and the caller has work for meanwhile
 }
 
 // resumeJournal cuts off what follows the last whole record, and makes sure
@@ -82,6 +83,14 @@ func (j *journal) append(batch *Batch, sync bool) (int, error) {
 	}
 	size := len(f.frames)
 	end := j.end.after(size, sum)
+	if j.direct != nil && size < smallRecordBytes {
+		if taken, err := j.direct.store(f.frames, j.end.offset, j.fileBytes); err != nil {
+			return 0, err
+		} else if taken {
+			j.end, j.syncedBytes = end, end.offset
+			return unpacked, nil
+		}
+	}
 	if sync && end.offset > j.fileBytes && size < smallRecordBytes {
 		f.frames = slices.Grow(f.frames, zerosAheadBytes)[:size+zerosAheadBytes]
 		clear(f.frames[size:])

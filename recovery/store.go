@@ -31,6 +31,9 @@ type Options struct {
 	// Afresh deletes whatever the folder holds of the day. It is for simulations:
 	// a day that vendors have heard would use its numbers again.
 	Afresh bool
+	// Meanwhile, if set, lets a Commit spin while the disk syncs a small batch, calling
+	// it over and over. It has an effect on Linux, and must neither wait nor use the Store.
+	Meanwhile func()
 }
 
 // Store is one trading day in a data folder, open for writing. One goroutine
@@ -40,7 +43,7 @@ type Store struct {
 	dayDir     string
 	durability Durability
 	lock       io.Closer
-	files      []disk.File
+	files      []io.Closer
 	journal    *journal
 	archive    *Archive
 	marker     marker
@@ -96,6 +99,11 @@ func Open(options Options, replayer Replayer) (*Store, Report, error) {
 	}
 	if err != nil {
 		return nil, report, errors.Join(err, s.release())
+	}
+	if options.Meanwhile != nil && s.durability == Sync && s.fs == disk.OS() {
+		if s.journal.direct = openDirect(filepath.Join(s.dayDir, journalName), options.Meanwhile); s.journal.direct != nil {
+			s.files = append(s.files, s.journal.direct)
+		}
 	}
 	return s, report, nil
 }
