@@ -48,6 +48,9 @@ func (s *Server) engineOptions(day exchange.Day) exchange.Options {
 		Store: recovery.Options{Dir: settings.Data, Durability: recovery.Durability(settings.Durability), FS: s.options.FS},
 		Day:   day, Plan: settings.Network.Plan(), Layout: settings.Layout(), Watch: &s.watch, CheckpointBytes: int64(settings.CheckpointKiB) << 10,
 	}
+	if s.polls() {
+		options.Store.Meanwhile = s.whileSyncing
+	}
 	if s.day.Load() == nil { // the run's first day
 		options.Halted, options.Reboot, options.Clock = s.options.Halted, s.options.Reboot, min(s.options.Start, s.options.Until)
 	}

@@ -24,6 +24,7 @@ type inbox struct {
 	stalls          atomic.Uint64 // times that a sender found it full
 	filled          chan struct{} // signalled when it stops being empty
 	room            chan struct{} // signalled when a sender may try again
+	turn            chan struct{} // held by the sender that puts; the others queue for it
 	closed          <-chan struct{}
 	capacity        int
 	batchCommands   int // belongs to the goroutine that takes
@@ -33,7 +34,10 @@ type inbox struct {
 }
 
 func newInbox(capacity int, closed <-chan struct{}) *inbox {
-	return &inbox{filled: make(chan struct{}, 1), room: make(chan struct{}, 1), closed: closed, capacity: capacity, batchCommands: maxStandardBatchCommands}
+	return &inbox{
+		filled: make(chan struct{}, 1), room: make(chan struct{}, 1), turn: make(chan struct{}, 1),
+		closed: closed, capacity: capacity, batchCommands: maxStandardBatchCommands,
+	}
 }
 
 func signal(c chan struct{}) {
@@ -53,9 +57,16 @@ func (b *inbox) follow(next *session) {
 	signal(b.room)
 }
 
-// put queues a session's commands in order, and waits while there is no room.
+// put queues a session's commands in order, and waits while there is no room. Senders
+// take turns, so none is starved, and a batch has many logins' issues, which makes for long runs.
 func (b *inbox) put(ctx context.Context, of *session, commands []order.Command) error {
-	for waited := false; ; waited = true {
+	select {
+	case b.turn <- struct{}{}: // the holder gives it up if the exchange stops
+		defer func() { <-b.turn }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	for {
 		b.mu.Lock()
 		if of != b.session {
 			commands = nil
@@ -67,9 +78,6 @@ func (b *inbox) put(ctx context.Context, of *session, commands []order.Command) 
 		b.mu.Unlock()
 		signal(b.filled)
 		if commands = commands[count:]; len(commands) == 0 {
-			if waited {
-				signal(b.room) // the next sender's turn
-			}
 			return nil
 		}
 		b.stalls.Add(1)
@@ -83,10 +91,13 @@ func (b *inbox) put(ctx context.Context, of *session, commands []order.Command) 
 	}
 }
 
-// putNow is put for the goroutine that takes, which cannot wait for room. It has few commands, of the current session.
-func (b *inbox) putNow(commands []order.Command) {
+// putNow is put for the goroutine that takes, which cannot wait for room. It has few commands.
+func (b *inbox) putNow(of *session, commands []order.Command) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if of != b.session {
+		return
+	}
 	b.commands = append(b.commands, commands...)
 	b.waiting.Add(int64(len(commands)))
 	b.entered.Add(uint64(len(commands)))

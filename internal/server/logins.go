@@ -127,7 +127,7 @@ func (s *Server) declareLogins(declared []exchange.Account, declare exchange.Dec
 func (s *Server) openGateway() (err error) {
 	limits := s.options.Settings.Limits
 	orders := gateway.Config{MaxConnections: limits.Connections, MaxPerAddress: limits.ConnectionsPerAddress, Logger: s.log}
-	orders.Polled = s.options.Settings.BusyPoll
+	orders.Polled = s.polls()
 	for i, login := range s.options.Settings.Accounts {
 		orders.Accounts = append(orders.Accounts, gateway.Account{
 			User: login.User, Password: login.Password, Account: order.Account(i), OrdersPerSecond: limits.OrdersPerSecond,
@@ -185,7 +185,7 @@ func (g *gatewayView) Take(name string, commands []order.Command) error {
 	}
 	err := s.assignAccounts(commands)
 	if err == nil {
-		g.inbox.putNow(commands)
+		g.inbox.putNow(s, commands)
 	}
 	return err
 }

@@ -17,10 +17,6 @@ const (
 	maxWaitingCommands = config.MaxWaitingOrders
 	// A batch this large means that orders are waiting, so the next is matched while it is stored.
 	leastAheadCommands = 1024
-	// A busy-polling loop looks at the clock after this many polls.
-	pollsPerRound = 4
-	// Letting other goroutines run wakes a thread, so it does that seldom.
-	roundsPerYield = 4096
 )
 
 // step makes one batch of whatever is due by the target time, if anything is or
@@ -220,19 +216,6 @@ func (s *Server) loop(ctx context.Context) error {
 		}
 	}
 	return s.engine.Await()
-}
-
-// poll serves the gateway's quiet connections, and returns as soon as an order waits.
-func (s *Server) poll(worked bool) {
-	for range pollsPerRound {
-		if s.gateway.Poll((*gatewayView)(s)); worked || s.inbox.waiting.Load() > 0 {
-			return
-		}
-		yieldCore()
-	}
-	if s.idleRounds++; s.idleRounds%roundsPerYield == 0 {
-		runtime.Gosched()
-	}
 }
 
 func (s *Server) idleFor(wall time.Time) time.Duration {

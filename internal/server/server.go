@@ -80,6 +80,8 @@ type Server struct {
 	failure error         // set before that
 	hung    bool          // a goroutine may still wait for the disk
 
+	noticesPutOff atomic.Bool // orders went before the last batch's notices
+
 	stoppedSignal chan struct{}
 	finished      chan struct{}
 

@@ -40,9 +40,17 @@ type loans struct {
 // Poll reads the orders that have arrived and writes the notices that are ready, on
 // the caller's goroutine and without waiting. Call it all the time, if Config.Polled is set.
 func (s *Server) Poll(p Poller) {
-	s.loans.mu.Lock()
-	defer s.loans.mu.Unlock()
-	s.loans.out = slices.DeleteFunc(s.loans.out, func(l *loan) bool {
+	s.PollOrders(p)
+	s.writing.poll(p)
+}
+
+// PollOrders is Poll without the notices, for a caller that will write them soon.
+func (s *Server) PollOrders(p Poller) { s.reading.poll(p) }
+
+func (ls *loans) poll(p Poller) {
+	ls.mu.Lock()
+	defer ls.mu.Unlock()
+	ls.out = slices.DeleteFunc(ls.out, func(l *loan) bool {
 		keep := l.poll(p)
 		if !keep {
 			close(l.back)
@@ -72,7 +80,7 @@ func (ls *loans) lend(ctx context.Context, poll func(Poller) (keep bool)) {
 func (c *connection) lendReading(ctx context.Context, session string) (err error) {
 	defer c.socket.muteArrivals()()
 	var batch []order.Command
-	c.server.loans.lend(ctx, func(p Poller) (keep bool) {
+	c.server.reading.lend(ctx, func(p Poller) (keep bool) {
 		r := &c.reader
 		kept := copy(r.buffer, r.unread)
 		n, open := c.socket.read(r.buffer[kept:min(kept+maxPolledBytes, len(r.buffer))])
@@ -111,7 +119,7 @@ func (c *connection) appendOrders(ctx context.Context, batch []order.Command) (_
 // lendWriting leaves in out whatever Poll did not write.
 func (c *connection) lendWriting(ctx context.Context, session string, out *outgoing) {
 	emit := out.add
-	c.server.loans.lend(ctx, func(p Poller) (keep bool) {
+	c.server.writing.lend(ctx, func(p Poller) (keep bool) {
 		if p.Ready(c.account.Account.Account, session, out.next, emit) != nil || len(out.packets) > maxPolledBytes {
 			return false
 		}

@@ -72,7 +72,8 @@ type Stats struct {
 
 // Server is the gateway's TCP side.
 type Server struct {
-	loans    loans
+	reading, writing loans
+
 	exchange Exchange
 	config   Config
 	accounts []*account
