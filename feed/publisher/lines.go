@@ -73,13 +73,14 @@ func (l *Lines) Send(runs []recovery.Run) {
 			packets += len(runs[count].Sizes)
 		}
 		for _, line := range bothLines {
-			l.sendOn(line, runs[:count])
+			l.SendOn(line, runs[:count])
 		}
 		runs = runs[count:]
 	}
 }
 
-func (l *Lines) sendOn(line feed.Line, runs []recovery.Run) {
+// SendOn is Send on one line. The caller owes the other line the same runs.
+func (l *Lines) SendOn(line feed.Line, runs []recovery.Run) {
 	for i := range runs {
 		run := &runs[i]
 		group, isMulticast := run.Stream.Group()

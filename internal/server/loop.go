@@ -112,7 +112,7 @@ func (s *Server) publish(wall time.Time, out *exchange.Output) {
 	if out.Maintain {
 		s.outlet.maintain(s.engine.Day().Feeds.Groups())
 	}
-	s.outlet.send(out, s.session.Load(), console.Taken{At: wall, Orders: len(s.input.Commands)})
+	s.send(out, console.Taken{At: wall, Orders: len(s.input.Commands)})
 	s.followSession(s.engine.Session())
 	s.inbox.done()
 	s.followUp(wall, out)
@@ -196,6 +196,7 @@ func (s *Server) loop(ctx context.Context) error {
 		if busy := s.tidy(); busy || worked || s.options.Settings.BusyPoll {
 			select {
 			case job := <-s.jobs:
+				s.outlet.finish()
 				job()
 			default:
 			}

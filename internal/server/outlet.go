@@ -30,6 +30,7 @@ type outlet struct {
 	queue   chan *parcel
 	pending atomic.Int32
 	sender  sync.WaitGroup
+	lag     lag
 }
 
 type parcel struct {
@@ -79,35 +80,46 @@ func (o *outlet) multicast(runs []recovery.Run) {
 
 // maintain sends the groups' routing-maintenance datagrams.
 func (o *outlet) maintain(groups []uint8) {
+	o.finish()
 	o.lines.Maintain(groups)
 	o.pacer.lines.Maintain(groups)
 }
 
 func (o *outlet) send(out *exchange.Output, to *session, taken console.Taken) {
-	if o.tap != nil {
+	if o.finish(); o.tap != nil {
 		o.tap.Publish(out)
 		o.latency.Sent(taken)
 		to.release(out.Runs)
 		return
 	}
-	size := 0
-	for i := range out.Multicast {
-		size += len(out.Multicast[i].Data)
-	}
-	if size < leastHandedOverBytes && o.pending.Load() == 0 {
+	if o.sendsAtOnce(out) {
 		o.multicast(out.Multicast)
 		o.latency.Sent(taken)
 		to.release(out.Runs)
 		return
 	}
 	p := <-o.spare
+	p.fill(out)
+	o.post(p, false, to, taken)
+}
+
+func (o *outlet) sendsAtOnce(out *exchange.Output) bool {
+	size := 0
+	for i := range out.Multicast {
+		size += len(out.Multicast[i].Data)
+	}
+	return size < leastHandedOverBytes && o.pending.Load() == 0
+}
+
+// fill copies what a batch has for the lines and the logins.
+func (p *parcel) fill(out *exchange.Output) {
 	p.multicast = exchange.CopyRuns(p.multicast, out.Multicast, func(*recovery.Run) bool { return true })
 	p.notices = exchange.CopyRuns(p.notices, out.Runs, func(run *recovery.Run) bool { return run.Stream.Kind == recovery.Notices })
-	o.post(p, false, to, taken)
 }
 
 // post hands over a parcel that was spare.
 func (o *outlet) post(p *parcel, ahead bool, to *session, taken console.Taken) {
+	o.finish()
 	p.ahead, p.session, p.taken = ahead, to, taken
 	o.pending.Add(1)
 	o.queue <- p
@@ -115,6 +127,7 @@ func (o *outlet) post(p *parcel, ahead bool, to *session, taken console.Taken) {
 
 // drain returns once everything but reference data has been sent.
 func (o *outlet) drain() {
+	o.finish()
 	var held [parcels]*parcel
 	for i := range held {
 		held[i] = <-o.spare
@@ -125,6 +138,7 @@ func (o *outlet) drain() {
 }
 
 func (o *outlet) close() error {
+	o.finish()
 	close(o.queue)
 	o.sender.Wait()
 	return errors.Join(o.lines.Close(), o.pacer.close())

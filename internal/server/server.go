@@ -80,7 +80,7 @@ type Server struct {
 	failure error         // set before that
 	hung    bool          // a goroutine may still wait for the disk
 
-	noticesPutOff atomic.Bool // orders went before the last batch's notices
+	spun atomic.Bool // the last batch's sync left its thread free for other work
 
 	stoppedSignal chan struct{}
 	finished      chan struct{}
