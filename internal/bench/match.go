@@ -6,9 +6,12 @@ import (
 	"fmt"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/flow"
 )
 
 // bookSums is the matcher's sink. For each issue it keeps a sum over the open
@@ -48,6 +51,24 @@ func (s *bookSums) compare(matcher *match.Matcher) error {
 	return nil
 }
 
+func generate(ctx context.Context, generator *flow.Generator, commands []order.Command) error {
+	for i := range commands {
+		if err := generator.Next(&commands[i]); err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+func applyAll(matcher *match.Matcher, commands []order.Command) {
+	for i := range commands {
+		if i%match.PrefetchWindow == 0 {
+			matcher.Prefetch(commands[i:])
+		}
+		matcher.Apply(&commands[i])
+	}
+}
+
 // measureMatcher times the matcher alone. The clock stands while the next commands are made.
 func measureMatcher(ctx context.Context, r *run, name string) error {
 	day := NewDay(r.Issues)
@@ -61,32 +82,27 @@ func measureMatcher(ctx context.Context, r *run, name string) error {
 	if err != nil {
 		return err
 	}
-	commands, applied, took := make([]order.Command, 4*chunkCommands), 0, time.Duration(0)
-	applyUntil := func(done func() bool) error {
-		for !done() && ctx.Err() == nil {
-			for i := range commands {
-				if err := generator.Next(&commands[i]); err != nil {
-					return err
-				}
-			}
-			began := time.Now()
-			for i := range commands {
-				if i%match.PrefetchWindow == 0 {
-					matcher.Prefetch(commands[i:])
-				}
-				matcher.Apply(&commands[i])
-			}
-			applied, took = applied+len(commands), took+time.Since(began)
-		}
-		return ctx.Err()
-	}
-	if err := applyUntil(func() bool { return matcher.Resting() >= r.MatchResting }); err != nil {
+	commands, next := make([]order.Command, 4*chunkCommands), make([]order.Command, 4*chunkCommands)
+	if err := generate(ctx, generator, commands); err != nil {
 		return err
 	}
-	applied, took, sink.rejected = 0, 0, 0
-	if _, err := r.timed(func() error {
-		began := time.Now()
-		return applyUntil(func() bool { return applied > 0 && time.Since(began) >= r.Length })
+	for ; matcher.Resting() < r.MatchResting; commands, next = next, commands { // not timed, so both cores work
+		var beside errgroup.Group
+		beside.Go(func() error { return generate(ctx, generator, next) })
+		applyAll(matcher, commands)
+		if err := beside.Wait(); err != nil {
+			return err
+		}
+	}
+	applied, took := 0, time.Duration(0)
+	sink.rejected = 0
+	if _, err := r.timed(func() (err error) {
+		for start := time.Now(); err == nil && (applied == 0 || time.Since(start) < r.Length); err = generate(ctx, generator, commands) {
+			began := time.Now()
+			applyAll(matcher, commands)
+			applied, took = applied+len(commands), took+time.Since(began)
+		}
+		return err
 	}); err != nil {
 		return err
 	}

@@ -141,10 +141,7 @@ func (t *Tape) shortenWarmUp(day *exchange.Day) (dropped int, err error) {
 		for i := range window {
 			window[i] = t.command(first + i)
 		}
-		matcher.Prefetch(window)
-		for i := range window {
-			matcher.Apply(&window[i])
-		}
+		applyAll(matcher, window)
 	}
 	dropped = t.WarmUp
 	for _, c := range slices.Backward(t.commands[:t.WarmUp]) {
