@@ -15,7 +15,7 @@ import (
 // sizeClass stands for a size. The higher it is, the shorter are its packets.
 type sizeClass uint8
 
-const sizeClasses = 128
+const sizeClasses = 64
 
 // mboClass has a class for each common size, and 0 for the rest and for split transactions.
 func mboClass(sizes []uint16) sizeClass {
@@ -38,9 +38,9 @@ func mboClass(sizes []uint16) sizeClass {
 	}
 }
 
-// standardClass spans 11 bytes, which parts nearly all the sizes that a choice of tags can add up to.
+// standardClass spans 22 bytes, which parts nearly all the sizes that a choice of tags can add up to.
 func standardClass(messageBytes int) sizeClass {
-	return sizeClass((standard.BoardBytes - messageBytes) / 11)
+	return sizeClass((standard.BoardBytes - messageBytes) / 22)
 }
 
 // unit is packets that stay together: a transaction, or a message.
