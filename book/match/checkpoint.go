@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"hash/fnv"
 	"math"
-	"slices"
 
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/spec"
@@ -83,10 +82,15 @@ func (m *Matcher) BeginCheckpoint() {
 // the part. All parts up to done, joined in order, are the state for Restore.
 // Equal states may give different bytes.
 func (m *Matcher) ContinueCheckpoint(budget int) (part []byte, done bool) {
+	return m.AppendCheckpoint(nil, budget)
+}
+
+// AppendCheckpoint is ContinueCheckpoint, with the part appended to dst.
+func (m *Matcher) AppendCheckpoint(dst []byte, budget int) (longer []byte, done bool) {
 	const ordersPerIssue = 16 // about as slow to save
 	c := &m.checkpoint
 	if !c.active {
-		return nil, true
+		return dst, true
 	}
 	for budget = max(budget, 1); budget > 0 && c.nextIssue < len(m.issues); budget -= ordersPerIssue {
 		m.preserveIssue(&m.issues[c.nextIssue])
@@ -99,11 +103,11 @@ func (m *Matcher) ContinueCheckpoint(budget int) (part []byte, done bool) {
 		c.slotsLeft--
 	}
 	// All parts are held until the last is written, so each gets no more room than it needs.
-	part, c.out = slices.Clone(c.out), c.out[:0]
+	longer, c.out = append(dst, c.out...), c.out[:0]
 	if c.active = c.nextIssue < len(m.issues) || c.slotsLeft > 0; !c.active {
 		c.out = nil
 	}
-	return part, !c.active
+	return longer, !c.active
 }
 
 // preserve must come before any change to a stored order, other than to its links.

@@ -85,6 +85,7 @@ type checkpointer struct {
 	everyBytes int64 // zero goes by the size of the books
 	inline     bool
 	started    bool
+	room       room
 	draft      *draft
 	saved      chan error // not nil while one is being written
 }
@@ -116,7 +117,11 @@ func (e *Engine) Tidy() (busy bool, err error) {
 			c.started = true
 			return true, nil
 		}
-		if e.failure != nil || e.store.BytesSinceCheckpoint() < c.spacingBytes(e.Resting()) {
+		spacing, since := c.spacingBytes(e.Resting()), e.store.BytesSinceCheckpoint()
+		if !c.inline && spacing-since < min(spacing/4, roomAheadBytes) {
+			c.room.prepare(e.Resting(), len(e.day.Issues))
+		}
+		if e.failure != nil || since < spacing {
 			return false, nil
 		}
 		c.draft, err = e.beginCheckpoint()
@@ -179,8 +184,11 @@ func (e *Engine) beginCheckpoint() (*draft, error) {
 }
 
 func (e *Engine) gather(d *draft, orders int) (done bool) {
-	part, done := e.matcher.ContinueCheckpoint(orders)
-	d.parts = append(d.parts, part)
+	r := &e.saver.room
+	part, done := e.matcher.AppendCheckpoint(r.next(), orders)
+	if d.parts = append(d.parts, r.keep(part)); done {
+		*r = room{}
+	}
 	return done
 }
 
