@@ -52,19 +52,15 @@ func (c *Checkpoint) Save(state [][]byte) error {
 	if err := s.archive.file.Sync(); err != nil {
 		return err
 	}
-	size := 4
-	for _, part := range state {
-		size += 4 + len(part)
-	}
 	content := le.AppendUint64(le.AppendUint64(fileHeader(checkpointMagic), c.at.records), uint64(c.at.offset))
 	content = le.AppendUint32(le.AppendUint64(content, uint64(c.at.lastOffset)), c.at.lastSum)
-	content = slices.Grow(s.archive.appendIndex(content, archiveBytes, c.extents), size)
+	pieces := [][]byte{s.archive.appendIndex(content, archiveBytes, c.extents)} // not joined, as the state is large
 	for _, part := range state {
-		content = append(le.AppendUint32(content, uint32(len(part))), part...)
+		pieces = append(pieces, le.AppendUint32(nil, uint32(len(part))), part)
 	}
 	// One draft name for all checkpoints, so that crashes leave no heap of them.
 	next := filepath.Join(s.dayDir, "next-checkpoint")
-	if err := disk.Replace(s.fs, next, seal(content)); err != nil {
+	if err := disk.Replace(s.fs, next, sealPieces(pieces)...); err != nil {
 		return err
 	}
 	if err := s.fs.Rename(next, checkpointPath(s.dayDir, c.at.records)); err != nil {

@@ -78,6 +78,15 @@ func seal(content []byte) []byte {
 	return le.AppendUint32(content, crc32.Checksum(content, castagnoli))
 }
 
+// sealPieces is seal for content that is in pieces.
+func sealPieces(pieces [][]byte) [][]byte {
+	var sum uint32
+	for _, piece := range pieces {
+		sum = crc32.Update(sum, castagnoli, piece)
+	}
+	return append(pieces, le.AppendUint32(nil, sum))
+}
+
 // readSealed returns what lies between a sealed file's header and its checksum.
 func readSealed(fs disk.FS, path, magic string) ([]byte, error) {
 	content, err := disk.ReadFile(fs, path)

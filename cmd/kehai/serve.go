@@ -123,7 +123,7 @@ func serve(cmd *cobra.Command, options server.Options) error {
 // limitGarbage has Go collect garbage before it doubles the heap, unless GOGC says otherwise.
 // That costs little, as most of the heap is orders, which the collector does not look into.
 func limitGarbage() {
-	const garbagePercent = 20
+	const garbagePercent = 10
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(garbagePercent)
 	}

@@ -152,7 +152,7 @@ func (e *Engine) checkpointNow() error {
 		return err
 	}
 	for done := false; !done; {
-		done = e.gather(d, math.MaxInt32)
+		done = e.gather(d, math.MaxUint16)
 	}
 	return d.save()
 }

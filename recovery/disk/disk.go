@@ -3,6 +3,7 @@
 package disk
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
 	"io"
@@ -61,8 +62,8 @@ func ReadFile(fs FS, path string) ([]byte, error) {
 	return content, nil
 }
 
-// Replace writes a file durably, so that it appears whole or not at all.
-func Replace(fs FS, path string, content []byte) error {
+// Replace writes a file durably, so that it appears whole or not at all. Its content may be in pieces.
+func Replace(fs FS, path string, content ...[]byte) error {
 	draft := filepath.Join(filepath.Dir(path), "draft-"+filepath.Base(path))
 	file, err := fs.Create(draft)
 	if err != nil {
@@ -78,11 +79,20 @@ func Replace(fs FS, path string, content []byte) error {
 	return fs.SyncDir(filepath.Dir(path))
 }
 
-func fill(file File, content []byte) error {
-	if _, err := file.WriteAt(content, 0); err != nil {
+func fill(file File, pieces [][]byte) error {
+	const mostBufferBytes = 256 << 10
+	var size int64
+	for _, piece := range pieces {
+		size += int64(len(piece))
+	}
+	out := bufio.NewWriterSize(io.NewOffsetWriter(file, 0), int(min(size, mostBufferBytes)))
+	for _, piece := range pieces {
+		_, _ = out.Write(piece) // Flush returns its error
+	}
+	if err := out.Flush(); err != nil {
 		return err
 	}
-	if err := file.Truncate(int64(len(content))); err != nil {
+	if err := file.Truncate(size); err != nil {
 		return err
 	}
 	return file.Sync()
