@@ -16,13 +16,9 @@ type codeCell struct {
 
 func newCodeTable(issues int) codeTable { return make(codeTable, 1<<bits.Len(uint(2*issues))) }
 
-func (t codeTable) home(code *spec.IssueCode) uint64 {
-	return (le.Uint64(code[:]) ^ uint64(le.Uint32(code[8:]))) * 0x9E3779B97F4A7C15 >> 40 & uint64(len(t)-1)
-}
-
 // cell returns the one that holds code, or the empty one where it would go.
 func (t codeTable) cell(code *spec.IssueCode) *codeCell {
-	for i := t.home(code); ; i++ {
+	for i := (le.Uint64(code[:]) ^ uint64(le.Uint32(code[8:]))) * 0x9E3779B97F4A7C15 >> 40; ; i++ {
 		if cell := &t[i&uint64(len(t)-1)]; cell.code == *code || cell.place == 0 {
 			return cell
 		}

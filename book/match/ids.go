@@ -145,7 +145,7 @@ func (t *idTable) after(i int) int {
 }
 
 // homeOf returns the bucket at which the search for an order begins.
-func (x *idIndex) homeOf(account order.Account, id uint64) *idBucket {
+func (x *idIndex) homeOf(account order.Account, id uint64) (*idBucket, idHash) {
 	t, hash := x.locate(account, id)
-	return &t.buckets[t.home(hash)]
+	return &t.buckets[t.home(hash)], hash
 }

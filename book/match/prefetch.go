@@ -6,23 +6,15 @@ import (
 )
 
 // PrefetchWindow is how many commands Prefetch looks at.
-const PrefetchWindow = 128
+const PrefetchWindow = 64
 
 // prefetcher follows each chain of memory one link at a time, for all commands together.
 // The loops that read are short and do not branch on what they read, so that the processor
 // waits for many lines at once. A link that is missing leads to slot 0, which is harmless to read.
 type prefetcher struct {
-	searches                   [PrefetchWindow]search
 	buckets                    []*idBucket
 	entering, changing, taking []target
 	sum                        uint32 // keeps the compiler from dropping the reads
-}
-
-// search is where the index has a command's ID.
-type search struct {
-	table *idTable
-	home  int
-	hash  idHash
 }
 
 // target is what is known so far of the memory that one command will need.
@@ -45,9 +37,7 @@ func (m *Matcher) Prefetch(upcoming []order.Command) {
 		return // too few waits to share, or no slot 0 yet
 	}
 	p := &m.prefetcher
-	upcoming = upcoming[:min(len(upcoming), PrefetchWindow)]
-	m.readHomes(upcoming)
-	m.sortTargets(upcoming)
+	m.sortTargets(upcoming[:min(len(upcoming), PrefetchWindow)])
 	p.readBuckets()
 	p.readIssues(p.entering)
 	m.readChanging()
@@ -65,38 +55,19 @@ func (m *Matcher) Prefetch(upcoming []order.Command) {
 	m.readQueues()
 }
 
-// readHomes reads where the searches for each command's ID and issue begin.
-func (m *Matcher) readHomes(upcoming []order.Command) {
-	searches := m.prefetcher.searches[:len(upcoming)]
-	var sum uint32
-	for i := range upcoming {
-		cmd, s := &upcoming[i], &searches[i]
-		s.table, s.hash = m.ids.locate(cmd.Account, cmd.ID)
-		s.home = s.table.home(s.hash)
-		sum += m.codes[m.codes.home(&cmd.Issue)].place
-	}
-	for i := range searches {
-		sum += uint32(searches[i].table.buckets[searches[i].home].tags)
-	}
-	m.prefetcher.sum += sum
-}
-
-// sortTargets also lists the further buckets that searches will reach.
 func (m *Matcher) sortTargets(upcoming []order.Command) {
 	p := &m.prefetcher
 	p.buckets, p.entering, p.changing, p.taking = p.buckets[:0], p.entering[:0], p.changing[:0], p.taking[:0]
 	for i := range upcoming {
-		cmd, s := &upcoming[i], &p.searches[i]
-		bucket := &s.table.buckets[s.home]
-		if bucket.passed > 0 && bucket.tagged(s.hash.tag) == 0 {
-			bucket = &s.table.buckets[s.table.after(s.home)]
-			p.buckets = append(p.buckets, bucket)
-		}
+		cmd := &upcoming[i]
+		bucket, hash := m.ids.homeOf(cmd.Account, cmd.ID)
+		p.buckets = append(p.buckets, bucket)
 		if cmd.Action != order.New {
 			t := extend(&p.changing)
-			t.command, t.bucket, t.hash = cmd, bucket, s.hash
+			t.command, t.bucket, t.hash = cmd, bucket, hash
 			if cmd.NewID != 0 {
-				p.buckets = append(p.buckets, m.ids.homeOf(cmd.Account, cmd.NewID))
+				bucket, _ = m.ids.homeOf(cmd.Account, cmd.NewID)
+				p.buckets = append(p.buckets, bucket)
 			}
 		} else if is := m.issueOf(&cmd.Issue); is != nil {
 			t := extend(&p.entering)
@@ -223,7 +194,8 @@ func (m *Matcher) readQueues() {
 	}
 	for i := range p.taking {
 		o := p.taking[i].order
-		bucket, next := m.ids.homeOf(o.account, o.id), m.orders.at(o.next)
+		bucket, _ := m.ids.homeOf(o.account, o.id)
+		next := m.orders.at(o.next)
 		sum += uint32(bucket.tags) + uint32(next.id) + uint32(next.side)
 	}
 	p.sum += sum

@@ -295,8 +295,8 @@ func (r *restorer) register(orders []pick) error {
 	for window := range slices.Chunk(orders, PrefetchWindow) {
 		p.buckets = p.buckets[:0]
 		for _, loaded := range window {
-			o := &r.entries[loaded.slot]
-			p.buckets = append(p.buckets, m.ids.homeOf(o.account, o.id))
+			bucket, _ := m.ids.homeOf(r.entries[loaded.slot].account, r.entries[loaded.slot].id)
+			p.buckets = append(p.buckets, bucket)
 		}
 		p.readBuckets()
 		for i := range window {
