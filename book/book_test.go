@@ -32,7 +32,7 @@ func keeping(event book.Event) book.Event {
 	return event
 }
 
-func apply(t *testing.T, b *book.Book, events ...book.Event) []book.Event {
+func apply(t testing.TB, b *book.Book, events ...book.Event) []book.Event {
 	t.Helper()
 	require.NoError(t, b.Apply(&book.Transaction{Events: events}))
 	return events
