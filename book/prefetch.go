@@ -54,7 +54,7 @@ func (p *Prefetcher) read(words []*uint32) {
 
 // readIndexes reads the cells of the IDs, the best rungs, and the slots that new orders will take.
 func (p *Prefetcher) readIndexes() {
-	const rungsPerCacheLine = 4
+	const rungsPerCacheLine, nearRungs = 4, 16 // most prices are near the best
 	words := p.words
 	for i := range p.removals {
 		if e := &p.removals[i]; e.queues.ids.count > 0 {

@@ -10,7 +10,6 @@ import (
 const (
 	conditionBits = 8
 	maxQuantity   = math.MaxInt64 >> conditionBits
-	nearRungs     = 15 // of a ladder, which search tries first
 )
 
 // queues stores a book's orders. Everything is linked by index, so that the
@@ -67,19 +66,14 @@ func (q *queues) ladder(side spec.Side) *[]rung {
 }
 
 // search returns the index of the first rung that has at least this rank.
-// Most prices are near the best, so it looks there first, without branches that the processor would guess wrong.
 func search(ladder []rung, rank int64) int {
-	low := max(len(ladder)-nearRungs, 0)
-	count := len(ladder) - low
-	if low > 0 && ladder[low].rank > rank {
-		low, count = 0, low
-	}
-	for ; count > 0; count >>= 1 {
-		var below int
-		if ladder[low+count>>1].rank < rank {
-			below = 1
+	low, high := 0, len(ladder)
+	for low < high {
+		if middle := int(uint(low+high) >> 1); ladder[middle].rank < rank {
+			low = middle + 1
+		} else {
+			high = middle
 		}
-		low += -below & (count - count>>1)
 	}
 	return low
 }
