@@ -103,11 +103,11 @@ func (m *Matcher) AppendCheckpoint(dst []byte, budget int) (longer []byte, done 
 		c.slotsLeft--
 	}
 	// All parts are held until the last is written, so each gets no more room than it needs.
-	longer, c.out = append(dst, c.out...), c.out[:0]
+	dst, c.out = append(dst, c.out...), c.out[:0]
 	if c.active = c.nextIssue < len(m.issues) || c.slotsLeft > 0; !c.active {
 		c.out = nil
 	}
-	return longer, !c.active
+	return dst, !c.active
 }
 
 // preserve must come before any change to a stored order, other than to its links.
