@@ -18,7 +18,9 @@ import (
 )
 
 func TestBusyPollingAnswersEveryOrderOnBothLines(t *testing.T) {
-	r := newRig(t, 9*time.Hour, 0, func(o *Options) { o.Settings.BusyPoll, o.Settings.Durability, o.Settings.Strict = true, config.Sync, true })
+	r := newRig(t, 9*time.Hour, 0, func(o *Options) {
+		o.Settings.BusyPoll, o.Settings.Durability, o.Settings.Strict = true, config.Sync, true
+	})
 	vendor, client := r.subscribe(subscriber.Config{}, subscriber.Handler{}), r.logIn(gateway.Login{})
 	for id := uint64(1); id < 200; {
 		var want []string
