@@ -59,3 +59,11 @@ func TestFailedDirectWriteFailsTheCommit(t *testing.T) {
 	require.Equal(t, err, d.store.Commit(batch, Reservation{}))
 	d.requireHolds(2, 2)
 }
+
+func TestWorkForMeanwhileIsNotKeptWaitingByAnOrdinarySync(t *testing.T) {
+	d, calls := newDirectDay(t)
+	d.commit(1)
+	before := *calls
+	d.commit(6000)
+	require.Equal(t, before+1, *calls)
+}

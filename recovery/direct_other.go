@@ -3,7 +3,7 @@
 package recovery
 
 // directWriter stands for Linux's. Elsewhere every record is written and then synced.
-type directWriter struct{}
+type directWriter struct{ meanwhile func() }
 
 func openDirect(string, func()) *directWriter { return nil }
 

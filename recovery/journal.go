@@ -91,6 +91,7 @@ func (j *journal) append(batch *Batch, sync bool) (int, error) {
 			return unpacked, nil
 		}
 	}
+	j.beforeSleep()
 	if sync && end.offset > j.fileBytes && size < smallRecordBytes {
 		f.frames = slices.Grow(f.frames, zerosAheadBytes)[:size+zerosAheadBytes]
 		clear(f.frames[size:])
@@ -109,6 +110,13 @@ func (j *journal) append(batch *Batch, sync bool) (int, error) {
 	}
 	j.end = end
 	return unpacked, nil
+}
+
+// beforeSleep gives one turn to the work that the caller has put off until a direct write.
+func (j *journal) beforeSleep() {
+	if j.direct != nil {
+		j.direct.meanwhile()
+	}
 }
 
 func worthPacking(batch *Batch, size int) bool {

@@ -65,6 +65,7 @@ func (s *Store) reserve(r Reservation) error {
 	if s.running && r == s.marker.Reservation {
 		return nil
 	}
+	s.journal.beforeSleep()
 	if err := s.journal.file.Sync(); err != nil {
 		return err
 	}

@@ -32,7 +32,8 @@ type Options struct {
 	// a day that vendors have heard would use its numbers again.
 	Afresh bool
 	// Meanwhile, if set, lets a Commit spin while the disk syncs a small batch, calling
-	// it over and over. It has an effect on Linux, and must neither wait nor use the Store.
+	// it over and over. Any other sync is preceded by one call.
+	// It has an effect on Linux, and must neither wait nor use the Store.
 	Meanwhile func()
 }
 

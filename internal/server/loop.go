@@ -29,6 +29,9 @@ func (s *Server) step(wall time.Time, target spec.Time, always bool) error {
 	if !always && len(in.Commands) == 0 && len(in.HealthChecks) == 0 && s.engine.NextTimer() > horizon {
 		return s.engine.Await()
 	}
+	if len(in.Commands) > mostOvertakingOrders || s.engine.NextTimer() <= in.Until { // which may be every issue's auction
+		s.outlet.finish()
+	}
 	if len(in.Commands) >= leastAheadCommands && s.outlet.tap == nil && s.fileRetryAt.IsZero() {
 		return s.commitAhead(wall)
 	}

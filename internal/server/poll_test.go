@@ -2,11 +2,16 @@ package server
 
 import (
 	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/publisher"
 	"github.com/kehai/kehai/feed/subscriber"
@@ -14,6 +19,7 @@ import (
 	"github.com/kehai/kehai/internal/console"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/tcp/gateway"
 )
 
@@ -67,5 +73,25 @@ func TestLineBAndNoticesFollowBeforeAnythingElse(t *testing.T) {
 		require.Equal(t, [3]uint64{before + 1, before, before}, sent())
 		next()
 		require.Equal(t, [3]uint64{before + 1, before + 1, before + 1}, sent())
+	}
+}
+
+func TestOnlyAFewOrdersOvertakeLineB(t *testing.T) {
+	for orders, overtake := range map[int]bool{mostOvertakingOrders: true, mostOvertakingOrders + 1: false} {
+		t.Run(fmt.Sprint(orders), func(t *testing.T) {
+			files := &faultyDisk{FS: disk.OS()}
+			r := newRig(t, 9*time.Hour, 0, func(o *Options) { o.FS, o.Settings.Strict = files, true })
+			r.endsWith = exchange.ErrJournal
+			var led, owed atomic.Bool
+			require.NoError(t, r.Do(r.ctx, func(*exchange.Engine) {
+				r.outlet.drain()
+				led.Store(r.outlet.lead(&exchange.Output{}, nil, console.Taken{}))
+				files.fault.Store(new(sync.OnceValue(func() error { owed.Store(r.outlet.lag.owed.Load()); return syscall.ENOSPC })))
+				r.inbox.putNow(r.session.Load(), slices.Repeat([]order.Command{{Action: order.Cancel, ID: 1}}, orders))
+			}))
+			<-r.failed
+			require.True(t, led.Load())
+			require.Equal(t, overtake, owed.Load())
+		})
 	}
 }

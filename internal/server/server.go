@@ -80,7 +80,7 @@ type Server struct {
 	failure error         // set before that
 	hung    bool          // a goroutine may still wait for the disk
 
-	spun atomic.Bool // the last batch's sync left its thread free for other work
+	spun atomic.Bool // the last batch's sync gave other work a turn
 
 	stoppedSignal chan struct{}
 	finished      chan struct{}
