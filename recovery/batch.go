@@ -29,6 +29,10 @@ const (
 	// the wire: backup, all-day and issue basic information. Its epoch is zero.
 	Unnumbered Kind = 4
 	Trades     Kind = 5 // the exchange's own record of executions, which is not sent
+	// ITCH is a multicast group's MoldUDP64 packets, of one message each. The epoch is the reboot count.
+	ITCH Kind = 6
+	// Heartbeats is an ITCH group's packets that hold no message, and so take no number. Its epoch is zero.
+	Heartbeats Kind = 7
 )
 
 // Stream names a series of messages that are numbered one after another.
@@ -41,13 +45,13 @@ type Stream struct {
 // String names the stream for a person.
 func (s Stream) String() string {
 	switch s.Kind {
-	case MBO:
+	case MBO, ITCH:
 		return fmt.Sprintf("group %d under reboot count %d", s.Index, s.Epoch)
 	case Standard:
 		return fmt.Sprintf("group %d in epoch %d", s.Index, s.Epoch)
 	case Notices:
 		return fmt.Sprintf("account %d in session %d", s.Index, s.Epoch)
-	case Unnumbered:
+	case Unnumbered, Heartbeats:
 		return fmt.Sprintf("the unnumbered stream of group %d", s.Index)
 	case Trades:
 		return "the record of trades"
@@ -58,7 +62,7 @@ func (s Stream) String() string {
 
 // Group returns the multicast group that carries the stream, if one does.
 func (s Stream) Group() (group uint8, isMulticast bool) {
-	return uint8(s.Index), s.Kind == MBO || s.Kind == Standard || s.Kind == Unnumbered
+	return uint8(s.Index), s.Kind == MBO || s.Kind == Standard || s.Kind == Unnumbered || s.Kind == ITCH || s.Kind == Heartbeats
 }
 
 // Run is consecutive messages of one Stream.

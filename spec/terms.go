@@ -43,6 +43,12 @@ const (
 	IOC     Condition = 8 // at once or not at all; it never rests, so MBO has no value for it
 )
 
+// The further conditions of the PTS. They matter only as an order arrives, and no feed has them.
+const (
+	FOK      Condition = 9  // all at once, or not at all
+	PostOnly Condition = 10 // it rests as a day order, unless it would trade
+)
+
 // String gives the word used in order files and book files: nothing for Day.
 func (c Condition) String() string {
 	switch c {
@@ -56,6 +62,10 @@ func (c Condition) String() string {
 		return "funari"
 	case IOC:
 		return "ioc"
+	case FOK:
+		return "fok"
+	case PostOnly:
+		return "post-only"
 	default:
 		return strconv.Itoa(int(c))
 	}

@@ -24,6 +24,8 @@ type Command struct {
 	// FeedID asks for this order ID on the feed, so that a replayed capture keeps
 	// its own. It is granted if it is above every ID that the issue has used.
 	FeedID uint32
+	// MinQuantity has an IOC order on the PTS trade at least this many shares, or none.
+	MinQuantity uint32
 
 	Account     Account
 	Participant Participant
@@ -33,6 +35,9 @@ type Command struct {
 	Condition spec.Condition
 	Short     Short
 	Changes   Changes // Amend only
+	// SelfTrade and LargeValue count on the PTS, for this command alone.
+	SelfTrade  SelfTrade
+	LargeValue bool // the higher cap on an order's value applies
 	// Refusal, if set, has the order rejected for a fault found before it reached
 	// the matcher, so that the rejection takes its turn among the notices.
 	Refusal Reason
@@ -60,6 +65,9 @@ const (
 
 // Tick only lets time pass.
 const Tick Action = 8
+
+// LogOff says that Account has lost its connection. On the PTS its orders are invalidated.
+const LogOff Action = 9
 
 // The operator's actions.
 const (
@@ -97,7 +105,7 @@ const (
 )
 
 var actionNames = map[Action]string{
-	New: "new", Amend: "amend", Cancel: "cancel", Tick: "tick",
+	New: "new", Amend: "amend", Cancel: "cancel", Tick: "tick", LogOff: "log-off",
 	Halt: "halt", HaltNews: "halt-news", RefuseOrders: "refuse-orders", Resume: "resume", CancelAll: "cancel-all",
 	Disclose: "disclose", Hold: "hold", HaltError: "halt-error", ApplyToCancel: "apply-to-cancel",
 	NoApplication: "no-application", DecideCancel: "decide-cancel", DecideStand: "decide-stand",
@@ -109,7 +117,7 @@ var actionNames = map[Action]string{
 // ParseAction reads the word of an order file.
 func ParseAction(word string) (action Action, known bool) {
 	for action, name := range actionNames {
-		if name == word && action != Tick {
+		if name == word && action != Tick && action != LogOff {
 			return action, true
 		}
 	}
@@ -136,6 +144,16 @@ const (
 	ShortExempt Short = 2 // exempt from the price restriction
 )
 
+// SelfTrade says what happens when an order meets one of its own participant. Zero lets them trade.
+type SelfTrade uint8
+
+// The ways to prevent such a trade.
+const (
+	CancelResting  SelfTrade = 1
+	CancelIncoming SelfTrade = 2
+	CancelBoth     SelfTrade = 3
+)
+
 // Changes says which fields of an amendment count. The rest stay as they are.
 type Changes uint8
 
@@ -147,4 +165,6 @@ const (
 	// QuantityIncludesFills has Quantity count what the order has already
 	// executed, as OUCH does, so that a fill in flight cannot enlarge the order.
 	QuantityIncludesFills
+	// EndIfInvalid has an amendment that would be rejected invalidate its order instead, as the PTS's OUCH does.
+	EndIfInvalid
 )

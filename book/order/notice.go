@@ -18,6 +18,8 @@ type Notice struct {
 	// in Amended, this fill in Executed, and otherwise the shares removed.
 	Quantity int64
 	Open     int64 // shares still open afterwards
+	// Prevented is the shares that would have traded, with the reason OwnOrder. Price and Aggressor are then that trade's.
+	Prevented int64
 
 	OrderNumber uint64 // the exchange's number for the order, unique in the day and kept by amendments
 	MatchNumber uint64 // Executed: unique in the day, and the same for buyers and sellers
@@ -34,6 +36,8 @@ type Notice struct {
 	Reason    Reason // Rejected, Expired and Invalidated
 	Aggressor bool   // Executed: this order arrived and took a resting one
 	Large     bool   // Accepted: for so much of the listed shares that the operator should confirm it
+	// Dead marks, on the PTS, an Accepted or Amended order that will neither trade nor rest, and the Expired notice that follows.
+	Dead bool
 }
 
 // Event is what a Notice reports.

@@ -26,6 +26,8 @@ const (
 	StorageFailed    Reason = 17 // the journal cannot be written
 	Banned           Reason = 18 // the participant or the login, by the operator
 	OtherPart        Reason = 19 // another part of a split market serves the issue
+	ValueTooLarge    Reason = 20 // price times quantity
+	BadMinQuantity   Reason = 21
 )
 
 // Reasons for an expiry or an invalidation.
@@ -35,6 +37,10 @@ const (
 	DayOver      Reason = 66
 	ByOperator   Reason = 67
 	Rebooted     Reason = 68
+	LoggedOff    Reason = 69
+	OwnOrder     Reason = 70 // a trade with oneself was prevented
+	WouldTrade   Reason = 71 // a post-only order
+	IssueHalted  Reason = 72
 )
 
 var reasonNames = map[Reason]string{
@@ -58,11 +64,17 @@ var reasonNames = map[Reason]string{
 	StorageFailed:    "storage-failed",
 	Banned:           "banned",
 	OtherPart:        "other-part",
+	ValueTooLarge:    "value-too-large",
+	BadMinQuantity:   "bad-minimum-quantity",
 	NotImmediate:     "not-immediate",
 	AuctionOver:      "auction-over",
 	DayOver:          "day-over",
 	ByOperator:       "by-operator",
 	Rebooted:         "reboot",
+	LoggedOff:        "logged-off",
+	OwnOrder:         "self-trade",
+	WouldTrade:       "would-trade",
+	IssueHalted:      "halted",
 }
 
 // String gives the word of notices.csv.
