@@ -109,13 +109,13 @@ func TestParseDate(t *testing.T) {
 
 func TestParseTimeOfDay(t *testing.T) {
 	for text, want := range map[string]string{
-		"0:00": "0s", "9:05": "9h5m0s", "15:25:30": "15h25m30s", "08:00:02.25": "8h0m2.25s", "23:59:59.999999999": "23h59m59.999999s",
+		"0:00": "0s", "9:05": "9h5m0s", "25:30": "25h30m0s", "15:25:30": "15h25m30s", "08:00:02.25": "8h0m2.25s", "23:59:59.999999999": "23h59m59.999999s",
 	} {
 		got, err := ParseTimeOfDay(text)
 		require.NoError(t, err, text)
 		require.Equal(t, want, got.String())
 	}
-	for _, text := range []string{"", "9", "24:00", "09:60", "09:00:60", "09:00.5", "09:00:00.", "09:00\n", "-1:00"} {
+	for _, text := range []string{"", "9", "48:00", "09:60", "09:00:60", "09:00.5", "09:00:00.", "09:00\n", "-1:00"} {
 		_, err := ParseTimeOfDay(text)
 		require.ErrorContains(t, err, "write HH:MM", text)
 	}
@@ -131,7 +131,7 @@ func FuzzTimes(f *testing.F) {
 		if sinceMidnight, err := ParseTimeOfDay(text); err == nil {
 			again, err := ParseTimeOfDay(Date(20_000).At(sinceMidnight).String())
 			require.NoError(t, err)
-			require.Equal(t, sinceMidnight, again)
+			require.Equal(t, sinceMidnight%(24*time.Hour), again)
 		}
 	})
 }
@@ -143,10 +143,10 @@ func TestOpposite(t *testing.T) {
 func TestNames(t *testing.T) {
 	var got []string
 	for _, value := range []fmt.Stringer{
-		Buy, Sell, Side(0), Day, OnOpen, OnClose, Funari, IOC, Condition(9), PreClosing, Phase(99),
+		Buy, Sell, Side(0), Day, OnOpen, OnClose, Funari, IOC, Condition(99), PreClosing, Phase(99),
 		OrdersRefused, Flag(0), FlagOf([2]byte{'\n', 'A'}), BuySpecialQuote, Method(9), Down,
 	} {
 		got = append(got, value.String())
 	}
-	require.Equal(t, `buy,sell,,,on-open,on-close,funari,ioc,9,pre-closing,99,D0,,\nA,buy-special-quote,9,down`, strings.Join(got, ","))
+	require.Equal(t, `buy,sell,,,on-open,on-close,funari,ioc,99,pre-closing,99,D0,,\nA,buy-special-quote,9,down`, strings.Join(got, ","))
 }

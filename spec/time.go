@@ -79,10 +79,10 @@ func ParseDate(text string) (Date, error) {
 	return TimeOf(t).Date(), nil
 }
 
-var timeOfDayPattern = regexp.MustCompile(`^([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d)(?:\.(\d{1,9}))?)?$`)
+var timeOfDayPattern = regexp.MustCompile(`^([0-3]?\d|4[0-7]):([0-5]\d)(?::([0-5]\d)(?:\.(\d{1,9}))?)?$`)
 
 // ParseTimeOfDay reads HH:MM, HH:MM:SS or HH:MM:SS.ffffff as the time since
-// midnight, dropping what is finer than a microsecond.
+// midnight, dropping what is finer than a microsecond. Hours from 24 to 47 are the next day's.
 func ParseTimeOfDay(text string) (time.Duration, error) {
 	parts := timeOfDayPattern.FindStringSubmatch(text)
 	if parts == nil {

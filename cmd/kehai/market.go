@@ -29,6 +29,9 @@ import (
 // marketFlags are what serve and simulate share: which day, issues and orders.
 type marketFlags struct {
 	cmd      *cobra.Command
+	market   string
+	edition  string
+	primary  string
 	issues   []string
 	rules    string
 	orders   string
@@ -45,6 +48,9 @@ type marketFlags struct {
 func addMarketFlags(cmd *cobra.Command, untilUsage string) *marketFlags {
 	m := &marketFlags{cmd: cmd}
 	flags := cmd.Flags()
+	flags.StringVar(&m.market, "market", "", "the market, by `NAME`: "+strings.Join(config.Markets(), ", ")+" (default tse)")
+	flags.StringVar(&m.edition, "edition", "", "the PTS's hours and settlement, by `NAME`: current or 2017 (default current)")
+	flags.StringVar(&m.primary, "primary", "", "take the PTS's base prices from this `PATH`: the primary market's ohlc.csv, or its data folder")
 	flags.StringArrayVar(&m.issues, "issues", nil, "an issue `FILE`; repeat it to join several on the code (default: a built-in market)")
 	flags.StringVar(&m.rules, "rules", "", "a `FILE` of the venue's ticks, limits and hours (default: TSE's)")
 	flags.StringVar(&m.orders, "orders", "", "play this order `FILE`: a table, or a capture of an MBO feed")
@@ -73,7 +79,9 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 		settings.Feeds = m.feeds
 	}
 	settings.Groups = cmp.Or(m.groups, settings.Groups)
-	if err := cmp.Or(settings.Validate(), settings.TakePart()); err != nil {
+	settings.Market, settings.Edition = cmp.Or(m.market, settings.Market), cmp.Or(m.edition, settings.Edition)
+	settings.Primary = cmp.Or(m.primary, settings.Primary)
+	if err := cmp.Or(settings.Validate(), settings.CheckMarket(), settings.TakePart()); err != nil {
 		return loaded, badInputf("--%w", err)
 	}
 	choice, err := m.chooseFlow()
@@ -83,18 +91,19 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 	if loaded.calendar, err = loadCalendar(settings); err != nil {
 		return loaded, badInput(err)
 	}
-	date, err := m.chooseDate(loaded.calendar, live)
-	if err != nil {
-		return loaded, badInput(err)
-	}
-	day := exchange.NewDay(date, nil)
-	day.NextDate, day.Test, day.MaxRestingOrders = loaded.calendar.Next(date), settings.TestMode, settings.Limits.RestingOrders
+	day := exchange.NewDay(0, nil)
+	day.Test, day.MaxRestingOrders = settings.TestMode, settings.Limits.RestingOrders
 	day.Feeds = exchange.Feeds{MBO: slices.Contains(settings.Feeds, "mbo"), Standard: slices.Contains(settings.Feeds, "standard"), Part: settings.Served()}
 	if settings.Rules = cmp.Or(m.rules, settings.Rules); settings.Rules != "" {
 		if err := rulefile.Apply(settings.Rules, &day); err != nil {
 			return loaded, badInput(err)
 		}
 	}
+	date, err := m.chooseDate(loaded.calendar, live, day.PastMidnight())
+	if err != nil {
+		return loaded, badInput(err)
+	}
+	day.Date, day.NextDate = date, loaded.calendar.Next(date)
 	if len(m.issues) > 0 {
 		settings.Issues = m.issues
 	}
@@ -112,7 +121,9 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 		return loaded, badInput(err)
 	}
 	if m.orders != "" {
-		summary, err := orderLimits(settings).Check(m.orders, date)
+		limits := orderLimits(settings)
+		limits.PastMidnight = day.PastMidnight()
+		summary, err := limits.Check(m.orders, date)
 		if err != nil {
 			return loaded, badInput(err)
 		}
@@ -153,20 +164,29 @@ func (m *marketFlags) chooseFlow() (flowChoice, error) {
 	}
 }
 
-func (m *marketFlags) chooseDate(days *calendar.Calendar, live bool) (date spec.Date, err error) {
+func (m *marketFlags) chooseDate(days *calendar.Calendar, live bool, pastMidnight time.Duration) (date spec.Date, err error) {
 	if date = *m.date; date == 0 && m.orders != "" {
 		date, err = orderfile.CaptureDate(m.orders)
 	}
-	switch today := spec.TimeOf(time.Now()).Date(); {
+	switch now := spec.TimeOf(time.Now()); {
 	case date != 0 && !days.IsBusinessDay(date):
 		logger(m.cmd).Warn().Stringer("date", date).Msg("by the calendar the market is closed on this day, which is run as a business day all the same")
 	case date != 0:
-	case live && !days.IsBusinessDay(today):
-		date = days.Next(today)
+	case live:
+		date = liveDate(days, now, pastMidnight)
 	default:
-		date = today
+		date = now.Date()
 	}
 	return date, err
+}
+
+// liveDate returns the trading day that is under way, which may be yesterday's, or else the next.
+func liveDate(days *calendar.Calendar, now spec.Time, pastMidnight time.Duration) spec.Date {
+	date := now.Add(-pastMidnight).Date()
+	if !days.IsBusinessDay(date) {
+		return days.Next(date)
+	}
+	return date
 }
 
 func loadCalendar(settings *config.Config) (*calendar.Calendar, error) {
@@ -228,14 +248,17 @@ func parseMoment(text string) (m moment, err error) {
 	return m, err
 }
 
-func (m *moment) on(date spec.Date, otherwise spec.Time) spec.Time {
-	return m.timeOfDay.on(cmp.Or(m.date, date), otherwise)
+// during returns the flag's time on its own date or else in a trading day, or otherwise if it was not given.
+func (m *moment) during(day *exchange.Day, otherwise spec.Time) spec.Time {
+	if m.date != 0 {
+		return m.date.At(m.sinceMidnight)
+	}
+	return m.timeOfDay.during(day, otherwise)
 }
 
-// on returns the flag's time on a date, or otherwise if it was not given.
-func (t *timeOfDay) on(date spec.Date, otherwise spec.Time) spec.Time {
+func (t *timeOfDay) during(day *exchange.Day, otherwise spec.Time) spec.Time {
 	if t.given {
-		return date.At(t.sinceMidnight)
+		return day.At(t.sinceMidnight)
 	}
 	return otherwise
 }

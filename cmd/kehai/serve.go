@@ -73,7 +73,7 @@ func newServeCommand() *cobra.Command {
 		options := server.Options{
 			Settings: settings, Day: day, Script: loaded.script, Calendar: loaded.calendar, Speed: cmp.Or(*speed, 1), Log: *logger(cmd),
 			// A clock that is not the real one must not depend on the hour at which it is run.
-			Start: start.on(day.Date, day.Date.At(day.Hours.Maintenance)), Until: market.until.on(day.Date, spec.Never),
+			Start: start.during(&day, day.Date.At(day.Hours.Maintenance)), Until: market.until.during(&day, spec.Never),
 		}
 		if options.Halted = *halted; *reboot {
 			options.Reboot = rebootOp
@@ -81,8 +81,8 @@ func newServeCommand() *cobra.Command {
 			return badInputf("--orders-from, --trading-from and --withhold-clearing go with --reboot")
 		}
 		if live {
-			options.Start = day.Date.At(now.OfDay())
-			if options.RealClock = day.Date == now.Date() || *market.date == 0 && day.Date > now.Date(); options.RealClock {
+			options.Start = day.At(now.OfDay())
+			if options.RealClock = day.Date <= now.Date() && now < day.Over() || *market.date == 0 && day.Date > now.Date(); options.RealClock {
 				options.Start = now
 			}
 		}

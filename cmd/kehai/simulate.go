@@ -44,11 +44,12 @@ func newSimulateCommand() *cobra.Command {
 			return err
 		}
 		day := loaded.day
-		if market.until.date != 0 && market.until.date != day.Date {
+		until := market.until.during(&day, day.End())
+		if until < day.Date.At(0) || until >= day.Over() {
 			return badInputf("--until is not on %v: simulate runs one day, and a later --date into the same --out follows from it", day.Date)
 		}
 		return runSimulation(cmd, *force, simulate.Options{
-			Day: day, Script: loaded.script, Until: market.until.on(day.Date, day.End()), Dir: *dir, Plan: settings.Network.Plan(), Layout: settings.Layout(),
+			Day: day, Script: loaded.script, Until: until, Dir: *dir, Plan: settings.Network.Plan(), Layout: settings.Layout(),
 		})
 	}
 	return cmd

@@ -17,6 +17,9 @@ const (
 
 // Config is every setting. docs/configuration.md describes them.
 type Config struct {
+	Market     string     `toml:"market"`
+	Edition    string     `toml:"edition"` // of the PTS's hours and settlement
+	Primary    string     `toml:"primary"` // the primary market's ohlc.csv or data folder, for the PTS
 	Data       string     `toml:"data"`
 	Issues     []string   `toml:"issues"` // none means the built-in market
 	Rules      string     `toml:"rules"`  // empty means TSE's
@@ -86,6 +89,8 @@ type Account struct {
 // Default returns the settings with which nothing leaves the host.
 func Default() Config {
 	return Config{
+		Market:        TSE,
+		Edition:       Current,
 		Data:          "kehai-data",
 		Durability:    Sync,
 		DiskTimeoutMS: 10_000,

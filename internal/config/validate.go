@@ -47,7 +47,7 @@ func (c *Config) Validate() error {
 		inRange("checkpoint_kib", c.CheckpointKiB, 0, 1<<30),
 		validateReplicas(c.Replicas),
 		c.Network.validate(), c.HTTP.validate(), validateWebhooks(c.Webhooks), c.Limits.validate(), c.Load.validate(), validateAccounts(c.Accounts),
-		c.validateParts())
+		c.validateParts(), c.validateMarket())
 }
 
 func inRange(key string, value, low, high int) error {

@@ -154,7 +154,10 @@ func (c *Core) apply(in *Input) (*Output, error) {
 func (c *Core) applyCommand(command *order.Command) {
 	c.advance(command.Time)
 	if !command.Action.IsOrder() {
-		c.matcher.Advance(c.now)
+		if c.matcher.Advance(c.now); command.Action == order.LogOff {
+			c.matcher.Apply(command)
+			return
+		}
 		c.operateFromFile(command)
 		c.out.operated = true
 		return

@@ -69,6 +69,15 @@ const (
 	hasFeedID
 	hasTerms
 	hasMemo
+	hasMore // a second mask follows the fields above
+)
+
+// The second mask.
+const (
+	hasMinQuantity = 1 << iota
+	hasSelfTrade
+	isLargeValue
+	firstUnknownBit
 )
 
 func (in *Input) append(dst []byte) ([]byte, error) {
@@ -124,6 +133,25 @@ func appendCommand(dst []byte, c, previous *order.Command) []byte {
 	if c.Memo != [len(c.Memo)]byte{} {
 		dst, mask = append(dst, c.Memo[:]...), mask|hasMemo
 	}
+	if c.MinQuantity != 0 || c.SelfTrade != 0 || c.LargeValue {
+		dst, mask = appendMore(dst, c), mask|hasMore
+	}
+	dst[maskAt] = mask
+	return dst
+}
+
+func appendMore(dst []byte, c *order.Command) []byte {
+	dst = append(dst, 0)
+	maskAt, mask := len(dst)-1, byte(0)
+	if c.MinQuantity != 0 {
+		dst, mask = binary.AppendUvarint(dst, uint64(c.MinQuantity)), mask|hasMinQuantity
+	}
+	if c.SelfTrade != 0 {
+		dst, mask = append(dst, byte(c.SelfTrade)), mask|hasSelfTrade
+	}
+	if c.LargeValue {
+		mask |= isLargeValue
+	}
 	dst[maskAt] = mask
 	return dst
 }
@@ -149,7 +177,7 @@ func (in *Input) decode(stored []byte) error {
 		in.Commands = append(in.Commands, c)
 	}
 	if r.failed {
-		return errors.New("the batch's commands end in the middle of a field")
+		return errors.New("the batch's commands end in the middle of a field, or have one that this release does not know")
 	}
 	return nil
 }
@@ -217,4 +245,27 @@ func (r *fieldReader) command(c *order.Command) {
 	if mask&hasMemo != 0 {
 		copy(c.Memo[:], r.bytes(uint64(len(c.Memo))))
 	}
+	if mask&hasMore != 0 {
+		r.more(c)
+	}
+}
+
+func (r *fieldReader) more(c *order.Command) {
+	mask := r.byte()
+	if mask >= firstUnknownBit {
+		r.rest, r.failed = nil, true
+	}
+	if mask&hasMinQuantity != 0 {
+		c.MinQuantity = uint32(r.unsigned())
+	}
+	if mask&hasSelfTrade != 0 {
+		c.SelfTrade = order.SelfTrade(r.byte())
+	}
+	c.LargeValue = mask&isLargeValue != 0
+}
+
+func (r *fieldReader) byte() byte {
+	var field [1]byte
+	copy(field[:], r.bytes(1))
+	return field[0]
 }

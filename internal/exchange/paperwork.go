@@ -25,7 +25,7 @@ func (e *Engine) Reach(t spec.Time) spec.Time {
 	if closeAt := e.day.Date.At(e.day.Market.Schedule.AfternoonClose); e.now < closeAt {
 		return min(t, closeAt)
 	}
-	return min(t, (e.day.Date + 1).At(-time.Microsecond))
+	return min(t, e.day.Over().Add(-time.Microsecond))
 }
 
 // Pending reports whether the Engine has something of its own for the next batch.

@@ -42,7 +42,7 @@ func (c *Core) Preview(op *Operation) (p Preview, err error) {
 			p.OrdersFrom, p.TradingFrom = plan.AcceptAt, plan.OpenAt
 		}
 	case order.DelayOpen.String():
-		ordersFrom, tradingFrom, _ := op.times(c.day.Date)
+		ordersFrom, tradingFrom, _ := op.times(c.day)
 		schedule, _ := c.matcher.CheckReschedule(ordersFrom, tradingFrom)
 		p.OrdersFrom, p.TradingFrom = c.openingOf(schedule)
 	}

@@ -20,14 +20,14 @@ import (
 const firstNoticeAfterReboot = 50_000_001
 
 // times reads the operation's times on a day. One that is not given is zero.
-func (op *Operation) times(date spec.Date) (ordersFrom, tradingFrom spec.Time, err error) {
+func (op *Operation) times(day *Day) (ordersFrom, tradingFrom spec.Time, err error) {
 	read := func(text string) spec.Time {
 		if text == "" {
 			return 0
 		}
 		sinceMidnight, parseErr := spec.ParseTimeOfDay(text)
 		err = cmp.Or(err, parseErr)
-		return date.At(sinceMidnight)
+		return day.At(sinceMidnight)
 	}
 	ordersFrom, tradingFrom = read(op.OrdersFrom), read(op.TradingFrom)
 	return ordersFrom, tradingFrom, err
@@ -35,7 +35,7 @@ func (op *Operation) times(date spec.Date) (ordersFrom, tradingFrom spec.Time, e
 
 // PlanReboot returns the times that a reboot would set, and changes nothing.
 func (c *Core) PlanReboot(op *Operation) (match.RebootPlan, error) {
-	ordersFrom, tradingFrom, err := op.times(c.day.Date)
+	ordersFrom, tradingFrom, err := op.times(c.day)
 	if err != nil {
 		return match.RebootPlan{}, err
 	}
@@ -95,7 +95,7 @@ func (c *Core) rebootTo(from Numbers, op *Operation, sessionInDoubt bool) error 
 }
 
 func (c *Core) checkDelay(op *Operation) error {
-	ordersFrom, tradingFrom, err := op.times(c.day.Date)
+	ordersFrom, tradingFrom, err := op.times(c.day)
 	if err != nil {
 		return err
 	}
@@ -107,7 +107,7 @@ func (c *Core) checkDelay(op *Operation) error {
 }
 
 func (c *Core) delayOpen(op *Operation) {
-	ordersFrom, tradingFrom, _ := op.times(c.day.Date) // both have been checked
+	ordersFrom, tradingFrom, _ := op.times(c.day) // both have been checked
 	_ = c.matcher.Reschedule(ordersFrom, tradingFrom)
 	ordersFrom, tradingFrom = c.NextOpening()
 	c.tellSchedule(order.DelayOpen, ordersFrom, tradingFrom)

@@ -95,6 +95,7 @@ func (s *Script) beginFlow(start spec.Time) error {
 }
 
 func (s *Script) openFile(path string, limits orderfile.Limits) (err error) {
+	limits.PastMidnight = s.engine.day.PastMidnight()
 	if s.progress, err = storedRows(path, limits, s.engine.day.Date, s.engine.files); err != nil {
 		return err
 	}

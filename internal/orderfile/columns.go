@@ -19,6 +19,9 @@ const (
 	columnQuantity
 	columnCondition
 	columnShort
+	columnMinQuantity
+	columnSelfTrade
+	columnLargeValue
 )
 
 var columns = []table.Column{
@@ -32,6 +35,9 @@ var columns = []table.Column{
 	columnQuantity:    {Name: "quantity", Aliases: []string{"qty", "数量", "株数"}},
 	columnCondition:   {Name: "condition", Aliases: []string{"執行条件"}},
 	columnShort:       {Name: "short", Aliases: []string{"空売り"}},
+	columnMinQuantity: {Name: "min_quantity", Aliases: []string{"minimum_quantity", "min_qty", "最低数量"}},
+	columnSelfTrade:   {Name: "self_trade"},
+	columnLargeValue:  {Name: "large_value"},
 }
 
 // vocabulary is the words that a column takes, as table.Reader.Word gives them.
@@ -54,15 +60,24 @@ var sides = vocabulary[spec.Side]{columnSide, "buy or sell", map[string]spec.Sid
 	"sell": spec.Sell, "s": spec.Sell, "売": spec.Sell, "売り": spec.Sell,
 }}
 
-var conditions = vocabulary[spec.Condition]{columnCondition, "on-open, on-close, funari, ioc, none or nothing", map[string]spec.Condition{
+var conditions = vocabulary[spec.Condition]{columnCondition, "on-open, on-close, funari, ioc, fok, post-only, none or nothing", map[string]spec.Condition{
 	"": spec.Day, "none": spec.Day, "day": spec.Day, "なし": spec.Day,
 	"on-open": spec.OnOpen, "寄付": spec.OnOpen, "on-close": spec.OnClose, "引け": spec.OnClose,
-	"funari": spec.Funari, "不成": spec.Funari, "ioc": spec.IOC,
+	"funari": spec.Funari, "不成": spec.Funari, "ioc": spec.IOC, "fok": spec.FOK, "post-only": spec.PostOnly,
 }}
 
 var shorts = vocabulary[order.Short]{columnShort, "short, exempt or nothing", map[string]order.Short{
 	"": 0, "none": 0, "no": 0, "false": 0,
 	"short": order.ShortSale, "yes": order.ShortSale, "true": order.ShortSale, "exempt": order.ShortExempt,
+}}
+
+var selfTrades = vocabulary[order.SelfTrade]{columnSelfTrade, "cancel-resting, cancel-incoming, cancel-both or nothing", map[string]order.SelfTrade{
+	"": 0, "none": 0, "no": 0, "false": 0,
+	"cancel-resting": order.CancelResting, "cancel-incoming": order.CancelIncoming, "cancel-both": order.CancelBoth,
+}}
+
+var largeValues = vocabulary[uint8]{columnLargeValue, "yes, no or nothing", map[string]uint8{
+	"": 0, "none": 0, "no": 0, "false": 0, "0": 0, "yes": 1, "true": 1, "1": 1,
 }}
 
 var actions = func() vocabulary[order.Action] {
@@ -89,4 +104,12 @@ func readPrice(rows *table.Reader) (spec.Price, error) {
 	default:
 		return rows.Price(columnPrice)
 	}
+}
+
+func readMinQuantity(rows *table.Reader) (uint32, error) {
+	shares, err := rows.Int(columnMinQuantity)
+	if err == nil && (shares < 0 || shares > math.MaxUint32) {
+		return 0, rows.Errorf(columnMinQuantity, "is out of range: write the least number of shares that may trade, or nothing")
+	}
+	return uint32(shares), err
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"time"
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed/capture"
@@ -37,6 +38,8 @@ type Reader struct {
 type Limits struct {
 	MaxRowBytes      int
 	MaxWorkbookBytes int64
+	// PastMidnight is how far the day runs into the next morning. Times of day up to then are that morning's.
+	PastMidnight time.Duration
 }
 
 // Open opens an order file whose times are to fall on date.

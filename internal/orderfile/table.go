@@ -22,6 +22,7 @@ type tableSource struct {
 	rows         *table.Reader
 	date         spec.Date
 	ownDate      spec.Date // that the time cells carry, if any do
+	pastMidnight time.Duration
 	latest       time.Duration
 	latestLine   int
 	participants names
@@ -32,7 +33,7 @@ func newTableSource(path string, input io.Reader, date spec.Date, limits Limits)
 	rows, err := table.NewReader(path, input, table.Layout{
 		Columns: columns, MaxRowBytes: limits.MaxRowBytes, MaxWorkbookBytes: limits.MaxWorkbookBytes,
 	})
-	return &tableSource{path: path, rows: rows, date: date}, err
+	return &tableSource{path: path, rows: rows, date: date, pastMidnight: limits.PastMidnight}, err
 }
 
 func (s *tableSource) next(c *order.Command) (err error) {
@@ -79,6 +80,13 @@ func (s *tableSource) readTime() (spec.Time, error) {
 	date, sinceMidnight, err := s.rows.Time(columnTime)
 	if err != nil {
 		return 0, err
+	}
+	const day = 24 * time.Hour
+	switch {
+	case s.pastMidnight == 0 && sinceMidnight >= day:
+		return 0, s.rows.Errorf(columnTime, "is not a time of this market's day, which ends before midnight: write 00:00:00 to 23:59:59")
+	case s.pastMidnight > 0 && sinceMidnight <= s.pastMidnight:
+		date, sinceMidnight = max(0, date-1), sinceMidnight+day
 	}
 	if s.ownDate = cmp.Or(s.ownDate, date); date != 0 && date != s.ownDate {
 		return 0, s.rows.Errorf(columnTime, "is not on %s like the rows above: give each day a file of its own", s.ownDate)
@@ -128,6 +136,23 @@ func (s *tableSource) readNew(c *order.Command) error {
 	c.Quantity, errs[2] = s.rows.Int(columnQuantity)
 	c.Condition, errs[3] = conditions.read(s.rows)
 	c.Short, errs[4] = shorts.read(s.rows)
+	return cmp.Or(cmp.Or(errs[:]...), s.readPTSTerms(c))
+}
+
+// readPTSTerms reads the terms that hold for one command, be it an order or an amendment.
+func (s *tableSource) readPTSTerms(c *order.Command) error {
+	var errs [3]error
+	if !s.rows.Empty(columnMinQuantity) {
+		c.MinQuantity, errs[0] = readMinQuantity(s.rows)
+	}
+	if !s.rows.Empty(columnSelfTrade) {
+		c.SelfTrade, errs[1] = selfTrades.read(s.rows)
+	}
+	if !s.rows.Empty(columnLargeValue) {
+		var large uint8
+		large, errs[2] = largeValues.read(s.rows)
+		c.LargeValue = large != 0
+	}
 	return cmp.Or(errs[:]...)
 }
 
@@ -145,7 +170,7 @@ func (s *tableSource) readAmendment(c *order.Command) error {
 		c.Changes |= order.ChangeCondition
 		c.Condition, errs[2] = conditions.read(s.rows)
 	}
-	return cmp.Or(errs[:]...)
+	return cmp.Or(cmp.Or(errs[:]...), s.readPTSTerms(c))
 }
 
 func (s *tableSource) participant(account order.Account) string {

@@ -243,6 +243,9 @@ func (s Situation) readTime(what, text string, otherwise spec.Time) (spec.Time, 
 	if err != nil {
 		return 0, fmt.Errorf("%s: %w", what, err)
 	}
+	if sinceMidnight+24*time.Hour <= s.Market.Schedule.AfternoonClose { // the day runs past midnight
+		sinceMidnight += 24 * time.Hour
+	}
 	t := wholeSecond(s.Date.At(sinceMidnight))
 	if t < s.Now {
 		return 0, fmt.Errorf("%s at %.8s is past, as it is now %.8s: give a later time", what, t, s.Now)

@@ -107,7 +107,7 @@ var mistakes = map[string]string{
 	"version = 1\n[schedule]\nafternoon_close = '17:30'":    "3: feed.next_issues (17:35) must come after feed.backup_after_close (17:45)" + leftOut,
 	"version = 1\n[schedule]\nmorning_acceptance = '07:40'": "3: schedule.morning_acceptance (07:40) must come after feed.base_prices (07:40)" + leftOut,
 	"version = 1\n[feed]\nbackup_after_close = '9h'":        "3: feed.next_issues (17:35) must come after feed.backup_after_close (past midnight)" + leftOut,
-	"version = 1\n[feed]\nend = '24:00'":                    `3: feed: end: "24:00" is not a time of day: write HH:MM, HH:MM:SS or HH:MM:SS.ffffff`,
+	"version = 1\n[feed]\nend = '48:00'":                    `3: feed: end: "48:00" is not a time of day: write HH:MM, HH:MM:SS or HH:MM:SS.ffffff`,
 
 	"version = 1\n[market]\nquote_renewal = 3":                  `3: market: quote_renewal: "3" cannot be used: write up to a day with its unit, such as "90s", "3m" or "1h30m"`,
 	"version = 1\n[market]\nnews_halt = ['3m']":                 "3: market: news_halt: write a single value, with no brackets",

@@ -119,7 +119,7 @@ func (s *Server) checkNewRules() error {
 
 func (s *Server) hasRolledOn(stored []spec.Date) bool {
 	day := s.engine.Day()
-	return s.engine.Now() >= day.End() && slices.Contains(stored, day.NextDate) && s.options.Until >= day.NextDate.At(0)
+	return s.engine.Now() >= day.End() && slices.Contains(stored, day.NextDate) && s.options.Until >= day.NextFrom()
 }
 
 func (s *Server) nextDay() (exchange.Day, error) {
@@ -187,9 +187,9 @@ func (s *Server) scriptConfig() exchange.ScriptConfig {
 // rollAt returns when the next business day takes over. Only the real clock waits through closed days.
 func (s *Server) rollAt() spec.Time {
 	if s.options.RealClock {
-		return s.engine.Day().NextDate.At(0)
+		return s.engine.Day().NextFrom()
 	}
-	return (s.engine.Day().Date + 1).At(0)
+	return s.engine.Day().Over()
 }
 
 func (s *Server) roll(wall time.Time) error {

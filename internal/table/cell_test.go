@@ -91,7 +91,7 @@ func TestTimes(t *testing.T) {
 		}
 	}
 	for text, want := range map[string]string{
-		"24:00:00": "is not a time", "09:60": "is not a time", "0a:00:00": "is not a time", "13:00 PM": "is not a time", "0.375": "is not a time",
+		"48:00:00": "is not a time", "09:60": "is not a time", "0a:00:00": "is not a time", "13:00 PM": "is not a time", "0.375": "is not a time",
 		"109:00": "is not a time", "9:005": "is not a time", "00:02.3": "has lost its hour", "11/05/2024 9:00": "is ambiguous",
 	} {
 		_, _, err := cell(text).Time(0)

@@ -77,6 +77,7 @@ func looksLikeDate(cell string) bool {
 }
 
 // Time reads a time of day in JST, to the microsecond. The date is zero unless the cell has one.
+// Without one, 25:30 is more than a day after midnight.
 func (r *Reader) Time(column int) (date spec.Date, sinceMidnight time.Duration, err error) {
 	if sinceMidnight, ok := plainClock(r.Text(column)); ok {
 		return 0, sinceMidnight, nil
@@ -105,7 +106,7 @@ func clock(hours, minutes, seconds, fraction string) (time.Duration, bool) {
 	for i, unit := 0, time.Second/10; i < len(fraction) && unit >= time.Microsecond; i, unit = i+1, unit/10 {
 		total += time.Duration(fraction[i]-'0') * unit
 	}
-	return total, h < 24 && m < 60 && s < 60
+	return total, h < 48 && m < 60 && s < 60
 }
 
 // smallNumber reads a few digits. Anything else gives a number too large for a clock or a calendar.
@@ -141,7 +142,9 @@ func parseTime(text string) (date spec.Date, sinceMidnight time.Duration, err er
 		sinceMidnight += day / 2
 	}
 	sinceMidnight += untilJST(zone)
-	if dateText == "" {
+	if dateText == "" && untilJST(zone) == 0 {
+		return 0, sinceMidnight, nil
+	} else if dateText == "" {
 		return 0, (sinceMidnight%day + day) % day, nil
 	}
 	if date, err = parseDate(dateText); errors.Is(err, errNotDate) {
@@ -219,6 +222,8 @@ func (r *Reader) serial(text string) (date spec.Date, sinceMidnight time.Duratio
 	sinceMidnight = time.Duration(fraction * float64(day))
 	if 0 <= value && value < 1 {
 		return 0, sinceMidnight.Round(time.Microsecond) % day, true
+	} else if days == 1 { // as a spreadsheet keeps 25:30
+		return 0, day + sinceMidnight.Round(time.Microsecond), true
 	}
 	if days -= unixEpoch; r.from1904 {
 		days += unixEpoch - unixEpochFrom1904

@@ -1,0 +1,49 @@
+package config
+
+import (
+	"slices"
+	"strings"
+)
+
+// The markets that one process can run.
+const (
+	TSE  = "tse"
+	PTSJ = "pts-j"
+	PTSX = "pts-x"
+	PTSU = "pts-u"
+)
+
+// Markets lists the values of the setting market.
+func Markets() []string { return []string{TSE, PTSJ, PTSX, PTSU} }
+
+// The editions of the PTS's hours and settlement.
+const (
+	Current = "current"
+	Of2017  = "2017"
+)
+
+// IsPTS reports whether the market is one of the PTS's.
+func (c *Config) IsPTS() bool { return c.Market == PTSJ || c.Market == PTSX || c.Market == PTSU }
+
+func (c *Config) validateMarket() error {
+	switch {
+	case !slices.Contains(Markets(), c.Market):
+		return bad("market", "%q is not known: write one of %s", c.Market, strings.Join(Markets(), ", "))
+	case c.Edition != Current && c.Edition != Of2017:
+		return bad("edition", "%q is not known: write %q or %q", c.Edition, Current, Of2017)
+	default:
+		return nil
+	}
+}
+
+// CheckMarket refuses the settings that do not go with the market. It is apart from Validate, as a flag may yet change that.
+func (c *Config) CheckMarket() error {
+	switch {
+	case c.IsPTS() && (c.Groups != "" || len(c.Parts) > 0):
+		return bad("groups", "%s cannot be split, as all its issues share one group: leave out groups and parts", c.Market)
+	case !c.IsPTS() && c.Edition != Current:
+		return bad("edition", "is for the PTS, and the market is %s: choose one with --market, or give other hours with --rules", c.Market)
+	default:
+		return nil
+	}
+}
