@@ -43,6 +43,8 @@ type Staged struct {
 type Feeds struct {
 	MBO      bool `json:"mbo"`
 	Standard bool `json:"standard"`
+	// ITCH is a PTS's feed, in place of the others and of reference data.
+	ITCH ITCHFeed `json:"itch,omitzero"`
 	// Part is the groups that are served, if others are served elsewhere.
 	Part parts.Groups `json:"part,omitzero"`
 }
@@ -63,12 +65,14 @@ func (f Feeds) StandardGroups() []uint8 {
 	return f.Part.Among(feed.StandardGroups())
 }
 
-// NumberedGroups returns the groups of both feeds.
-func (f Feeds) NumberedGroups() []uint8 { return slices.Concat(f.StandardGroups(), f.MBOGroups()) }
+// NumberedGroups returns the groups of all feeds.
+func (f Feeds) NumberedGroups() []uint8 {
+	return slices.Concat(f.StandardGroups(), f.MBOGroups(), f.ITCHGroups())
+}
 
 // Groups returns the groups whose routes are maintained. All parts send reference data, and one maintains its group.
 func (f Feeds) Groups() []uint8 {
-	if !f.Part.Leads() {
+	if !f.Part.Leads() || f.ITCH.Group != 0 {
 		return f.NumberedGroups()
 	}
 	return append(f.NumberedGroups(), feed.ReferenceGroup)
