@@ -14,6 +14,7 @@ import (
 // structs below, with no padding.
 //
 //	"KHMS" version(2) headerRecord
+//	on a continuous market only: night(1), and each issue's night base price(8)
 //	'I' issueRecord, then for buys and for sells: rationRecord participant(2)...
 //	'O' the fields that appendFullOrder writes
 //	'P' those that appendPlainOrder writes; not in version 1
@@ -75,6 +76,7 @@ func (m *Matcher) BeginCheckpoint() {
 	c.mark, c.active, c.nextIssue, c.slotsLeft = !c.mark, true, 0, m.orders.last
 	c.out = le.AppendUint16([]byte(checkpointMagic), checkpointVersion)
 	c.out = appendRecord(c.out, &headerRecord{c.fingerprint, m.now, m.schedule, m.phase, uint32(m.resting)})
+	c.out = m.appendNight(c.out)
 }
 
 // ContinueCheckpoint saves about budget more orders, and returns them with
@@ -169,11 +171,18 @@ func appendRecord[T record](out []byte, r *T) []byte {
 func (m *Matcher) fingerprint() uint64 {
 	sum := fnv.New64a()
 	buffer := le.AppendUint32(nil, uint32(m.date))
+	if m.continuous != nil {
+		buffer = append(buffer, m.continuous.Name...)
+	}
 	_, _ = sum.Write(buffer)
 	for i := range m.issues {
 		is := &m.issues[i]
-		buffer = le.AppendUint32(append(buffer[:0], is.code[:]...), is.unit)
-		for _, row := range is.grid.rows {
+		g := is.grid
+		if m.night {
+			g, _ = newGrid(m.market, m.listed[i]) // the day's, which Restore begins with
+		}
+		buffer = le.AppendUint32(append(buffer[:0], is.code[:]...), uint32(m.listed[i].Unit))
+		for _, row := range g.rows {
 			for _, price := range [...]spec.Price{row.first, row.last, row.step} {
 				buffer = le.AppendUint64(buffer, uint64(price))
 			}

@@ -53,6 +53,10 @@ func (m *Matcher) setPhase(phase spec.Phase) {
 func (m *Matcher) startNextPhase() {
 	next, _ := m.schedule.Next(m.phase)
 	m.setPhase(next)
+	if m.continuous != nil {
+		m.startContinuousPhase()
+		return
+	}
 	if next == spec.PreClosing && m.nextPhase == m.now {
 		m.setPhase(spec.AfternoonEnded)
 	}

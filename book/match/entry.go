@@ -63,6 +63,9 @@ func (m *Matcher) register(incoming *entry) uint32 {
 	o.mark = m.checkpoint.mark
 	m.ids.add(o, slot)
 	m.resting++
+	if m.continuous != nil {
+		m.restingOf[o.account]++
+	}
 	return slot
 }
 
@@ -74,6 +77,9 @@ func (m *Matcher) remove(is *issue, slot uint32) {
 	o.open = 0
 	m.orders.release(slot)
 	m.resting--
+	if m.continuous != nil {
+		m.restingOf[o.account]--
+	}
 }
 
 // reduce lowers an order's open quantity by less than all of it.
@@ -167,7 +173,7 @@ func (m *Matcher) inTimeOrder(is *issue, wanted func(*entry) bool) []pick {
 func bookOrder(o *entry) uint64 {
 	rank := o.tick
 	if o.side == spec.Buy {
-		rank = 4*maxTicks - o.tick
+		rank = 4*maxContinuousTicks - o.tick
 	}
 	return uint64(rank)<<32 | uint64(o.place)
 }

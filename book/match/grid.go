@@ -13,7 +13,11 @@ import (
 type tick int32
 
 // maxTicks bounds a ladder's memory. TSE's widest day has about 4,000.
-const maxTicks = 1 << 17
+// The PTS's ticks stop growing with the price, so its dearest issues have up to 800,000.
+const (
+	maxTicks           = 1 << 17
+	maxContinuousTicks = 1 << 20
+)
 
 // span is a range of ticks, both ends included.
 type span struct{ low, high tick }
@@ -47,25 +51,35 @@ func newGrid(market *rules.Market, listed rules.Issue) (grid, error) {
 	if listed.NewListing {
 		g.lower, g.upper = spec.Yen, table.RoundDown(rules.MaxPrice)
 	}
-	from := g.lower
+	from, most := g.lower, tick(maxTicks)
+	if market.Continuous != nil {
+		most = maxContinuousTicks
+	}
 	for _, row := range table {
 		first, last := table.RoundUp(from), min(row.UpTo, g.upper)
 		if first > last {
 			continue
 		}
 		count := (last-first)/row.Tick + 1
-		if room := spec.Price(maxTicks - g.top); count > room && listed.NewListing && listed.BasePrice < first+(room-1)*row.Tick {
+		if room := spec.Price(most - g.top); count > room && listed.NewListing && listed.BasePrice < first+(room-1)*row.Tick {
 			count, last = room, first+(room-1)*row.Tick
 			g.upper = last
 		} else if count > room {
 			return grid{}, fmt.Errorf("issue %s has more than %d prices between %s and %s: use wider ticks or narrower limits",
-				listed.Code, maxTicks, g.lower, g.upper)
+				listed.Code, most, g.lower, g.upper)
 		}
-		g.rows = append(g.rows, gridRow{first, last, row.Tick, g.top + 1, g.top + tick(count)})
+		g.rows = append(g.rows, gridRow{first, first + (count-1)*row.Tick, row.Tick, g.top + 1, g.top + tick(count)})
 		g.top += tick(count)
 		from = last + 1
 	}
-	g.setLimits(g.lower, g.upper)
+	switch {
+	case market.Continuous == nil:
+		g.setLimits(g.lower, g.upper)
+	case g.top == 0:
+		return grid{}, fmt.Errorf("issue %s has no price between %s and %s: use finer ticks or wider limits", listed.Code, g.lower, g.upper)
+	default:
+		g.limits = span{1, g.top} // its limits are only bounds, and may lie off the grid
+	}
 	return g, nil
 }
 

@@ -1,6 +1,9 @@
 package match
 
-import "github.com/kehai/kehai/spec"
+import (
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/spec"
+)
 
 // halt is how far the operator has stopped an issue. The values are stored in checkpoints.
 type halt uint8
@@ -65,7 +68,9 @@ func (m *Matcher) reviewHalt(is *issue) {
 	}
 	switch needed := c.calledFor(); {
 	case needed != running:
-		m.gather(is)
+		if m.gather(is); m.continuous != nil {
+			m.expireAll(is, order.IssueHalted)
+		}
 		m.setTimer(is, c.due())
 		if is.halt != refusing || !c.ByHand {
 			is.halt = needed

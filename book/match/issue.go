@@ -78,7 +78,7 @@ func (m *Matcher) list(is *issue, index int, listed rules.Issue) error {
 	}
 	*is = issue{
 		code: listed.Code, index: uint32(index), unit: uint32(listed.Unit),
-		gathering: true, lastPrice: listed.BasePrice, causes: noCauses(), due: spec.Never, timerPos: index,
+		gathering: m.continuous == nil, lastPrice: listed.BasePrice, causes: noCauses(), due: spec.Never, timerPos: index,
 	}
 	m.setQuantities(is, listed)
 	m.setGrid(is, g, listed.BasePrice)
@@ -135,7 +135,7 @@ func (m *Matcher) setRanges(is *issue) {
 // gather drops any quote and makes all of the issue's orders simultaneous until its next auction.
 func (m *Matcher) gather(is *issue) {
 	m.dropQuote(is)
-	is.gathering, is.lastQuote = true, 0
+	is.gathering, is.lastQuote = m.continuous == nil, 0
 	m.unpinRankings(is)
 	is.buys.ration.clear()
 	is.sells.ration.clear()
@@ -159,6 +159,8 @@ func (m *Matcher) updateStatus(is *issue) bool {
 	switch {
 	case m.inZaraba(is):
 		method = spec.Zaraba
+	case m.continuous != nil && m.acceptsOrders():
+		method = spec.Zaraba // a halt shows in the flag alone
 	case m.acceptsOrders():
 		method, centre = cmp.Or(is.quote, spec.Itayose), is.reference
 	case m.phase == 0:

@@ -11,7 +11,7 @@ import (
 // index of Config.Issues. A new listing's limits are zero until its first trade,
 // which becomes its base price; a reboot takes that back.
 func (m *Matcher) Limits(issue int) (base, lower, upper spec.Price) {
-	is, listed := &m.issues[issue], m.listed[issue]
+	is, listed := &m.issues[issue], m.Listed(issue)
 	if is.firstPrice == 0 && listed.NewListing {
 		return listed.BasePrice, 0, 0
 	}
@@ -29,6 +29,9 @@ func (m *Matcher) Closing(issue int) rules.Closing {
 	if is.triggered {
 		c.ShortTrigger = is.shortTrigger
 	}
+	if m.continuous != nil {
+		c.NightBase = m.nightBases[issue]
+	}
 	return c
 }
 
@@ -42,7 +45,7 @@ func (m *Matcher) takeFirstPrice(is *issue) {
 
 // setBase sets what follows from the base price. firstPrice is zero unless a new listing has traded.
 func (m *Matcher) setBase(is *issue, firstPrice spec.Price) {
-	listed := m.listed[is.index]
+	listed := m.Listed(int(is.index))
 	is.firstPrice, is.shortTrigger = firstPrice, m.market.ShortTrigger(cmp.Or(firstPrice, listed.BasePrice))
 	if firstPrice != 0 {
 		is.grid.setLimits(m.market.LimitsAround(listed, firstPrice))

@@ -1,7 +1,7 @@
 // Package match is the matching engine: commands go in, and transactions for
 // the feed and notices for participants come out. It has no goroutines and
 // reads no clock, so the same commands always give the same output.
-// docs/rules.md describes its behaviour.
+// docs/rules.md describes its behaviour, and docs/pts.md that of a continuous market.
 package match
 
 import (
@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/book/order"
@@ -40,6 +39,7 @@ const defaultMaxResting = 20_000_000
 // Matcher holds every issue's book for one day. One goroutine owns it.
 type Matcher struct {
 	market     *rules.Market
+	continuous *rules.Continuous // the market's
 	date       spec.Date
 	sink       Sink
 	maxResting int
@@ -59,6 +59,11 @@ type Matcher struct {
 	pages   slab[page]
 	ids     idIndex
 	resting int
+
+	// Only a continuous market has these.
+	night      bool
+	nightBases []spec.Price // by issue; zero if the day's stands
+	restingOf  []uint32     // by account
 
 	checkpoint checkpoint
 	prefetcher prefetcher
@@ -85,18 +90,24 @@ func New(cfg Config, sink Sink) (*Matcher, error) {
 	}
 	m := &Matcher{
 		market:     cfg.Market,
+		continuous: cfg.Market.Continuous,
 		date:       cfg.Date,
 		sink:       sink,
 		maxResting: cmp.Or(cfg.MaxRestingOrders, defaultMaxResting),
 		issues:     make([]issue, len(cfg.Issues)),
-		listed:     slices.Clone(cfg.Issues),
+		listed:     make([]rules.Issue, len(cfg.Issues)),
 		codes:      newCodeTable(len(cfg.Issues)),
 		timers:     make(timers, len(cfg.Issues)),
 		now:        cfg.Date.At(0),
 		schedule:   cfg.Market.Schedule,
 	}
 	m.ids.init(0)
+	if m.continuous != nil {
+		m.nightBases, m.restingOf = make([]spec.Price, len(cfg.Issues)), make([]uint32, math.MaxUint16+1)
+	}
 	for i, listed := range cfg.Issues {
+		listed = m.market.Adopt(listed)
+		m.listed[i] = listed
 		if m.issueOf(&listed.Code) != nil {
 			return nil, fmt.Errorf("issue %s is listed twice", listed.Code)
 		}
@@ -116,6 +127,9 @@ func New(cfg Config, sink Sink) (*Matcher, error) {
 // A command that makes no sense, an operator's included, gets a Rejected notice.
 func (m *Matcher) Apply(cmd *order.Command) {
 	m.Advance(cmd.Time)
+	if m.continuous != nil && m.applyContinuous(cmd) {
+		return
+	}
 	switch cmd.Action {
 	case order.New:
 		m.enter(cmd)

@@ -21,6 +21,8 @@ func (m *Matcher) CheckAction(cmd *order.Command) error {
 	switch {
 	case !isOperators(cmd.Action):
 		return fmt.Errorf("%s is not an operator's action on matching", cmd.Action)
+	case m.continuous != nil && isErrorStep(cmd.Action):
+		return fmt.Errorf("%s is a step of TSE's procedure for an erroneous order, which the PTS lacks: use halt and cancel-trade", cmd.Action)
 	case is == nil && !cmd.Issue.IsZero():
 		err = errors.New("it is not listed today")
 	case is == nil && isErrorStep(cmd.Action):
@@ -70,7 +72,7 @@ func (m *Matcher) operateOn(is *issue, action order.Action) {
 			c.Step = noError
 		}
 	case order.RefuseOrders:
-		is.halt, is.refused, c.ByHand = refusing, true, true
+		is.halt, is.refused, c.ByHand = refusing, m.continuous == nil, true
 	case order.Halt:
 		is.halt, c.ByHand = halted, true
 	case order.HaltNews:

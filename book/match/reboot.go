@@ -22,6 +22,7 @@ type RebootPlan struct {
 // changes nothing. A zero acceptAt is Market.ResumeDelay from now, and a zero
 // openAt as long after acceptAt. No session starts before its usual times, and
 // an opening that misses the morning moves both times to the afternoon.
+// A continuous market has one time for both, which is the later of those given.
 func (m *Matcher) PlanReboot(acceptAt, openAt spec.Time) (RebootPlan, error) {
 	if m.phase == spec.AfternoonEnded {
 		return RebootPlan{}, errors.New("the day is over and no order rests, so there is nothing to reboot: use reset-feed to restart the feeds")
@@ -30,7 +31,10 @@ func (m *Matcher) PlanReboot(acceptAt, openAt spec.Time) (RebootPlan, error) {
 		return RebootPlan{}, err
 	}
 	delay, earliest := m.market.ResumeDelay, m.market.Schedule
+	acceptAt, openAt = m.reopening(acceptAt, openAt)
 	switch {
+	case acceptAt == 0 && m.continuous != nil:
+		acceptAt, openAt, earliest = m.now.Add(delay), m.now.Add(delay), m.schedule
 	case acceptAt == 0 && openAt == 0:
 		acceptAt, earliest = m.now.Add(delay), m.schedule // a delay that the operator chose before stands
 	case acceptAt == 0:
@@ -41,7 +45,7 @@ func (m *Matcher) PlanReboot(acceptAt, openAt spec.Time) (RebootPlan, error) {
 
 func (m *Matcher) checkTimes(acceptAt, openAt spec.Time) error {
 	for _, t := range [...]spec.Time{acceptAt, openAt} {
-		if t != 0 && (t < m.now || t.Date() != m.date) {
+		if t != 0 && (t < m.now || t.Date() != m.date && t > m.date.At(m.market.Schedule.AfternoonClose)) {
 			return fmt.Errorf("%.8s is past or on another day: it is now %.8s on %s: give a later time of this day", t, m.now, m.date)
 		}
 	}
@@ -55,7 +59,7 @@ func (m *Matcher) checkTimes(acceptAt, openAt spec.Time) error {
 func (m *Matcher) fit(earliest rules.Schedule, acceptAt, openAt spec.Time) RebootPlan {
 	at := m.date.At
 	accept, open := earliest.MorningAcceptance, earliest.MorningOpen
-	if max(openAt, at(open)) >= at(earliest.MorningClose) {
+	if m.night || max(openAt, at(open)) >= at(earliest.MorningClose) {
 		accept, open = earliest.AfternoonAcceptance, earliest.AfternoonOpen
 	}
 	plan := RebootPlan{AcceptAt: max(acceptAt, at(accept)), OpenAt: max(openAt, at(open))}
@@ -95,7 +99,7 @@ func (m *Matcher) Reboot(plan RebootPlan, between func()) {
 		m.rebootIssue(&m.issues[i], plan)
 	}
 	m.SkipIDs()
-	m.schedule = m.shortened(plan)
+	m.schedule = m.withoutMorning(m.shortened(plan))
 	m.setPhase(0)
 	between()
 	m.Advance(m.now)
@@ -108,13 +112,17 @@ func (m *Matcher) rebootIssue(is *issue, plan RebootPlan) {
 		m.remove(is, p.slot)
 	}
 	m.tx.Summary.Invalidated = 0
+	is.opened, is.shown, is.shownAt = false, spec.Status{}, 0
+	if m.continuous != nil { // its trades stand, and so does what they mean for short sales
+		m.rebootHalt(is, plan)
+		return
+	}
 	m.gather(is)
 	base := m.listed[is.index].BasePrice
 	m.setBase(is, 0)
 	m.setReference(is, base)
 	m.setTriggered(is, false)
 	is.lastPrice, is.uptick, is.anchor, is.anchorUntil = base, false, 0, 0
-	is.opened, is.shown, is.shownAt = false, spec.Status{}, 0
 	m.rebootHalt(is, plan)
 }
 
@@ -130,6 +138,7 @@ func (m *Matcher) CheckReschedule(acceptAt, openAt spec.Time) (rules.Schedule, e
 	if err := m.checkTimes(acceptAt, openAt); err != nil {
 		return s, err
 	}
+	acceptAt, openAt = m.reopening(acceptAt, openAt)
 	morning := m.phase == 0 && s.MorningOpen < s.MorningClose
 	accept, open := at(s.AfternoonAcceptance), at(s.AfternoonOpen)
 	if morning {
@@ -148,7 +157,7 @@ func (m *Matcher) CheckReschedule(acceptAt, openAt spec.Time) (rules.Schedule, e
 		return m.shortened(plan), nil
 	}
 	s.AfternoonAcceptance, s.AfternoonOpen = plan.AcceptAt.Sub(at(0)), plan.OpenAt.Sub(at(0))
-	return s, nil
+	return m.withoutMorning(s), nil
 }
 
 // Reschedule delays the next session that has not begun accepting orders. A zero

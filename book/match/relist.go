@@ -11,7 +11,7 @@ func (m *Matcher) CheckRelist(issue int, listed rules.Issue) error {
 	if issue < 0 || issue >= len(m.issues) {
 		return fmt.Errorf("there is no issue at index %d: the day has %d", issue, len(m.issues))
 	}
-	before := m.listed[issue]
+	before, listed := m.listed[issue], m.market.Adopt(listed)
 	if listed.Code != before.Code || listed.Group != before.Group {
 		return fmt.Errorf("issue %s: its code and group cannot change during the day: change them in the next day's issues", before.Code)
 	}
@@ -20,6 +20,15 @@ func (m *Matcher) CheckRelist(issue int, listed rules.Issue) error {
 	}
 	if _, err := newGrid(m.market, listed); err != nil {
 		return err
+	}
+	if m.continuous != nil {
+		base := m.nightBaseAfter(issue, listed)
+		if err := m.checkBase(listed, base); err != nil {
+			return err
+		}
+		if m.night {
+			before, listed = m.Listed(issue), m.atBase(listed, base)
+		}
 	}
 	if listed.NewListing && !before.NewListing && m.issues[issue].close != 0 {
 		return fmt.Errorf("issue %s: it has traded today, so it cannot become a new listing", before.Code)
@@ -45,6 +54,10 @@ func (m *Matcher) Relist(issue int, listed rules.Issue) error {
 	}
 	is, before := &m.issues[issue], m.listed[issue]
 	m.preserveIssue(is)
+	if m.continuous != nil {
+		m.relistContinuous(is, m.market.Adopt(listed))
+		return nil
+	}
 	m.listed[issue] = listed
 	m.setQuantities(is, listed)
 	m.setTriggered(is, is.triggered)

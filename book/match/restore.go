@@ -174,7 +174,7 @@ func (r *restorer) readHeader() (orders uint32, err error) {
 	}
 	m.now, m.schedule = header.Now, header.Schedule
 	m.setPhase(header.Phase)
-	return header.Orders, nil
+	return header.Orders, r.readNight()
 }
 
 func (r *restorer) readIssue() error {
@@ -217,13 +217,7 @@ func (m *Matcher) restoreIssue(is *issue, saved *issueRecord) error {
 	is.gathering, is.opened, is.refused, is.uptick = saved.Gathering, saved.Opened, saved.Refused, saved.Uptick
 	is.causes, is.applyBy, is.lastQuote, is.leftOver = saved.Causes, saved.ApplyBy, saved.LastQuote, saved.LeftOver
 	is.close, is.low, is.high, is.finalQuote = saved.Close, saved.Low, saved.High, saved.FinalQuote
-	timed := saved.Due != spec.Never
-	switch {
-	case is.halt > refusing, is.halt.stopsMatching() && !is.gathering, is.simultaneous > is.lastOrderID,
-		is.quote != 0 && (quoteSide(is.quote) == 0 || !m.canTrade(is)),
-		!is.gathering && (!is.opened || !m.canTrade(is) && m.phase != spec.PreClosing),
-		timed && (saved.Due <= m.now || is.quote == 0 && !is.halt.stopsMatching()), !timed && is.halt == reopening,
-		!is.causesFit(saved.Due), (is.opened || saved.Anchor != 0) && is.firstPrice == 0 && m.listed[is.index].NewListing:
+	if !m.stateFits(is, saved) {
 		return fmt.Errorf("issue %s is in a state that cannot arise", is.code)
 	}
 	m.setReference(is, saved.Reference)
@@ -233,6 +227,22 @@ func (m *Matcher) restoreIssue(is *issue, saved *issueRecord) error {
 	m.updateStatus(is)
 	is.shownAt = saved.ShownAt
 	return nil
+}
+
+// stateFits reports whether the state that an issue has been given from saved can arise.
+func (m *Matcher) stateFits(is *issue, saved *issueRecord) bool {
+	switch timed := saved.Due != spec.Never; {
+	case m.continuous != nil:
+		return m.continuousStateFits(is, saved.Due)
+	case is.halt > refusing, is.halt.stopsMatching() && !is.gathering, is.simultaneous > is.lastOrderID,
+		is.quote != 0 && (quoteSide(is.quote) == 0 || !m.canTrade(is)),
+		!is.gathering && (!is.opened || !m.canTrade(is) && m.phase != spec.PreClosing),
+		timed && (saved.Due <= m.now || is.quote == 0 && !is.halt.stopsMatching()), !timed && is.halt == reopening,
+		!is.causesFit(saved.Due), (is.opened || saved.Anchor != 0) && is.firstPrice == 0 && m.listed[is.index].NewListing:
+		return false
+	default:
+		return true
+	}
 }
 
 // causesFit reports whether the issue's halt, which is due to change at due, follows from its causes.
@@ -311,12 +321,15 @@ func (r *restorer) register(orders []pick) error {
 }
 
 func (m *Matcher) couldRest(is *issue, o *entry) bool {
+	sound := (o.side == spec.Buy || o.side == spec.Sell) && o.short <= order.ShortExempt &&
+		is.wholeUnits(int64(o.open)) && o.filled%is.unit == 0 && int64(o.open)+int64(o.filled) <= rules.MaxQuantity
+	if m.continuous != nil {
+		return sound && m.couldRestContinuous(is, o)
+	}
 	preClosing := m.phase == spec.PreClosing
-	return m.phase != 0 && m.phase != spec.AfternoonEnded &&
-		(o.side == spec.Buy || o.side == spec.Sell) && o.short <= order.ShortExempt &&
+	return sound && m.phase != 0 && m.phase != spec.AfternoonEnded &&
 		(1 <= o.tick && o.tick <= is.grid.top || o.tick == is.grid.market(o.side)) &&
 		o.condition != spec.IOC && (o.condition == spec.OnOpen || is.allows(o.condition, is.grid.price(o.tick))) &&
-		is.wholeUnits(int64(o.open)) && o.filled%is.unit == 0 && int64(o.open)+int64(o.filled) <= rules.MaxQuantity &&
 		0 < o.firstID && o.firstID <= o.place && o.place <= o.feedID &&
 		(o.closing == preClosing || preClosing && !endsAtClose(o))
 }
@@ -344,12 +357,15 @@ func (r *restorer) rebuild(is *issue, pending *restoredIssue) error {
 	if m.inZaraba(is) && m.cross(is, is.oneInterval) != (crossing{}) {
 		return errors.New("its book is crossed in continuous trading")
 	}
+	if m.continuous != nil && is.resting > 0 && is.halt.stopsMatching() {
+		return errors.New("it has orders although it is halted")
+	}
 	for side, l := range [...]*ladder{&is.buys, &is.sells} {
 		saved := pending.rations[side]
 		if len(saved.turns) == 0 {
 			continue
 		}
-		if is.gathering || saved.tick < 1 || saved.tick > is.grid.top {
+		if is.gathering || m.continuous != nil || saved.tick < 1 || saved.tick > is.grid.top {
 			return errors.New("it has an allocation that cannot arise")
 		}
 		m.restoreRation(is, l, saved.tick, saved.turns)

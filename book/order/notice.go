@@ -8,7 +8,7 @@ import (
 
 // Notice tells an account what became of an order. Every New, Amend and Cancel
 // is answered at once by exactly one of Accepted, Amended, Cancelled and
-// Rejected, before any other notice that it causes.
+// Rejected, before any other notice that it causes. With EndIfInvalid, the answer may be Invalidated.
 type Notice struct {
 	Time       spec.Time
 	ID         uint64     // the account's number for the order; in Rejected, the command's ID
@@ -21,7 +21,7 @@ type Notice struct {
 	// Prevented is the shares that would have traded, with the reason OwnOrder. Price and Aggressor are then that trade's.
 	Prevented int64
 
-	OrderNumber uint64 // the exchange's number for the order, unique in the day and kept by amendments
+	OrderNumber uint64 // the exchange's number for the order, unique in the day and kept by amendments, except on the PTS
 	MatchNumber uint64 // Executed: unique in the day, and the same for buyers and sellers
 	MatchID     uint32 // Executed: the trade's number on the feed, per issue
 
@@ -37,6 +37,7 @@ type Notice struct {
 	Aggressor bool   // Executed: this order arrived and took a resting one
 	Large     bool   // Accepted: for so much of the listed shares that the operator should confirm it
 	// Dead marks, on the PTS, an Accepted or Amended order that will neither trade nor rest, and the Expired notice that follows.
+	// An order that meets its own participant's is not dead: it is Invalidated, with the reason OwnOrder.
 	Dead bool
 }
 

@@ -40,7 +40,8 @@ const (
 	LoggedOff    Reason = 69
 	OwnOrder     Reason = 70 // a trade with oneself was prevented
 	WouldTrade   Reason = 71 // a post-only order
-	IssueHalted  Reason = 72
+	IssueHalted  Reason = 72 // on the PTS, where it is also a reason for a rejection
+	NothingLeft  Reason = 73 // an amendment asked for just the shares that had been filled
 )
 
 var reasonNames = map[Reason]string{
@@ -75,6 +76,7 @@ var reasonNames = map[Reason]string{
 	OwnOrder:         "self-trade",
 	WouldTrade:       "would-trade",
 	IssueHalted:      "halted",
+	NothingLeft:      "nothing-left",
 }
 
 // String gives the word of notices.csv.

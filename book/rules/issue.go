@@ -21,6 +21,9 @@ type Issue struct {
 	// trade, and BasePrice is only where its book is centred.
 	spec.Profile
 
+	// PrimaryUnit is the unit on the primary market, if Market.Adopt has changed Unit.
+	PrimaryUnit int64 `json:",omitempty"`
+
 	// ShortRestricted has the short-selling price restriction in force all day, as after a trigger the day before.
 	ShortRestricted bool `json:",omitempty"`
 	// WideUpper and WideLower multiply the daily limit on that side by Market.WidenFactor.
@@ -42,9 +45,10 @@ type Issue struct {
 const maxSplit = 10_000
 
 // Limits returns the lowest and highest price at which the issue may trade today.
-// Both are zero for a new listing, which starts the day with none.
+// Both are zero for a new listing, which starts the day with none. On a continuous
+// market they are the primary market's, and need not lie on its own grid.
 func (m *Market) Limits(issue Issue) (lower, upper spec.Price) {
-	if issue.NewListing {
+	if issue.NewListing && m.Continuous == nil {
 		return 0, 0
 	}
 	return m.LimitsAround(issue, issue.BasePrice)
@@ -58,7 +62,7 @@ func (m *Market) LimitsAround(issue Issue, base spec.Price) (lower, upper spec.P
 		}
 		return m.band(base).Limit
 	}
-	return max(spec.Yen, base-width(issue.WideLower)), m.Ticks[issue.TickTable].RoundUp(base + width(issue.WideUpper))
+	return max(spec.Yen, base-width(issue.WideLower)), m.primaryTicks(issue.TickTable).RoundUp(base + width(issue.WideUpper))
 }
 
 // ShortTrigger returns the highest price at which a trade starts the short-selling price restriction.

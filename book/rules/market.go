@@ -55,6 +55,9 @@ type Market struct {
 	ErrorApplication time.Duration
 	// ErrorRestart is how long the halt goes on once it is known that the trades stand.
 	ErrorRestart time.Duration
+
+	// Continuous, if not nil, makes this a market without auctions, quotes or the steps after an erroneous order.
+	Continuous *Continuous `json:",omitempty"`
 }
 
 // Band holds how far prices may move, for prices from From up to the next band.
@@ -93,6 +96,10 @@ func (m *Market) Check() error {
 			return fmt.Errorf("price bands: row %d needs a limit and an interval above 0 and up to %s", i+1, MaxPrice)
 		}
 	}
+	rest := m.Schedule.check(day)
+	if m.Continuous != nil {
+		rest = m.checkContinuous()
+	}
 	return cmp.Or(
 		within("QuoteRenewal", m.QuoteRenewal, time.Second, day),
 		within("SequentialQuote", m.SequentialQuote, time.Second, day),
@@ -107,7 +114,7 @@ func (m *Market) Check() error {
 		within("ErrorCancelPercent", m.ErrorCancelPercent, m.ErrorHaltPercent, 100),
 		within("WidenAfterDays", m.WidenAfterDays, 1, 100),
 		within("WidenFactor", m.WidenFactor, 1, 100),
-		m.Schedule.Check())
+		rest)
 }
 
 const day = 24 * time.Hour

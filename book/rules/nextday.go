@@ -19,6 +19,8 @@ type Closing struct {
 	LeftOver spec.Side `json:",omitempty"`
 	// ShortTrigger is the trigger price, if a trade reached it and no reboot followed.
 	ShortTrigger spec.Price `json:",omitempty"`
+	// NightBase is the base price that the primary market gave to the night session, if any.
+	NightBase spec.Price `json:",omitempty"`
 }
 
 // NextDay returns the issue as it starts the next business day, which is date.
@@ -27,7 +29,13 @@ type Closing struct {
 // the place of today. Its base price stands unless it is zero. What carries over
 // from the day's trading is still worked out; staged adds the restriction, a wide
 // limit or a new listing only where today has none.
+//
+// A continuous market's own trades carry nothing over. Its base price is the
+// staged one, or else the night's, or else stays.
 func (m *Market) NextDay(today Issue, closing Closing, date spec.Date, staged *Issue) Issue {
+	if m.Continuous != nil {
+		return m.followPrimary(today, closing, date, staged)
+	}
 	next := today
 	if staged != nil {
 		next = *staged
@@ -100,6 +108,6 @@ func (m *Market) goEx(next *Issue, today Issue) {
 			code = exDividendAndNew
 		}
 	}
-	next.BasePrice = max(spec.Yen, m.Ticks[next.TickTable].Round(price))
+	next.BasePrice = max(spec.Yen, m.primaryTicks(next.TickTable).Round(price))
 	next.ExRights = cmp.Or(next.ExRights, code)
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/kehai/kehai/spec"
 )
 
-// Schedule holds the times of a trading day, since midnight.
+// Schedule holds the times of a trading day, since the midnight that begins it. On a continuous market they may pass 24h.
 type Schedule struct {
 	MorningAcceptance   time.Duration
 	MorningOpen         time.Duration
@@ -57,11 +57,13 @@ func (s Schedule) Next(current spec.Phase) (next spec.Phase, sinceMidnight time.
 }
 
 // Check says which time is out of order, if any.
-func (s Schedule) Check() error {
+func (s Schedule) Check() error { return s.check(2 * day) }
+
+func (s Schedule) check(end time.Duration) error {
 	var earliest time.Duration
 	for _, step := range s.steps() {
-		if step.start < earliest || step.start >= day {
-			return fmt.Errorf("schedule: %s starts at %s: it must be from %s and before 24h", step.phase, step.start, earliest)
+		if step.start < earliest || step.start >= end {
+			return fmt.Errorf("schedule: %s starts at %s: it must be from %s and before %dh", step.phase, step.start, earliest, end/time.Hour)
 		}
 		earliest = step.start
 	}
