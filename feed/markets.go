@@ -6,6 +6,9 @@ const (
 	ToSTNeTGroup = 92
 )
 
+// IsBoardlessGroup reports whether a group is one of those two.
+func IsBoardlessGroup(group uint8) bool { return group == IndexGroup || group == ToSTNeTGroup }
+
 // The groups of the PTS, which carry ITCH: one for each market and session.
 const (
 	JDayGroup   = 101

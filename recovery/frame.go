@@ -16,6 +16,8 @@ import (
 const (
 	fileHeaderBytes = 12
 	formatVersion   = 1
+	// A release that knows only the first would drop the numbers of groups 91 and 92.
+	reservationVersion = 2
 
 	journalMagic     = "KEHAIJNL"
 	archiveMagic     = "KEHAIARC"
@@ -52,14 +54,22 @@ func (e *DamageError) Error() string {
 	return fmt.Sprintf("%s is damaged at offset %d: %s", e.Path, e.Offset, e.Cause)
 }
 
-func fileHeader(magic string) []byte { return le.AppendUint32([]byte(magic), formatVersion) }
+// versionOf returns the version in which a kind of file is written. All before it are read too.
+func versionOf(magic string) uint32 {
+	if magic == reservationMagic {
+		return reservationVersion
+	}
+	return formatVersion
+}
+
+func fileHeader(magic string) []byte { return le.AppendUint32([]byte(magic), versionOf(magic)) }
 
 func checkFileHeader(path, magic string, start []byte) error {
 	if len(start) < fileHeaderBytes || string(start[:len(magic)]) != magic {
 		return &DamageError{path, 0, "it does not begin with " + magic}
 	}
-	if version := le.Uint32(start[len(magic):]); version != formatVersion {
-		return fmt.Errorf("%s has format version %d, and this Kehai reads version %d: use a later release", path, version, formatVersion)
+	if version := le.Uint32(start[len(magic):]); version == 0 || version > versionOf(magic) {
+		return fmt.Errorf("%s has format version %d, and this Kehai reads version %d: use a later release", path, version, versionOf(magic))
 	}
 	return nil
 }

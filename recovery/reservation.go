@@ -17,6 +17,8 @@ type Reservation struct {
 	Reboots uint8 `json:"reboots"`
 	// Standard is the highest number of each of Standard's groups, its spare range included.
 	Standard [18]uint32 `json:"standard"`
+	// Boardless is the same for groups 91 and 92. Version 1 of the file lacks it.
+	Boardless [2]uint32 `json:"boardless"`
 }
 
 // marker is the content of the reservation file.

@@ -109,7 +109,7 @@ func newFetchPacketsCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	asked := packetRange{day: addDateFlag(cmd, expectedDayUsage)}
-	flags.Uint8Var(&asked.group, "group", 0, "the group's number `N`: 51 to 68 for MBO, 1 to 18 for Standard")
+	flags.Uint8Var(&asked.group, "group", 0, "the group's number `N`: 51 to 68 for MBO, 1 to 18 for Standard, 91 for indices, 92 for ToSTNeT")
 	flags.Uint32Var(&asked.first, "from", 1, "the first sequence number `N`")
 	flags.IntVar(&asked.count, "count", 0, "at most `N` sequence numbers (default all)")
 	flags.Uint8Var(&asked.reboots, "reboots", 0, "MBO only: the reboot count `N` under which they were sent (default 0)")

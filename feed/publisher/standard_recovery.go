@@ -1,6 +1,7 @@
 package publisher
 
 import (
+	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/rebuild"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
@@ -82,6 +83,10 @@ func (r *StandardRecovery) Messages(
 func (r *StandardRecovery) Refresh(day spec.Date, group uint8) (*resend.Refresh, error) {
 	if err := r.check(day, group); err != nil {
 		return nil, err
+	}
+	if feed.IsBoardlessGroup(group) {
+		_, next := r.archive.Latest(recovery.Standard, uint16(group))
+		return &resend.Refresh{Next: uint32(max(next, 1))}, nil
 	}
 	return r.groups[group].current(r.archive)
 }

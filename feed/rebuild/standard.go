@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/standard"
 )
@@ -35,6 +36,9 @@ func (s *Standard) Apply(m standard.Message) (*standard.Board, standard.Changes,
 	}
 	board := among[code]
 	if board == nil {
+		if feed.IsBoardlessGroup(m.Group()) { // ToSTNeT's messages name an issue too
+			return nil, standard.Changes{}, nil
+		}
 		if len(among) == maxIssues {
 			return nil, standard.Changes{}, fmt.Errorf("issue %s is one more than the %d that a group may hold", code, maxIssues)
 		}

@@ -94,6 +94,8 @@ func (c *Console) overview(ctx context.Context) (*overview, error) {
 		g := group{Number: number, Feed: "standard", Last: max(at.next, 1) - 1, Reboots: at.stream.Epoch, Rate: groupRates[number]}
 		if feed.IsMBOGroup(number) {
 			g.Feed = "mbo"
+		} else if feed.IsBoardlessGroup(number) {
+			g.Feed = [...]string{"index", "tostnet"}[number-feed.IndexGroup]
 		}
 		o.Groups = append(o.Groups, g)
 	}

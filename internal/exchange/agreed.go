@@ -81,6 +81,9 @@ func (e *Engine) SkipUnseen() error {
 	for i := range reserved.Standard {
 		reserved.Standard[i] += unseenStandardNumbers
 	}
+	for i := range reserved.Boardless {
+		reserved.Boardless[i] += unseenStandardNumbers
+	}
 	e.pending = notes{Restart: &restart{Numbers: numbersAfter(reserved, uint8(reboots)), TailInDoubt: true}}
 	_, err := e.Step(&Input{})
 	return err

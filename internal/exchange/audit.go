@@ -107,6 +107,9 @@ func (r *replayer) Reservation() (reserved recovery.Reservation) {
 		for i, first := range next.Standard {
 			reserved.Standard[i] = reservedStandard(first)
 		}
+		for i, first := range next.Boardless {
+			reserved.Boardless[i] = reservedStandard(first)
+		}
 	}
 	return reserved
 }

@@ -59,6 +59,8 @@ type head struct {
 	Muted            bool           `json:"muted,omitempty"`
 	ReferenceEdition uint32         `json:"reference_edition"`
 	NextIssues       []rules.Issue  `json:"next_issues,omitempty"`
+
+	Boardless []publisher.BoardlessPlace `json:"boardless,omitempty"`
 }
 
 // draft is a checkpoint that is being gathered while matching goes on.
@@ -163,6 +165,7 @@ func (c *Core) head() head {
 		Session: c.session, Files: slices.Clone(c.files), LastFlowID: c.lastFlowID, Matches: c.matches.clone(), Access: c.access, Muted: c.muted,
 		ReferenceEdition: c.references.Edition, NextIssues: c.nextIssues,
 	}
+	h.Boardless = c.feeds.boardless.places()
 	for _, login := range c.logins {
 		h.NextNotices = append(h.NextNotices, login.run.First)
 	}
@@ -224,6 +227,9 @@ func restoreCore(parts [][]byte) (*Core, error) {
 		}
 	}
 	if err := errors.Join(c.feeds.mbo.UnmarshalBinary(parts[mboPart]), c.ledger.UnmarshalBinary(parts[ledgerPart])); err != nil {
+		return nil, err
+	}
+	if err := c.feeds.boardless.restore(h.Boardless); err != nil {
 		return nil, err
 	}
 	if c.matcher, err = match.Restore(c.day.matcherConfig(), (*sink)(c), bytes.Join(parts[firstMatcherPart:], nil)); err != nil {

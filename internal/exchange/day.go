@@ -43,6 +43,8 @@ type Staged struct {
 type Feeds struct {
 	MBO      bool `json:"mbo"`
 	Standard bool `json:"standard"`
+	Index    bool `json:"index,omitempty"`
+	ToSTNeT  bool `json:"tostnet,omitempty"`
 	// ITCH is a PTS's feed, in place of the others and of reference data.
 	ITCH ITCHFeed `json:"itch,omitzero"`
 	// Part is the groups that are served, if others are served elsewhere.
@@ -67,7 +69,7 @@ func (f Feeds) StandardGroups() []uint8 {
 
 // NumberedGroups returns the groups of all feeds.
 func (f Feeds) NumberedGroups() []uint8 {
-	return slices.Concat(f.StandardGroups(), f.MBOGroups(), f.ITCHGroups())
+	return slices.Concat(f.StandardGroups(), f.MBOGroups(), f.BoardlessGroups(), f.ITCHGroups())
 }
 
 // Groups returns the groups whose routes are maintained. All parts send reference data, and one maintains its group.

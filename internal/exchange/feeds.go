@@ -1,6 +1,8 @@
 package exchange
 
 import (
+	"errors"
+
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/publisher"
@@ -16,12 +18,16 @@ type feeds struct {
 	mbo       *publisher.MBO
 	standard  *publisher.Standard
 	reference *publisher.Reference
+	boardless boardless
 }
 
 func newFeeds(day *Day) (f *feeds, err error) {
 	part := day.Feeds.Part
 	f = &feeds{on: day.Feeds, reference: publisher.NewReference(publisher.ReferenceConfig{Test: day.Test, Own: part.Lists, NoSignals: !part.Leads()})}
 	if f.mbo, err = publisher.NewMBO(day.mboConfig()); err != nil {
+		return nil, err
+	}
+	if f.boardless, err = newBoardless(day); err != nil {
 		return nil, err
 	}
 	f.standard, err = publisher.NewStandard(day.standardConfig())
@@ -66,6 +72,7 @@ func (f *feeds) checkHealth(group uint8, at spec.Time) {
 		f.mbo.Signal(group, mbo.HealthCheck)
 	} else {
 		f.standard.Signal(group, standard.HealthCheck, at)
+		f.boardless.checkHealth(group, at)
 	}
 }
 
@@ -77,6 +84,7 @@ func (f *feeds) signalAll(asMBO mbo.Signal, asStandard standard.Signal, at spec.
 	for _, group := range f.on.StandardGroups() {
 		f.standard.Signal(group, asStandard, at)
 	}
+	f.boardless.signal(asStandard, at)
 	f.reference.Signal(asStandard, at)
 }
 
@@ -90,15 +98,15 @@ func (f *feeds) sendReference(reference *spec.Reference, subjects standard.Subje
 // reset begins both feeds again from new numbers, with the books that snapshot gives.
 func (f *feeds) reset(from Numbers, at spec.Time, snapshot func(issue int, tx *book.Transaction)) error {
 	f.mbo.Reset(from.Reboots, snapshot)
-	return f.standard.RollForward(from.Reboots, from.byGroup(f.on), at)
+	return errors.Join(f.standard.RollForward(from.Reboots, from.byGroup(f.on), at), f.boardless.rollForward(from, at))
 }
 
 // reboot begins both feeds again from new numbers, with empty books.
 func (f *feeds) reboot(from Numbers, at spec.Time, withholdClearing bool) error {
 	f.mbo.Reboot(from.Reboots, withholdClearing)
-	return f.standard.Reboot(from.Reboots, from.byGroup(f.on), at, withholdClearing)
+	return errors.Join(f.standard.Reboot(from.Reboots, from.byGroup(f.on), at, withholdClearing), f.boardless.rollForward(from, at))
 }
 
 func (f *feeds) flush(runs []recovery.Run) []recovery.Run {
-	return f.dropElsewhere(f.reference.Flush(f.standard.Flush(f.mbo.Flush(runs))), len(runs))
+	return f.dropElsewhere(f.reference.Flush(f.boardless.flush(f.standard.Flush(f.mbo.Flush(runs)))), len(runs))
 }

@@ -23,18 +23,25 @@ const (
 
 // Numbers is where the feeds begin again after a reset.
 type Numbers struct {
-	Reboots  uint8                   `json:"reboots"`
-	Standard [feed.GroupCount]uint32 `json:"standard"` // each group's first
+	Reboots   uint8                   `json:"reboots"`
+	Standard  [feed.GroupCount]uint32 `json:"standard"`           // each group's first
+	Boardless [2]uint32               `json:"boardless,omitzero"` // the same for groups 91 and 92
 }
 
 // reservedStandard covers the rest of the block that a group's last number lies in, and one spare block.
 func reservedStandard(last uint32) uint32 { return (last/standardBlock+2)*standardBlock - 1 }
 
+// blockOf returns the first number of the block that a reservation ends in.
+func blockOf(highest uint32) uint32 { return highest/standardBlock*standardBlock + 1 }
+
 // numbersAfter returns the first numbers beyond a reservation, under a reboot count.
 func numbersAfter(reserved recovery.Reservation, reboots uint8) Numbers {
 	n := Numbers{Reboots: reboots}
 	for i, highest := range reserved.Standard {
-		n.Standard[i] = (highest/standardBlock+1)*standardBlock + 1
+		n.Standard[i] = blockOf(highest) + standardBlock
+	}
+	for i, highest := range reserved.Boardless {
+		n.Boardless[i] = blockOf(highest) + standardBlock
 	}
 	return n
 }
@@ -43,13 +50,19 @@ func numbersAfter(reserved recovery.Reservation, reboots uint8) Numbers {
 func spareOf(reserved recovery.Reservation) Numbers {
 	n := Numbers{Reboots: reserved.Reboots + 1}
 	for i, highest := range reserved.Standard {
-		n.Standard[i] = highest/standardBlock*standardBlock + 1
+		n.Standard[i] = blockOf(highest)
+	}
+	for i, highest := range reserved.Boardless {
+		n.Boardless[i] = blockOf(highest)
 	}
 	return n
 }
 
 // hasRoom reports whether a group's next number is still within the block that began at n.
 func (n *Numbers) hasRoom(f *feeds, group uint8) bool {
+	if feed.IsBoardlessGroup(group) {
+		return f.boardless.next(group) < n.Boardless[group-feed.IndexGroup]+standardBlock-1
+	}
 	return feed.IsMBOGroup(group) || f.standard.Next(group) < n.Standard[group-feed.FirstStandardGroup]+standardBlock-1
 }
 
@@ -66,6 +79,9 @@ func (f *feeds) reservation() recovery.Reservation {
 	r := recovery.Reservation{Reboots: f.mbo.Reboots()}
 	for i := range r.Standard {
 		r.Standard[i] = reservedStandard(max(f.standard.Next(uint8(feed.FirstStandardGroup+i)), 1) - 1)
+	}
+	for i := range r.Boardless {
+		r.Boardless[i] = reservedStandard(max(f.boardless.next(uint8(feed.IndexGroup+i)), 1) - 1)
 	}
 	return r
 }

@@ -45,7 +45,7 @@ func (c *Core) checkReset(*Operation) error {
 	if c.Reboots() > lastReboots-3 {
 		return fmt.Errorf("the reboot count is %d, and the rest are kept for a crash: no reset is possible until the next day", c.Reboots())
 	}
-	if next := c.nextNumbers(); slices.Max(next.Standard[:]) > standard.MaxSequence-4*standardBlock {
+	if next := c.nextNumbers(); max(slices.Max(next.Standard[:]), slices.Max(next.Boardless[:])) > standard.MaxSequence-4*standardBlock {
 		return fmt.Errorf("the Standard feed's numbers are used up: no reset is possible until %v", c.day.NextDate)
 	}
 	return nil

@@ -25,8 +25,12 @@ func (e *Engine) planStart(options *Options) error {
 	if reboots > lastReboots {
 		return fmt.Errorf("all reboot counts of %v are used up: the feed cannot restart until the next day", e.day.Date)
 	}
-	for i, highest := range e.feeds.reservation().Standard {
+	used := e.feeds.reservation()
+	for i, highest := range used.Standard {
 		reserved.Standard[i] = max(reserved.Standard[i], highest)
+	}
+	for i, highest := range used.Boardless {
+		reserved.Boardless[i] = max(reserved.Boardless[i], highest)
 	}
 	r := &restart{Numbers: numbersAfter(reserved, uint8(reboots)), TailInDoubt: crashed && e.report.TailInDoubt || e.mismatched}
 	if e.pending.Restart = r; options.Reboot == nil {

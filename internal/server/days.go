@@ -170,7 +170,7 @@ func (s *Server) newTradingDay() *tradingDay {
 	day := s.engine.Day()
 	d := &tradingDay{date: day.Date, archive: s.engine.Archive(), digests: s.engine.NewDigests()}
 	d.mbo = publisher.NewMBORecovery(d.archive, day.Feeds.MBOGroups())
-	d.standard = publisher.NewStandardRecovery(d.archive, day.Feeds.StandardGroups(), day.Date, d)
+	d.standard = publisher.NewStandardRecovery(d.archive, append(day.Feeds.StandardGroups(), day.Feeds.BoardlessGroups()...), day.Date, d)
 	d.show(s.engine)
 	return d
 }

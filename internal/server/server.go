@@ -148,7 +148,7 @@ func (s *Server) openSockets() (err error) {
 	}
 	// A stored day may have feeds that the settings have since turned off.
 	lines := publisher.LinesConfig{
-		Plan: network.Plan(), Groups: exchange.Feeds{MBO: true, Standard: true}.NumberedGroups(), Interfaces: network.Interfaces(),
+		Plan: network.Plan(), Groups: exchange.Feeds{MBO: true, Standard: true, Index: true, ToSTNeT: true}.NumberedGroups(), Interfaces: network.Interfaces(),
 		TTL: network.MulticastTTL(), NoOffload: !network.Offload, OnChange: s.lineChanged,
 	}
 	if s.lines, err = publisher.DialLines(lines); err != nil {

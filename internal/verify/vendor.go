@@ -39,6 +39,11 @@ func (n numbers) coveredBy(reserved recovery.Reservation) error {
 			return fmt.Errorf("it covers group %d up to number %d, and the journal uses %d", feed.FirstStandardGroup+i, reserved.Standard[i], used)
 		}
 	}
+	for i, used := range n.Boardless {
+		if used > reserved.Boardless[i] {
+			return fmt.Errorf("it covers group %d up to number %d, and the journal uses %d", feed.IndexGroup+i, reserved.Boardless[i], used)
+		}
+	}
 	return nil
 }
 
@@ -78,7 +83,10 @@ func (v *vendor) hearRun(run *recovery.Run) error {
 	case kind == recovery.MBO && feed.IsMBOGroup(group):
 		return v.hearMBO(run, group, fresh)
 	case kind == recovery.Standard && slices.Contains(feed.StandardGroups(), group):
-		return v.hearStandard(run, group, fresh)
+		return v.hearStandard(run, &v.boards[group-feed.FirstStandardGroup], &v.highest.Standard[group-feed.FirstStandardGroup], fresh)
+	case kind == recovery.Standard && feed.IsBoardlessGroup(group):
+		none := rebuild.NewStandard()
+		return v.hearStandard(run, &none, &v.highest.Boardless[group-feed.IndexGroup], fresh)
 	case kind == recovery.MBO, kind == recovery.Standard:
 		return errors.New("the feed has no such group")
 	default:
@@ -111,8 +119,8 @@ func (v *vendor) hearMBO(run *recovery.Run, group uint8, fresh bool) (first erro
 	return first
 }
 
-func (v *vendor) hearStandard(run *recovery.Run, group uint8, fresh bool) (first error) {
-	boards, highest := &v.boards[group-feed.FirstStandardGroup], &v.highest.Standard[group-feed.FirstStandardGroup]
+func (v *vendor) hearStandard(run *recovery.Run, boards **rebuild.Standard, highest *uint32, fresh bool) (first error) {
+	group, _ := run.Stream.Group()
 	if fresh {
 		if *boards = rebuild.NewStandard(); run.First <= uint64(*highest) {
 			first = fmt.Errorf("it begins at number %d, and those up to %d have been used", run.First, *highest)

@@ -30,6 +30,8 @@ const (
 	RequestBytes = mbo.FrameLengthBytes + requestBytes
 	// MaxRequestCount is the most sequence numbers that one request may ask for.
 	MaxRequestCount = 250_000
+	// MaxToSTNeTRequestCount is the same for ToSTNeT's group.
+	MaxToSTNeTRequestCount = 35_000
 	// MaxNameBytes is the longest name that a Supplement holds.
 	MaxNameBytes = 60_000
 	// UserID is the one user ID, which all clients share. Its digit is the protocol's version.

@@ -138,6 +138,16 @@ func (h *Header) begin(dst []byte) []byte {
 	return dst
 }
 
+// AppendMessage appends a message of this header and one or more tags.
+func (h *Header) AppendMessage(dst []byte, tags ...Tag) []byte {
+	start := len(dst)
+	dst = h.begin(dst)
+	for _, tag := range tags {
+		dst = append(append(dst, tag...), dc3)
+	}
+	return end(dst, start)
+}
+
 // stockCodeBytes is a code of four characters and its suffix, which is a space for an ordinary share.
 const stockCodeBytes = 5
 

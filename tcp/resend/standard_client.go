@@ -31,7 +31,7 @@ func (c StandardClient) Messages(ctx context.Context, day spec.Date, group uint8
 	walk := numberWalk{next: int64(first), group: group, each: each, rolled: rolled}
 	end := min(walk.next+min(int64(count), standard.MaxSequence), standard.MaxSequence+1)
 	for walk.next < end && walk.next >= walk.stop {
-		walk.stop = min(end, walk.next+standard.MaxRequestCount)
+		walk.stop = min(end, walk.next+int64(mostPerRequest(group)))
 		request := standard.Request{Type: standard.FrameRetransmit, Group: group, Day: day, First: uint32(walk.next), Count: uint32(walk.stop - walk.next)}
 		var err error
 		if day, _, err = c.fetch(ctx, request, walk.take); err != nil {

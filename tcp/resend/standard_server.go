@@ -14,8 +14,19 @@ import (
 	"github.com/kehai/kehai/spec/standard"
 )
 
-// referenceGroup is the multicast group of issue basic information.
-const referenceGroup = 90
+// The multicast groups of issue basic information and of ToSTNeT.
+const (
+	referenceGroup = 90
+	tostnetGroup   = 92
+)
+
+// mostPerRequest returns how many of a group's numbers one request may ask for.
+func mostPerRequest(group uint8) uint32 {
+	if group == tostnetGroup {
+		return standard.MaxToSTNeTRequestCount
+	}
+	return standard.MaxRequestCount
+}
 
 // StandardSource is where the Standard service gets its answers. Many
 // goroutines call it at once, and its errors are taken as a Source's are.
@@ -77,7 +88,7 @@ func readStandardRequest(conn io.Reader) (standard.Request, mbo.ResultCode, erro
 	case string(request.User[:]) != standard.UserID:
 		return request, mbo.ResultBadUser, nil
 	case request.Type == standard.FrameRetransmit &&
-		(request.First == 0 || request.First > standard.MaxSequence || request.Count == 0 || request.Count > standard.MaxRequestCount):
+		(request.First == 0 || request.First > standard.MaxSequence || request.Count == 0 || request.Count > mostPerRequest(request.Group)):
 		return request, mbo.ResultBadSequence, nil
 	default:
 		return request, mbo.ResultAccepted, nil
