@@ -42,6 +42,8 @@ type Config struct {
 	RestingOrders int
 	// References are the prices at which issues stand now. One that has none stands at its base price.
 	References map[spec.IssueCode]spec.Price
+	// NightPrices are the base prices of a night session, as the matcher is given them.
+	NightPrices map[spec.IssueCode]spec.Price
 }
 
 // clock is the time since midnight in fractions of a microsecond, so that no rate is rounded.
@@ -63,6 +65,9 @@ type Generator struct {
 	phase    spec.Phase
 	phaseEnd clock
 	trading  bool // continuously
+
+	continuous bool    // the market has no auctions
+	night      *Config // for the night session, until the day's is over
 
 	sketches []sketch
 	picker   picker
@@ -102,11 +107,21 @@ func New(config Config) (*Generator, error) {
 		resting:  make([]restingOrder, 0, config.RestingOrders),
 		nextID:   max(config.FirstID, 1),
 	}
+	start := min(max(config.Start, g.midnight), g.midnight.Add(2*day)).Sub(g.midnight)
+	if pts := config.Market.Continuous; pts != nil {
+		atNight := pts.Night && start >= g.schedule.MorningClose
+		if pts.Night && !atNight {
+			g.night = new(adopted(config, true))
+			if err := checkIssues(*g.night); err != nil {
+				return nil, err
+			}
+		}
+		g.continuous, config = true, adopted(config, atNight)
+	}
 	var err error
 	if g.sketches, g.picker, err = newSketches(config); err != nil {
 		return nil, err
 	}
-	start := min(max(config.Start, g.midnight), g.midnight.Add(day)).Sub(g.midnight)
 	g.now = clockAt(start)
 	g.enter(g.schedule.PhaseAt(start))
 	if !g.accepting() {
@@ -163,5 +178,8 @@ func (g *Generator) enter(phase spec.Phase) {
 	g.auctionRoom, g.closeRoom = 2+cap(g.resting)/8, 2+cap(g.resting)/50
 	for i := range g.sketches {
 		g.sketches[i].opened = false
+	}
+	if phase == spec.MorningEnded && g.night != nil {
+		g.beginNight()
 	}
 }

@@ -9,7 +9,7 @@ import (
 const (
 	mixTotal  = 1000
 	mixTake   = 60 // orders that trade at once, or before an auction cross the book
-	mixClose  = 2  // on-close and funari orders
+	mixClose  = 2  // on-close and funari orders, or on the PTS orders that die as they arrive
 	mixAmend  = 80
 	mixCancel = 90 // on empty books
 	// mixCancelFull more are cancels on full books, where they just outnumber adds.
@@ -26,6 +26,8 @@ func (g *Generator) choose(c *order.Command) {
 			done = g.take(c, d)
 		case mix < mixTake:
 			done = g.pair(c, d, &g.auctionRoom, g.crossingTerms)
+		case mix < mixTake+mixClose && g.continuous:
+			done = g.miss(c, d)
 		case mix < mixTake+mixClose:
 			done = g.pair(c, d, &g.closeRoom, closingTerms)
 		case mix < mixTake+mixClose+mixAmend:
@@ -76,6 +78,9 @@ func (g *Generator) add(c *order.Command, d dice) bool {
 		price = s.join(&o, s.passive(o.side, &d))
 	}
 	g.newOrder(c, &o, price)
+	if g.continuous && d.roll(8) == 0 {
+		c.Condition = spec.PostOnly
+	}
 	g.resting = append(g.resting, o)
 	return true
 }
@@ -130,6 +135,9 @@ func (g *Generator) amend(c *order.Command, d dice) bool {
 		return false
 	}
 	g.command(c, order.Amend, o)
+	if g.continuous && d.roll(4) == 0 {
+		return s.raise(c, o)
+	}
 	if o.units > 1 && d.roll(2) == 0 {
 		cut := uint16(1 + d.roll(int(o.units)-1))
 		s.leave(o, cut)

@@ -68,12 +68,21 @@ const farOff = -1
 // a real group of 171 issues, whose busiest has 10%, and gives 2% to the busiest of 4,400.
 func weight(rank, issues int) uint64 { return 1 << 32 / uint64(rank+2+issues/800) }
 
-func newSketches(config Config) ([]sketch, picker, error) {
-	var issues []rules.Issue
+func checkIssues(config Config) error {
 	for _, issue := range config.Issues {
 		if err := config.Market.CheckIssue(issue); err != nil {
-			return nil, nil, err
+			return err
 		}
+	}
+	return nil
+}
+
+func newSketches(config Config) ([]sketch, picker, error) {
+	if err := checkIssues(config); err != nil {
+		return nil, nil, err
+	}
+	var issues []rules.Issue
+	for _, issue := range config.Issues {
 		if maxUnits(config.Market, issue) > 0 {
 			issues = append(issues, issue)
 		}
@@ -101,6 +110,10 @@ func maxUnits(market *rules.Market, issue rules.Issue) uint32 {
 	if issue.ListedShares > 0 {
 		shares = min(shares, issue.ListedShares/100*market.MaxOrderPercent)
 	}
+	if market.Continuous != nil {
+		_, upper := market.Limits(issue)
+		shares = min(shares, int64(market.Continuous.MaxValue/upper))
+	}
 	return uint32(shares / issue.Unit)
 }
 
@@ -110,7 +123,7 @@ func newSketch(market *rules.Market, issue rules.Issue, reference spec.Price, ra
 		issue.BasePrice = reference
 	}
 	s.lower, s.upper = market.LimitsAround(issue, issue.BasePrice)
-	s.lower = s.ticks.RoundUp(s.lower)
+	s.lower, s.upper = s.ticks.RoundUp(s.lower), s.ticks.RoundDown(s.upper)
 
 	// Busy issues get more levels, but none spans more than a third of the way to its limits.
 	each, room := 20+4000/(rank+20), (s.upper-issue.BasePrice)/3

@@ -33,6 +33,9 @@ func NewDay(day Day, config Config) (Source, error) {
 	if !known {
 		return nil, fmt.Errorf("there is no day %q: use %s", day, DayNames)
 	}
+	if config.Market.Continuous != nil {
+		return nil, fmt.Errorf("the day %s is made of TSE's auctions and quotes, which the PTS lacks: give the flow a rate alone", day)
+	}
 	return newStage(plot, config)
 }
 

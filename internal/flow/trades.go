@@ -11,6 +11,7 @@ func (g *Generator) take(c *order.Command, d dice) bool {
 	g.forgetFilled()
 	s, o := g.draft(&d)
 	s.drift(g.now, &d)
+	s.opened = s.opened || g.continuous
 	if s.last != s.centre && d.roll(4) == 0 { // the price leans towards the centre
 		if o.side = spec.Sell; s.last < s.centre {
 			o.side = spec.Buy
@@ -37,6 +38,8 @@ func (g *Generator) take(c *order.Command, d dice) bool {
 		if c.Condition = spec.IOC; cleared {
 			units += extra // which also clears whatever others left at these prices
 		}
+	case g.continuous && style == 4:
+		c.Condition = spec.FOK
 	case s.opened && style == 4 && !cleared:
 		c.Price = spec.Market
 	case cleared && extra > 0 && len(g.resting) < cap(g.resting) && s.passThrough(o.side, at):
