@@ -91,9 +91,11 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 	if loaded.calendar, err = loadCalendar(settings); err != nil {
 		return loaded, badInput(err)
 	}
-	day := exchange.NewDay(0, nil)
+	if settings.IsPTS() && m.cmd.Flags().Changed("feeds") {
+		return loaded, badInputf("--feeds is for TSE, and %s publishes ITCH alone: leave it out", settings.Market)
+	}
+	day := marketDay(settings)
 	day.Test, day.MaxRestingOrders = settings.TestMode, settings.Limits.RestingOrders
-	day.Feeds = exchange.Feeds{MBO: slices.Contains(settings.Feeds, "mbo"), Standard: slices.Contains(settings.Feeds, "standard"), Part: settings.Served()}
 	if settings.Rules = cmp.Or(m.rules, settings.Rules); settings.Rules != "" {
 		if err := rulefile.Apply(settings.Rules, &day); err != nil {
 			return loaded, badInput(err)
@@ -103,7 +105,7 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 	if err != nil {
 		return loaded, badInput(err)
 	}
-	day.Date, day.NextDate = date, loaded.calendar.Next(date)
+	day.SetDate(date, loaded.calendar)
 	if len(m.issues) > 0 {
 		settings.Issues = m.issues
 	}
@@ -112,7 +114,7 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 	} else if day.Issues, err = loadIssues(m.cmd, settings.Issues, settings.Limits, issuefile.Options{Market: day.Market, Date: date}); err != nil {
 		return loaded, err
 	}
-	if settings.Rules != "" {
+	if day.SetIssues(day.Issues); settings.Rules != "" {
 		if err := rulefile.CheckIssues(day.Market, date, day.Issues); err != nil {
 			return loaded, badInputf("%s: %w", settings.Rules, err)
 		}
@@ -132,6 +134,20 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 	loaded.day, loaded.script = day, exchange.ScriptConfig{OrderFile: m.orders, Limits: orderLimits(settings), Seed: m.seed}
 	loaded.script.FlowDay, loaded.script.FlowPerSecond = choice.day, choice.perSecond
 	return loaded, nil
+}
+
+// marketDay returns a day of the chosen market, as yet with no date or issues.
+func marketDay(settings *config.Config) exchange.Day {
+	if !settings.IsPTS() {
+		day := exchange.NewDay(0, nil)
+		day.Feeds = exchange.Feeds{MBO: slices.Contains(settings.Feeds, "mbo"), Standard: slices.Contains(settings.Feeds, "standard"), Part: settings.Served()}
+		return day
+	}
+	market := map[string]func() *rules.Market{config.PTSJ: rules.PTSJ, config.PTSX: rules.PTSX, config.PTSU: rules.PTSU}[settings.Market]()
+	if settings.Edition == config.Of2017 {
+		market = market.In2017()
+	}
+	return exchange.NewPTSDay(0, market, nil)
 }
 
 // flowChoice is the value of --flow.

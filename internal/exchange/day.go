@@ -31,6 +31,8 @@ type Day struct {
 	// Origin identifies the issue files that this day, or an earlier one that it follows from, was begun with.
 	Origin string   `json:"origin,omitempty"`
 	Staged []Staged `json:"staged,omitempty"` // in order of date
+
+	Settlement Settlement `json:"settlement,omitzero"` // on a PTS
 }
 
 // Staged is a later day's issues. Those with no base price take it from the close before.

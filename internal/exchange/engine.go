@@ -92,6 +92,8 @@ func Open(options Options) (*Engine, error) {
 	if e.Core == nil {
 		e.pending.Day = &options.Day
 		e.Core, err = newCore(&options.Day)
+	} else {
+		err = checkMarket(e.day, &options.Day)
 	}
 	if err == nil && options.Store.Afresh {
 		err = e.folder.Remove(options.Day.Date)

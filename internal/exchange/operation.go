@@ -171,6 +171,9 @@ func (c *Core) check(op *Operation) (*Action, error) {
 	case c.elsewhere[op.Issue]:
 		return nil, c.day.errElsewhere(op.Issue)
 	}
+	if err := checkOnPTS(op); err != nil && c.day.IsPTS() {
+		return nil, &RefusedError{Cause: err.Error()}
+	}
 	if check := actions[at].check; check != nil {
 		if err := check(c, op); err != nil {
 			return nil, &RefusedError{Cause: err.Error()}

@@ -276,7 +276,7 @@ func (o *Outline) Add(batch *recovery.Batch) error {
 func (o *Outline) changeIssues(changed []rules.Issue) {
 	for _, issue := range changed {
 		if index := o.Day.indexOf(issue.Code); index >= 0 {
-			o.Day.Issues[index] = issue
+			o.Day.Issues[index] = o.Day.Market.Adopt(issue)
 		}
 	}
 }

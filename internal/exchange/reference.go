@@ -129,7 +129,7 @@ func (c *Core) changeIssues(op *Operation) {
 	c.day = &day
 	for _, issue := range op.Issues {
 		index := day.indexOf(issue.Code)
-		day.Issues[index] = issue
+		day.Issues[index] = day.Market.Adopt(issue)
 		_ = c.matcher.Relist(index, issue) // it has been checked
 		c.announce(index, standard.Issues|standard.BasePrices)
 	}

@@ -112,6 +112,9 @@ func Inherit(options *Options) (from spec.Date, err error) {
 // HandDown is Bequeath, unless the later day's issue files differ from this one's and nothing
 // is staged for it. It returns this day's date, or zero if the later one keeps its own issues.
 func (e *Engine) HandDown(later *Day) (from spec.Date, err error) {
+	if err := checkMarket(e.day, later); err != nil {
+		return 0, err
+	}
 	if staged, beyond := e.day.stagedFor(later.Date); staged == nil && e.day.Origin != later.Origin {
 		later.Staged = beyond
 		return 0, nil

@@ -75,6 +75,9 @@ func Builtin(count int) []rules.Issue {
 // BuiltinOn is Builtin for a market that may lack some of TSE's tick tables, or have other ticks.
 func BuiltinOn(market *rules.Market, count int) []rules.Issue {
 	issues := Builtin(count)
+	if market.Continuous != nil { // its base prices are the primary market's, even off its own grid
+		return issues
+	}
 	for i := range issues {
 		issue := &issues[i]
 		if len(market.Ticks[issue.TickTable]) == 0 {

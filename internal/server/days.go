@@ -60,7 +60,7 @@ func (s *Server) engineOptions(day exchange.Day) exchange.Options {
 // openFirstDay opens the day that was asked for or, if an earlier run has rolled on from it, the one that it got to.
 func (s *Server) openFirstDay() (err error) {
 	options := s.engineOptions(s.options.Day)
-	options.Day.NextDate = s.options.Calendar.Next(options.Day.Date)
+	options.Day.SetDate(options.Day.Date, s.options.Calendar)
 	if from, err := exchange.Inherit(&options); errors.Is(err, disk.ErrLocked) || errors.As(err, new(*exchange.RefusedError)) {
 		return err
 	} else if err != nil {
@@ -124,8 +124,8 @@ func (s *Server) hasRolledOn(stored []spec.Date) bool {
 
 func (s *Server) nextDay() (exchange.Day, error) {
 	day := s.options.Day
-	day.Date = s.engine.Day().NextDate
-	day.NextDate, day.Origin = s.options.Calendar.Next(day.Date), s.engine.Day().Origin
+	day.SetDate(s.engine.Day().NextDate, s.options.Calendar)
+	day.Origin = s.engine.Day().Origin
 	err := s.engine.Bequeath(&day)
 	return day, err
 }

@@ -85,7 +85,7 @@ func (c *cluster) proposeNext(wall time.Time) (worked bool, err error) {
 // proposeFirstDay begins the day of this replica's settings, in a cluster that is new or has been stopped since an earlier one.
 func (c *cluster) proposeFirstDay() error {
 	day := c.options.Day
-	if day.NextDate = c.options.Calendar.Next(day.Date); c.engine != nil {
+	if day.SetDate(day.Date, c.options.Calendar); c.engine != nil {
 		if _, err := c.engine.HandDown(&day); err != nil {
 			return err
 		}
