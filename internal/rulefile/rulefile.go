@@ -64,7 +64,7 @@ func apply(text []byte, market *rules.Market, hours *exchange.FeedHours) error {
 	if err := root.only("the top of the file", "version", "schedule", "feed", "market", "prices", "ticks"); err != nil {
 		return err
 	}
-	if err := readTimes(root, &market.Schedule, hours); err != nil {
+	if err := readTimes(root, market, hours); err != nil {
 		return err
 	}
 	if err := readTicks(root.section("ticks"), market.Ticks); err != nil {
@@ -122,21 +122,27 @@ func readFields(n *node, place string, fields ...field) error {
 }
 
 func readFigures(section *node, m *rules.Market) error {
-	err := readFields(section, "market",
-		into("quote_renewal", &m.QuoteRenewal, parseDuration),
-		into("sequential_quote", &m.SequentialQuote, parseDuration),
+	fields := []field{
 		into("resume_delay", &m.ResumeDelay, parseDuration),
 		into("news_halt", &m.NewsHalt, parseDuration),
 		into("max_order_percent", &m.MaxOrderPercent, parseCount[int64]),
 		into("alarm_order_percent", &m.AlarmOrderPercent, parseCount[int64]),
 		into("short_trigger_percent", &m.ShortTriggerPercent, parseCount[int64]),
-		into("widen_after_days", &m.WidenAfterDays, parseCount[int]),
 		into("widen_factor", &m.WidenFactor, parseCount[int]),
-		into("error_halt_percent", &m.ErrorHaltPercent, parseCount[int64]),
-		into("error_cancel_percent", &m.ErrorCancelPercent, parseCount[int64]),
-		into("error_application", &m.ErrorApplication, parseDuration),
-		into("error_restart", &m.ErrorRestart, parseDuration),
-	)
+	}
+	if m.Continuous != nil {
+		fields = append(fields, continuousFigures(m.Continuous)...)
+	} else {
+		fields = append(fields,
+			into("widen_after_days", &m.WidenAfterDays, parseCount[int]),
+			into("quote_renewal", &m.QuoteRenewal, parseDuration),
+			into("sequential_quote", &m.SequentialQuote, parseDuration),
+			into("error_halt_percent", &m.ErrorHaltPercent, parseCount[int64]),
+			into("error_cancel_percent", &m.ErrorCancelPercent, parseCount[int64]),
+			into("error_application", &m.ErrorApplication, parseDuration),
+			into("error_restart", &m.ErrorRestart, parseDuration))
+	}
+	err := readFields(section, "market", fields...)
 	if err != nil {
 		return err
 	}

@@ -36,6 +36,9 @@ func TestDefaultFileStatesAllOfTSEsRules(t *testing.T) {
 	require.NoError(t, err)
 	for _, kind := range []reflect.Type{reflect.TypeFor[rules.Market](), reflect.TypeFor[rules.Schedule](), reflect.TypeFor[exchange.FeedHours]()} {
 		for field := range kind.Fields() {
+			if field.Name == "Continuous" {
+				continue // the setting market decides it
+			}
 			assert.Regexp(t, `(?m)^\[?`+snakeCase(field.Name)+`(_after_close)?( =|\])`, Default, "state %s in tse.toml, and read it", field.Name)
 			assert.Regexp(t, "`\\[?"+snakeCase(field.Name), string(manual))
 		}
@@ -106,7 +109,8 @@ var mistakes = map[string]string{
 	"version = 1\n[schedule]\nafternoon_close = '15:00'":    "3: schedule.afternoon_close (15:00) must come after schedule.pre_closing (15:25)" + leftOut,
 	"version = 1\n[schedule]\nafternoon_close = '17:30'":    "3: feed.next_issues (17:35) must come after feed.backup_after_close (17:45)" + leftOut,
 	"version = 1\n[schedule]\nmorning_acceptance = '07:40'": "3: schedule.morning_acceptance (07:40) must come after feed.base_prices (07:40)" + leftOut,
-	"version = 1\n[feed]\nbackup_after_close = '9h'":        "3: feed.next_issues (17:35) must come after feed.backup_after_close (past midnight)" + leftOut,
+	"version = 1\n[feed]\nbackup_after_close = '9h'":        "3: feed.next_issues (17:35) must come after feed.backup_after_close (00:30 next day)" + leftOut,
+	"version = 1\n[feed]\nend = '25:00'":                    "3: feed.end (01:00 next day) must come before midnight: only the PTS's day may pass it",
 	"version = 1\n[feed]\nend = '48:00'":                    `3: feed: end: "48:00" is not a time of day: write HH:MM, HH:MM:SS or HH:MM:SS.ffffff`,
 
 	"version = 1\n[market]\nquote_renewal = 3":                  `3: market: quote_renewal: "3" cannot be used: write up to a day with its unit, such as "90s", "3m" or "1h30m"`,

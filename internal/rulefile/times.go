@@ -15,6 +15,8 @@ import (
 // noPreClosing stands in until the close is known.
 const noPreClosing time.Duration = -1
 
+const midnight = 24 * time.Hour
+
 // moment is one of the day's times.
 type moment struct {
 	section *node
@@ -24,14 +26,18 @@ type moment struct {
 }
 
 func (m moment) String() string {
-	if *m.at >= 24*time.Hour {
-		return m.section.key + "." + m.key + " (past midnight)"
+	clock := strings.TrimSuffix(strings.TrimSuffix(spec.Date(0).At(*m.at).String(), ".000000"), ":00")
+	if *m.at >= midnight {
+		clock += " next day"
 	}
-	clock := strings.TrimSuffix(spec.Date(0).At(*m.at).String(), ".000000")
-	return m.section.key + "." + m.key + " (" + strings.TrimSuffix(clock, ":00") + ")"
+	return m.section.key + "." + m.key + " (" + clock + ")"
 }
 
-func readTimes(root *node, s *rules.Schedule, h *exchange.FeedHours) error {
+func readTimes(root *node, market *rules.Market, h *exchange.FeedHours) error {
+	if market.Continuous != nil {
+		return readSessions(root, market, h)
+	}
+	s := &market.Schedule
 	schedule, feed := root.section("schedule"), root.section("feed")
 	allDayAfter, backupAfter := h.AllDay-s.AfternoonClose, h.Backup-s.AfternoonClose
 	day := []moment{
@@ -73,7 +79,10 @@ func readTimes(root *node, s *rules.Schedule, h *exchange.FeedHours) error {
 		s.PreClosing = s.AfternoonClose
 		day = slices.DeleteFunc(day, func(m moment) bool { return m.at == &s.PreClosing })
 	}
-	return checkOrder(day, schedule.section("afternoon_close"))
+	if h.End >= midnight {
+		return feed.section("end").errorf("%v must come before midnight: only the PTS's day may pass it", day[len(day)-1])
+	}
+	return checkOrder(day, schedule.section("afternoon_close"), "TSE's")
 }
 
 func parsePreClosing(text string) (time.Duration, error) {
@@ -88,12 +97,12 @@ func parsePreClosing(text string) (time.Duration, error) {
 }
 
 // checkOrder blames a line that the file has. If it states neither time, the close has moved one of them.
-func checkOrder(day []moment, closing *node) error {
+func checkOrder(day []moment, closing *node, whose string) error {
 	for i, m := range day[1:] {
 		before := day[i]
 		if *m.at < *before.at || *m.at == *before.at && m.apart {
 			blamed := cmp.Or(m.section.get(m.key), before.section.get(before.key), closing)
-			return blamed.errorf("%v must come after %v: change one of them; a time that the file leaves out is TSE's", m, before)
+			return blamed.errorf("%v must come after %v: change one of them; a time that the file leaves out is %s", m, before, whose)
 		}
 	}
 	return nil
