@@ -30,6 +30,14 @@ const (
 	BadMinQuantity   Reason = 21
 )
 
+// What a client of plain OUCH learns of a rejection, where its letter is not one of the above. The matcher gives none of them.
+const (
+	PriceRefused    Reason = 48
+	QuantityRefused Reason = 49
+	NotNow          Reason = 50
+	OtherMarket     Reason = 51
+)
+
 // Reasons for an expiry or an invalidation.
 const (
 	NotImmediate Reason = 64 // the rest of an IOC order
@@ -67,6 +75,10 @@ var reasonNames = map[Reason]string{
 	OtherPart:        "other-part",
 	ValueTooLarge:    "value-too-large",
 	BadMinQuantity:   "bad-minimum-quantity",
+	PriceRefused:     "bad-price",
+	QuantityRefused:  "bad-quantity",
+	NotNow:           "not-allowed-now",
+	OtherMarket:      "other-market",
 	NotImmediate:     "not-immediate",
 	AuctionOver:      "auction-over",
 	DayOver:          "day-over",
@@ -78,6 +90,9 @@ var reasonNames = map[Reason]string{
 	IssueHalted:      "halted",
 	NothingLeft:      "nothing-left",
 }
+
+// Rejects reports whether r is a reason for a rejection.
+func (r Reason) Rejects() bool { return r != 0 && r < NotImmediate }
 
 // String gives the word of notices.csv.
 func (r Reason) String() string {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"strings"
 	"time"
 
 	"github.com/kehai/kehai/book/order"
@@ -30,6 +31,11 @@ type Login struct {
 	Session        string // empty for the current one; an earlier one can be read, but takes no orders
 	Sequence       uint64 // the first message wanted: 1 replays all, 0 replays none
 
+	// Group is zero for TSE. For the PTS it is the group that new orders name, as feed.ITCHName gives
+	// it. The client then speaks plain OUCH: a notice holds only what its message does, some
+	// requests get no answer, and resting orders end with the connection.
+	Group [4]byte
+
 	TLS    *tls.Config // nil unless the gateway speaks TLS
 	Dialer *net.Dialer // for a local address or socket options; may be nil
 
@@ -37,16 +43,18 @@ type Login struct {
 	IdleTimeout time.Duration // how long the gateway may be silent, or not read; 15 s if zero
 }
 
-// Client is one connection to a gateway. It speaks the extension. One goroutine
+// Client is one connection to a gateway. It speaks the extension, or plain OUCH to the PTS. One goroutine
 // may send while another receives, and a client that sends much must do so: a
 // gateway drops a client that leaves its notices unread.
 type Client struct {
 	conn    net.Conn
 	stop    context.CancelFunc
 	session string
+	plainOn spec.Date // the session's trading day, if it speaks plain OUCH
 
 	writer packetWriter
 	out    []byte
+	group  [4]byte
 
 	reader   packetReader
 	sequence uint64
@@ -58,7 +66,7 @@ type Kind uint8
 
 // The kinds of message.
 const (
-	KindOther      Kind = iota // plain OUCH, or a type of a later version: see Bytes
+	KindOther      Kind = iota // plain OUCH on TSE, or a type of a later version: see Bytes
 	KindNotice                 // see Notice, Answer and Token
 	KindSynced                 // see Nonce and Token
 	KindStartOfDay             // always a session's first
@@ -128,6 +136,9 @@ func Dial(ctx context.Context, address string, login Login) (*Client, error) {
 		_ = conn.Close()
 		return nil, fmt.Errorf("logging in to %s as %s: %w", address, login.User, err)
 	}
+	if c.group = login.Group; c.group != [4]byte{} {
+		c.plainOn = dateOfSession(c.session)
+	}
 	ctx, c.stop = context.WithCancel(context.WithoutCancel(ctx))
 	go func() {
 		// The writer keeps a failure for the next Flush.
@@ -170,7 +181,7 @@ func (c *Client) Sequence() uint64 { return c.sequence }
 // NewID, and must be above every token that the account has used in the session:
 // otherwise the gateway takes it as resent and drops it in silence. An
 // amendment or cancel without NewID is always applied, so it is unsafe to resend.
-// Time, FeedID, Account and Participant are not sent.
+// Time, FeedID, Account and Participant are not sent. On the PTS an amendment needs NewID and WholeReplace.
 func (c *Client) Send(command *order.Command) error {
 	if command.Action == order.New {
 		return c.SendWithToken(command, command.ID)
@@ -181,6 +192,9 @@ func (c *Client) Send(command *order.Command) error {
 // SendWithToken is Send with a token apart from the IDs, which then need not
 // rise. Any request with a token is safe to resend; one with zero is always applied.
 func (c *Client) SendWithToken(command *order.Command, token uint64) error {
+	if c.plainOn != 0 {
+		return c.sendPlain(command, token)
+	}
 	switch command.Action {
 	case order.New:
 		m := ouch.ExtEnter{
@@ -206,6 +220,9 @@ func (c *Client) SendWithToken(command *order.Command, token uint64) error {
 // Sync buffers a request for a KindSynced message with this nonce. That comes
 // after all that the account's earlier requests caused at once.
 func (c *Client) Sync(nonce uint64) error {
+	if c.plainOn != 0 {
+		return errNoSync
+	}
 	c.out = (&ouch.ExtSync{Nonce: nonce}).Append(soup.AppendHeader(c.out, soup.TypeUnsequenced, ouch.ExtSyncBytes))
 	return c.flushIfFull()
 }
@@ -240,7 +257,12 @@ func (c *Client) Receive(m *Message) error {
 		return fmt.Errorf("the gateway sent an unexpected SoupBinTCP packet: %q of %d bytes", packet.Type(), len(packet))
 	}
 	*m = Message{Sequence: c.sequence, Bytes: packet.Payload()}
-	if err := m.decode(); err != nil {
+	if c.plainOn != 0 {
+		err = m.decodePlain(c.plainOn)
+	} else {
+		err = m.decode()
+	}
+	if err != nil {
 		return fmt.Errorf("message %d from the gateway: %w", c.sequence, err)
 	}
 	c.sequence++
@@ -278,6 +300,8 @@ func (c *Client) explain(err error) error {
 		return ErrReplaced
 	case c.debug == ErrCannotOrder.Error():
 		return ErrCannotOrder
+	case strings.HasSuffix(c.debug, ErrPlainOnly.Error()):
+		return ErrPlainOnly
 	case c.debug != "":
 		return fmt.Errorf("the gateway said %.200q and the connection ended: %w", c.debug, err)
 	case errors.Is(err, io.EOF):
@@ -287,7 +311,7 @@ func (c *Client) explain(err error) error {
 	}
 }
 
-// Close ends the connection, without a Flush. Any goroutine may call it. Resting orders stay.
+// Close ends the connection, without a Flush. Any goroutine may call it. Resting orders stay, except on the PTS.
 func (c *Client) Close() error {
 	c.stop()
 	return c.conn.Close()

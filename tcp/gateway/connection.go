@@ -49,6 +49,7 @@ type connection struct {
 	end      context.CancelCauseFunc
 	finished chan struct{} // closed once it can submit no more
 	account  *account
+	holds    string // the session in which it became the account's connection, if it did
 
 	inquiries chan inquiry
 	inquiring bool // logged in to InquirySession
@@ -56,8 +57,8 @@ type connection struct {
 }
 
 // serve runs a connection to its end.
-func (s *Server) serve(ctx context.Context, conn net.Conn) {
-	ctx, end := context.WithCancelCause(ctx)
+func (s *Server) serve(serving context.Context, conn net.Conn) {
+	ctx, end := context.WithCancelCause(serving)
 	c := &connection{
 		server: s, reader: newPacketReader(conn), writer: packetWriter{conn: conn, timeout: s.config.WriteTimeout},
 		end: end, finished: make(chan struct{}), inquiries: make(chan inquiry, maxWaitingInquiries),
@@ -75,6 +76,7 @@ func (s *Server) serve(ctx context.Context, conn net.Conn) {
 
 	var helpers sync.WaitGroup
 	end(c.run(ctx, &helpers))
+	c.logOff(serving)
 	close(c.finished)
 	<-woken
 	helpers.Wait()
@@ -88,6 +90,18 @@ func (s *Server) serve(ctx context.Context, conn net.Conn) {
 	c.writer.timeout = farewellTimeout
 	if c.writer.err != nil || c.writer.write(context.Background(), farewell) != nil {
 		listen.Abort(conn)
+	}
+}
+
+// logOff waits for room in the exchange's queue, and the account's next login waits for it. It
+// gives up only when the server stops, so an Exchange must itself log off every account as it starts.
+func (c *connection) logOff(serving context.Context) {
+	if !c.server.config.PTS || c.holds == "" || c.account.DropCopy {
+		return
+	}
+	command := order.Command{Action: order.LogOff, Account: c.account.Account.Account, Participant: c.account.Participant}
+	if err := c.server.exchange.Submit(serving, c.holds, []order.Command{command}); err != nil && serving.Err() == nil {
+		c.server.warnings.Warn().Err(err).Str("user", c.account.User).Msg("the exchange did not take a log-off")
 	}
 }
 
@@ -172,6 +186,7 @@ func (c *connection) logIn(ctx context.Context) (name string, from uint64, err e
 	// It waits for the older, so that the account's requests stay in order.
 	c.account = account
 	if at == current && !c.inquiring {
+		c.holds = session.Name
 		if older := account.holder.Swap(c); older != nil {
 			older.end(ErrReplaced)
 			<-older.finished
@@ -280,7 +295,8 @@ func (c *connection) appendRequests(ctx context.Context, batch []order.Command) 
 
 // appendRequest adds a message to the batch, or queues it if it is an inquiry.
 func (c *connection) appendRequest(ctx context.Context, batch []order.Command, message []byte) ([]order.Command, error) {
-	if isInquiry(message) {
+	pts, reads := c.server.config.PTS, c.inquiring || c.account.DropCopy
+	if isInquiry(message) && (reads || !pts) {
 		asked, err := parseInquiry(message)
 		if err != nil {
 			return batch, malformedError{err}
@@ -292,12 +308,19 @@ func (c *connection) appendRequest(ctx context.Context, batch []order.Command, m
 			return batch, context.Cause(ctx)
 		}
 	}
-	if c.inquiring || c.account.DropCopy {
+	if reads {
 		return batch, ErrCannotOrder
 	}
 	last := len(batch)
 	batch = append(batch, order.Command{Account: c.account.Account.Account, Participant: c.account.Participant})
-	if err := parseRequest(&batch[last], message); err != nil {
+	var err error
+	if command := &batch[last]; pts {
+		command.SelfTrade, command.LargeValue = c.account.SelfTrade, c.account.LargeValue
+		err = parsePTSRequest(command, message)
+	} else {
+		err = parseRequest(command, message)
+	}
+	if err != nil {
 		return batch[:last], malformedError{err}
 	}
 	return batch, nil

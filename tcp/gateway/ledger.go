@@ -11,9 +11,10 @@ import (
 // Ledger applies OUCH's token rules and words the notices. It is a state
 // machine for the goroutine that owns the books: for each command in turn, call
 // Admit, apply the command if it is admitted, and call AppendNotice for every
-// notice. Do the same in replay. A session starts with a new Ledger.
+// notice. Do the same in replay. On TSE a session starts with a new Ledger.
 type Ledger struct {
 	accounts []tokens // by order.Account
+	pts      *ptsDay  // nil for TSE
 }
 
 // tokens is what the ledger knows of one account.
@@ -125,7 +126,7 @@ func (l *Ledger) UnmarshalBinary(data []byte) error {
 	if data[0] != ledgerVersion {
 		return fmt.Errorf("the stored gateway ledger has version %d, and this program reads %d: use the release that wrote it", data[0], ledgerVersion)
 	}
-	var loaded Ledger
+	loaded := Ledger{pts: l.pts}
 	for data = data[1:]; len(data) > 0; {
 		if len(data) < accountBytes {
 			return errDamagedLedger

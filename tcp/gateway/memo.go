@@ -13,7 +13,7 @@ var be = binary.BigEndian
 //
 //	0       form
 //	plain:  1 reason letter of a refusal, 2-11 client reference, 12-15 firm,
-//	        16 capacity, 17 class, 18 margin
+//	        16 capacity, 17 class, 18 margin, 19 the group on the PTS
 //	others: 1-8 the request's token, or a sync's nonce
 type memo [20]byte
 
@@ -35,6 +35,7 @@ const (
 	memoCapacity  = 16
 	memoClass     = 17
 	memoMargin    = 18
+	memoGroup     = 19
 )
 
 func memoOf(c *order.Command) *memo { return (*memo)(&c.Memo) }

@@ -10,16 +10,16 @@ import (
 
 // AppendStartOfDay appends the message that opens every account's stream.
 func (l *Ledger) AppendStartOfDay(dst []byte, now spec.Time) []byte {
-	return (&ouch.SystemEvent{Timestamp: uint64(now.OfDay()), Event: ouch.StartOfDay}).Append(dst)
+	return (&ouch.SystemEvent{Timestamp: l.timestamp(now), Event: ouch.StartOfDay}).Append(dst)
 }
 
 // AppendEndOfDay appends the message that says that the day's trading is over.
 func (l *Ledger) AppendEndOfDay(dst []byte, now spec.Time) []byte {
-	return (&ouch.SystemEvent{Timestamp: uint64(now.OfDay()), Event: ouch.EndOfDay}).Append(dst)
+	return (&ouch.SystemEvent{Timestamp: l.timestamp(now), Event: ouch.EndOfDay}).Append(dst)
 }
 
 // AppendMarket appends the market message for an operator's action, which is the
-// same for every account.
+// same for every account. On the PTS it is for drop copies alone.
 func (l *Ledger) AppendMarket(dst []byte, m MarketMessage) []byte {
 	return (&ouch.ExtMarket{
 		Time: m.Time, Action: uint8(m.Action), Issue: m.Issue, OrdersFrom: m.OrdersFrom, TradingFrom: m.TradingFrom, MatchNumber: m.MatchNumber,
@@ -31,6 +31,9 @@ func (l *Ledger) AppendMarket(dst []byte, m MarketMessage) []byte {
 // another account's, or nil for a timer. An answer has the form of its request,
 // and any other notice the form of its order.
 func (l *Ledger) AppendNotice(dst []byte, n *order.Notice, cause *order.Command) []byte {
+	if l.pts != nil {
+		return l.appendPTSNotice(dst, n, cause)
+	}
 	account := l.account(n.Account)
 	if !answers(n, cause) {
 		if account.isPlain(n.ID) {
@@ -72,6 +75,9 @@ func answers(n *order.Notice, cause *order.Command) bool {
 	if cause == nil || cause.Account != n.Account || !cause.Action.IsOrder() {
 		return false
 	}
+	if n.Event == order.Invalidated {
+		return cause.Changes&order.EndIfInvalid != 0 && n.Reason.Rejects()
+	}
 	return n.Event == order.Accepted || n.Event == order.Rejected || n.Event == order.Amended || n.Event == order.Cancelled
 }
 
@@ -94,23 +100,15 @@ func appendPlainAnswer(dst []byte, n *order.Notice, cause *order.Command, accoun
 	timestamp, note := uint64(n.Time.OfDay()), memoOf(cause)
 	switch n.Event {
 	case order.Accepted:
-		m := ouch.Accepted{
-			Timestamp: timestamp, Token: uint32(n.ID), ClientRef: [10]byte(note[memoClientRef:]),
-			Side: sideLetter(n.Side, n.Short), Quantity: uint32(n.Quantity), Book: account.book(n.Issue), Group: dayGroup,
-			Price: ouch.PriceOf(n.Price), TimeInForce: ouch.Day, Firm: be.Uint32(note[memoFirm:]), Display: ' ',
-			Capacity: note[memoCapacity], OrderNumber: n.OrderNumber, State: ouch.Live,
-			Class: note[memoClass], Margin: note[memoMargin],
-		}
+		m := accepted(n, note, timestamp)
+		m.Book = account.book(n.Issue)
 		if n.Condition == spec.IOC {
 			m.TimeInForce = ouch.Immediate
 		}
 		return m.Append(dst)
 	case order.Amended:
-		m := ouch.Replaced{
-			Timestamp: timestamp, Token: uint32(n.ID), PreviousToken: uint32(cause.ID),
-			Side: sideLetter(n.Side, n.Short), Quantity: uint32(n.Open), Book: account.book(n.Issue), Group: dayGroup,
-			Price: ouch.PriceOf(n.Price), TimeInForce: ouch.Day, Display: ' ', OrderNumber: n.OrderNumber, State: ouch.Live,
-		}
+		m := replaced(n, cause, timestamp)
+		m.Book = account.book(n.Issue)
 		if n.Open == 0 {
 			m.State = ouch.Dead
 		}
@@ -124,14 +122,45 @@ func appendPlainAnswer(dst []byte, n *order.Notice, cause *order.Command, accoun
 			account.release(cause.NewID)
 			return dst
 		}
-		m := ouch.Rejected{Timestamp: timestamp, Token: uint32(cmp.Or(cause.NewID, cause.ID)), Reason: rejectionLetter(n.Reason)}
-		if n.Reason == cause.Refusal && note[memoLetter] != 0 {
-			m.Reason = note[memoLetter]
-		}
-		return m.Append(dst)
+		return (&ouch.Rejected{Timestamp: timestamp, Token: uint32(cmp.Or(cause.NewID, cause.ID)), Reason: faultLetter(n, cause)}).Append(dst)
 	default:
 		return appendPlainEvent(dst, n)
 	}
+}
+
+// accepted is the message for a day order on TSE, without its book.
+func accepted(n *order.Notice, note *memo, timestamp uint64) ouch.Accepted {
+	return ouch.Accepted{
+		Timestamp: timestamp, Token: uint32(n.ID), ClientRef: [10]byte(note[memoClientRef:]),
+		Side: sideLetter(n.Side, n.Short), Quantity: uint32(n.Quantity), Group: dayGroup,
+		Price: ouch.PriceOf(n.Price), TimeInForce: ouch.Day, Firm: be.Uint32(note[memoFirm:]), Display: ' ',
+		Capacity: note[memoCapacity], OrderNumber: n.OrderNumber, State: ouch.Live,
+		Class: note[memoClass], Margin: note[memoMargin],
+	}
+}
+
+// replaced is the same for an amendment.
+func replaced(n *order.Notice, cause *order.Command, timestamp uint64) ouch.Replaced {
+	return ouch.Replaced{
+		Timestamp: timestamp, Token: uint32(n.ID), PreviousToken: uint32(cause.ID),
+		Side: sideLetter(n.Side, n.Short), Quantity: uint32(n.Open), Group: dayGroup,
+		Price: ouch.PriceOf(n.Price), TimeInForce: ouch.Day, Display: ' ', OrderNumber: n.OrderNumber, State: ouch.Live,
+	}
+}
+
+func appendExecuted(dst []byte, n *order.Notice, timestamp uint64) []byte {
+	m := ouch.Executed{
+		Timestamp: timestamp, Token: uint32(n.ID), Quantity: uint32(n.Quantity),
+		Price: ouch.PriceOf(n.Price), Liquidity: liquidity(n), MatchNumber: n.MatchNumber,
+	}
+	return m.Append(dst)
+}
+
+func liquidity(n *order.Notice) byte {
+	if n.Aggressor {
+		return ouch.Removed
+	}
+	return ouch.Added
 }
 
 func appendPlainEvent(dst []byte, n *order.Notice) []byte {
@@ -139,14 +168,7 @@ func appendPlainEvent(dst []byte, n *order.Notice) []byte {
 	removed := ouch.Canceled{Timestamp: timestamp, Token: uint32(n.ID), Quantity: uint32(n.Quantity)}
 	switch {
 	case n.Event == order.Executed:
-		m := ouch.Executed{
-			Timestamp: timestamp, Token: uint32(n.ID), Quantity: uint32(n.Quantity),
-			Price: ouch.PriceOf(n.Price), Liquidity: ouch.Added, MatchNumber: n.MatchNumber,
-		}
-		if n.Aggressor {
-			m.Liquidity = ouch.Removed
-		}
-		return m.Append(dst)
+		return appendExecuted(dst, n, timestamp)
 	case n.Event == order.Cancelled:
 		removed.Reason = ouch.ReasonUser
 	case n.Event == order.Invalidated:
@@ -171,13 +193,21 @@ func (t *tokens) book(issue spec.IssueCode) ouch.Book {
 	return book
 }
 
+// faultLetter prefers the letter of a fault that was found in the message itself.
+func faultLetter(n *order.Notice, cause *order.Command) byte {
+	if note := memoOf(cause); n.Reason == cause.Refusal && note[memoLetter] != 0 {
+		return note[memoLetter]
+	}
+	return rejectionLetter(n.Reason)
+}
+
 func rejectionLetter(reason order.Reason) byte {
 	switch reason {
 	case order.UnknownIssue, order.OtherPart:
 		return ouch.ReasonUnknownBook
 	case order.MarketClosed, order.BookFull, order.NumbersUsedUp, order.StorageFailed:
 		return ouch.ReasonNotNow
-	case order.OrdersRefused:
+	case order.OrdersRefused, order.IssueHalted:
 		return ouch.ReasonHalted
 	case order.OffTick, order.OutsideLimits:
 		return ouch.ReasonPrice
@@ -185,6 +215,10 @@ func rejectionLetter(reason order.Reason) byte {
 		return ouch.ReasonQuantity
 	case order.BadCondition:
 		return ouch.ReasonOrderType
+	case order.BadMinQuantity:
+		return ouch.ReasonMinQuantity
+	case order.ValueTooLarge:
+		return ouch.ReasonValueCap
 	case order.Throttled:
 		return ouch.ReasonThrottled
 	case order.ShortSalePrice:

@@ -9,7 +9,7 @@ import (
 	"github.com/kehai/kehai/spec/ouch"
 )
 
-// dayGroup is the one board that a plain order may name.
+// dayGroup is the one board that a plain order may name on TSE.
 var dayGroup = [4]byte{'D', 'A', 'Y', ' '}
 
 // The extension's flags for the parts of an amendment have the values of order.Changes.
@@ -59,6 +59,15 @@ func parseEnter(c *order.Command, message []byte) error {
 	if err := m.Decode(message); err != nil {
 		return err
 	}
+	if setEnter(c, &m); m.Group != dayGroup {
+		c.Refusal, c.Memo[memoLetter] = order.BadField, ouch.ReasonBoard
+	}
+	setPlainTerms(c, m.Price, m.Quantity, m.TimeInForce, m.MinQuantity, m.Display)
+	return nil
+}
+
+// setEnter takes all but the group and the terms.
+func setEnter(c *order.Command, m *ouch.Enter) {
 	c.Action, c.ID, c.Issue = order.New, uint64(m.Token), m.Book.Issue()
 	c.Side, c.Short = parseSide(m.Side)
 
@@ -72,15 +81,11 @@ func parseEnter(c *order.Command, message []byte) error {
 	note[memoCapacity], note[memoClass], note[memoMargin] = m.Capacity, m.Class, m.Margin
 
 	switch {
-	case m.Group != dayGroup:
-		refusePlain(c, order.BadField, ouch.ReasonBoard)
 	case c.Side == 0, m.Capacity != 'A' && m.Capacity != 'P', m.Class < '1' || m.Class == '2' || m.Class > '6':
 		refusePlain(c, order.BadField, ouch.ReasonOther)
 	case m.Margin < '1' || m.Margin > '5':
 		refusePlain(c, order.BadField, ouch.ReasonMargin)
 	}
-	setPlainTerms(c, m.Price, m.Quantity, m.TimeInForce, m.MinQuantity, m.Display)
-	return nil
 }
 
 func parseReplace(c *order.Command, message []byte) error {
@@ -88,14 +93,18 @@ func parseReplace(c *order.Command, message []byte) error {
 	if err := m.Decode(message); err != nil {
 		return err
 	}
-	c.Action, c.ID, c.NewID = order.Amend, uint64(m.Token), uint64(m.NewToken)
-	c.Changes = order.ChangePrice | order.ChangeQuantity | order.QuantityIncludesFills
-	memoOf(c).set(formPlain, 0)
+	setReplace(c, &m)
 	setPlainTerms(c, m.Price, m.Quantity, m.TimeInForce, m.MinQuantity, m.Display)
 	if c.Condition == spec.IOC {
 		refusePlain(c, order.BadCondition, ouch.ReasonOrderType)
 	}
 	return nil
+}
+
+// setReplace takes all but the terms.
+func setReplace(c *order.Command, m *ouch.Replace) {
+	c.Action, c.ID, c.NewID, c.Changes = order.Amend, uint64(m.Token), uint64(m.NewToken), WholeReplace
+	memoOf(c).set(formPlain, 0)
 }
 
 // setPlainTerms takes the fields that Enter and Replace share.

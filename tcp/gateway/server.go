@@ -29,12 +29,18 @@ type Account struct {
 	OrdersPerSecond int
 	// DropCopy marks a login that may read and inquire, but not order.
 	DropCopy bool
+	// SelfTrade and LargeValue are set in each of its commands on the PTS.
+	SelfTrade  order.SelfTrade
+	LargeValue bool
 }
 
 // Config sets up a Server. A zero field takes its default.
 type Config struct {
 	// Polled says that Poll will be called all the time. It has an effect on Linux.
 	Polled bool
+	// PTS has it take Japannext's OUCH alone, for an Exchange with a NewPTSLedger, and
+	// submit an order.LogOff after the last request of each connection that could order.
+	PTS bool
 
 	Accounts []Account
 

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/spec"
@@ -69,43 +68,17 @@ func (t *tally) take(message []byte) error {
 }
 
 // fromPlain gives what apply needs of a plain message, and no event for one that changes no order.
-func (t *tally) fromPlain(message []byte) (n ouch.ExtNotice, err error) {
-	notice := func(event order.Event, timestamp uint64, token uint32) ouch.ExtNotice {
-		return ouch.ExtNotice{Event: uint8(event), Time: t.date.At(time.Duration(timestamp)), Order: uint64(token)}
+func (t *tally) fromPlain(message []byte) (ouch.ExtNotice, error) {
+	n, err := readPlain(message, t.date)
+	if before := t.live[orderKey{t.user, n.PreviousID}]; before != nil && n.Event == order.Amended && before.Condition != spec.PostOnly {
+		n.Condition = cmp.Or(n.Condition, before.Condition)
 	}
-	switch message[0] {
-	case ouch.TypeAccepted:
-		var m ouch.Accepted
-		err = m.Decode(message)
-		n = notice(order.Accepted, m.Timestamp, m.Token)
-		n.OrderNumber, n.Issue, n.Side, n.Price, n.Open = m.OrderNumber, m.Book.Issue(), m.Side, m.Price.Spec(), int64(m.Quantity)
-		if m.TimeInForce == ouch.Immediate {
-			n.Condition = spec.IOC
-		}
-	case ouch.TypeReplaced:
-		var m ouch.Replaced
-		err = m.Decode(message)
-		n = notice(order.Amended, m.Timestamp, m.Token)
-		n.PreviousOrder, n.Price, n.Open = uint64(m.PreviousToken), m.Price.Spec(), int64(m.Quantity)
-		if before := t.live[orderKey{t.user, n.PreviousOrder}]; before != nil {
-			n.Condition = before.Condition
-		}
-	case ouch.TypeExecuted:
-		var m ouch.Executed
-		err = m.Decode(message)
-		n = notice(order.Executed, m.Timestamp, m.Token)
-		n.Quantity = int64(m.Quantity)
-	case ouch.TypeCanceled:
-		var m ouch.Canceled
-		err = m.Decode(message)
-		switch n = notice(order.Expired, m.Timestamp, m.Token); m.Reason {
-		case ouch.ReasonUser:
-			n.Event = uint8(order.Cancelled)
-		case ouch.ReasonSupervisor:
-			n.Event = uint8(order.Invalidated)
-		}
+	if n.Reason = 0; n.Dead && n.Open > 0 { // no more is said of it
+		entered := extended(&n, 0, 0)
+		t.apply(t.user, &entered)
+		n.Event, n.PreviousID = order.Expired, 0
 	}
-	return n, err
+	return extended(&n, 0, 0), err
 }
 
 func (t *tally) apply(user userField, n *ouch.ExtNotice) {
@@ -119,7 +92,7 @@ func (t *tally) apply(user userField, n *ouch.ExtNotice) {
 	case s == nil, event == 0, event == order.Rejected:
 		return
 	case event == order.Amended:
-		s.Condition, s.Price, s.Open = n.Condition, n.Price, n.Open
+		s.Condition, s.Price, s.Open, s.OrderNumber = n.Condition, n.Price, n.Open, n.OrderNumber
 	case event == order.Executed:
 		s.Open, s.Executed = s.Open-n.Quantity, s.Executed+n.Quantity
 	default:
