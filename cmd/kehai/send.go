@@ -14,8 +14,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/download"
+	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/noticefile"
 	"github.com/kehai/kehai/internal/orderfile"
 	"github.com/kehai/kehai/internal/route"
@@ -36,7 +38,8 @@ func newSendCommand() *cobra.Command {
 		Short: "Send an order file through the gateway and print the notices",
 		Long: "Send an order file's orders, in order and through one login, and print what becomes of them.\n" +
 			"It ends once every request has been answered. After a break it reconnects and doubles nothing.\n" +
-			"A request that a session leaves unanswered is never sent in the next: it is printed as in-doubt.\n\n" +
+			"A request that a session leaves unanswered is never sent in the next: it is printed as in-doubt.\n" +
+			"On the PTS resting orders end with the connection: give --stay to keep it.\n\n" +
 			"The password is " + passwordVariable + " if that is set, and otherwise the account's in the settings.",
 		Example: "  kehai send --orders orders.csv\n  kehai send --orders orders.csv --user demo2 --rate 100 --format csv",
 		Args:    cobra.NoArgs,
@@ -48,6 +51,8 @@ func newSendCommand() *cobra.Command {
 	flags.BoolVar(&options.Timed, "timed", false, "keep the gaps between the rows' times")
 	flags.StringVar(&options.User, "user", "", "log in as `USER` (default the first account of the settings)")
 	flags.DurationVar(&options.Retry, "retry", 30*time.Second, "keep reconnecting for this `DURATION` after a break")
+	marketName := flags.String("market", "", "the exchange's market, by `NAME`: "+strings.Join(config.Markets(), ", ")+" (default that of the settings)")
+	flags.BoolVar(&options.Stay, "stay", false, "on the PTS, stay connected until the resting orders have ended, or an interrupt")
 	format, settings := addFormatFlag(cmd), addSettingsFlags(cmd, dialsServer|speaksTLS)
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -63,6 +68,13 @@ func newSendCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		c.Market = cmp.Or(*marketName, c.Market)
+		if err := c.Validate(); err != nil {
+			return badInputf("--%w", err)
+		}
+		if options.Group, options.NightGroup = exchange.OUCHGroups(c.Market); options.Stay && !c.IsPTS() {
+			return badInputf("--stay is for the PTS: on %s orders outlive the connection", c.Market)
+		}
 		if options.User, options.Password, err = chooseLogin(c.Accounts, options.User); err != nil {
 			return badInput(err)
 		}
@@ -75,6 +87,9 @@ func newSendCommand() *cobra.Command {
 		}
 		options.Log = *logger(cmd)
 		limits := orderLimits(&c)
+		if c.Market == config.PTSJ {
+			limits.PastMidnight = (&exchange.Day{Hours: exchange.PTSHours(rules.PTSJ())}).PastMidnight()
+		}
 		script, names, err := readScript(cmd, *path, limits)
 		if err != nil {
 			return badInput(err)
@@ -119,8 +134,13 @@ func readScript(cmd *cobra.Command, path string, limits orderfile.Limits) (scrip
 	defer func() { _ = names.Close() }()
 	script = send.NewScript(summary.Rows)
 	var command order.Command
+	var ownTerms bool
 	for err = names.Next(&command); err == nil; err = cmp.Or(cmd.Context().Err(), names.Next(&command)) {
 		script.Add(command)
+		ownTerms = ownTerms || command.SelfTrade != 0 || command.LargeValue
+	}
+	if ownTerms {
+		logger(cmd).Warn().Msg("OUCH cannot carry the columns self_trade and large_value: the account's settings count instead")
 	}
 	if !errors.Is(err, io.EOF) {
 		return nil, nil, err
@@ -182,6 +202,8 @@ func explainGatewayError(err error) error {
 		return fmt.Errorf("%w\nGive the exchange's settings with --config, or --user and %s", err, passwordVariable)
 	case errors.Is(err, gateway.ErrCannotOrder):
 		return fmt.Errorf("%w\nChoose another with --user", err)
+	case errors.Is(err, gateway.ErrPlainOnly):
+		return fmt.Errorf("%w\nName its market with --market, or give its settings with --config", err)
 	case isNetwork && failure.Op == "dial" && !errors.Is(err, gateway.ErrSessionUnavailable):
 		return fmt.Errorf("cannot reach the order gateway: %w\nStart `kehai serve`, or check --server and --port-offset", err)
 	default:

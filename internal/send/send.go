@@ -25,8 +25,6 @@ const (
 	retryPause = 50 * time.Millisecond
 	// steadyAfter is how long a connection with nothing to carry must last to count as progress.
 	steadyAfter = time.Second
-	// maxCatchUp is how late a paced run may be and still make up for it.
-	maxCatchUp = 20 * time.Millisecond
 )
 
 // Options says where and how fast to send.
@@ -37,7 +35,10 @@ type Options struct {
 	Rate           float64       // requests a second; zero is no limit
 	Timed          bool          // keep the gaps between the requests' times
 	Retry          time.Duration // how long to keep reconnecting without progress
-	Log            zerolog.Logger
+	// Group is zero for TSE. On the PTS it is the day session's, and NightGroup is the night's if there is one.
+	Group, NightGroup [4]byte
+	Stay              bool // on the PTS, keep the connection while orders rest
+	Log               zerolog.Logger
 }
 
 // Printer takes the notices of the script's orders, the market messages and, at the end, the requests in doubt.
@@ -76,6 +77,8 @@ type run struct {
 	printer  Printer
 	gateways *route.Replicas[string]
 
+	pts *pts // nil on TSE
+
 	streams  streams
 	received int    // messages, as a measure of progress
 	started  bool   // base is known
@@ -102,7 +105,12 @@ func Run(ctx context.Context, script *Script, printer Printer, options Options) 
 		Options: options, script: script, printer: printer, hello: rand.Uint64(), goodbye: rand.Uint64(),
 		abandoned: map[int]bool{}, invalidated: map[invalidation]bool{}, gateways: route.NewReplicas(strings.Split(options.Address, ",")...),
 	}
-	err := r.persist(ctx)
+	play := r.persist
+	if r.Group != [4]byte{} {
+		r.pts = &pts{run: r, groups: [2][4]byte{r.Group, r.NightGroup}}
+		play = r.pts.play
+	}
+	err := play(ctx)
 	r.abandon()
 	for _, index := range slices.Sorted(maps.Keys(r.abandoned)) {
 		request, _ := script.command(index, 0)
@@ -139,7 +147,10 @@ func (r *run) persist(ctx context.Context) error {
 			return nil
 		case ctx.Err() != nil:
 			return ctx.Err()
-		case r.streams.first == "" && !electing, errors.As(err, new(fatalError)),
+		case errors.Is(err, errLeaving):
+			giveUp = time.Now().Add(r.Retry)
+			continue
+		case r.streams.first == "" && !electing, errors.As(err, new(fatalError)), errors.Is(err, gateway.ErrPlainOnly),
 			errors.Is(err, gateway.ErrNotAuthorized), errors.Is(err, gateway.ErrReplaced), errors.Is(err, gateway.ErrCannotOrder):
 			return err
 		case errors.Is(err, gateway.ErrSessionEnded):
@@ -161,9 +172,14 @@ func (r *run) persist(ctx context.Context) error {
 
 // logIn resumes at the oldest message that has not been read. current says whether that session takes orders.
 func (r *run) logIn(ctx context.Context) (client *gateway.Client, current bool, err error) {
-	leader := route.Leader{Address: r.Address, Login: gateway.Login{User: r.User, Password: r.Password, TLS: r.TLS}}
-	if r.gateways.Several() || r.streams.first != "" {
+	leader := route.Leader{Address: r.Address, Login: gateway.Login{User: r.User, Password: r.Password, TLS: r.TLS, Group: r.Group}}
+	if r.gateways.Several() || r.streams.first != "" || r.pts != nil {
 		if leader, err = route.FindLeader(ctx, r.gateways, leader.Login); err != nil {
+			return nil, false, err
+		}
+	}
+	if r.pts != nil {
+		if err := r.pts.meet(ctx, leader); err != nil {
 			return nil, false, err
 		}
 	}
@@ -196,6 +212,9 @@ func (r *run) connect(ctx context.Context) error {
 	client, current, err := r.logIn(ctx)
 	if err != nil {
 		return err
+	}
+	if r.pts != nil {
+		return r.pts.converse(ctx, client, current)
 	}
 	defer func() { _ = client.Close() }()
 	group, ctx := errgroup.WithContext(ctx)
@@ -235,27 +254,13 @@ func (r *run) connect(ctx context.Context) error {
 
 // sendFrom sends the requests from an index on. The gateway drops those that it already has.
 func (r *run) sendFrom(ctx context.Context, client *gateway.Client, from int) error {
-	var gap time.Duration
-	if r.Rate > 0 {
-		gap = time.Duration(min(math.Ceil(float64(time.Second)/r.Rate), math.MaxInt64/2))
-	}
-	start := time.Now()
-	if r.Timed && r.Sent == 0 {
-		start = start.Add(r.script.lead())
-	}
-	due := start
+	pace := r.newPace(from)
 	for i := from; i < r.script.Len(); i++ {
-		if r.Timed {
-			due = latest(due, start.Add(r.script.sinceFirst(i)-r.script.sinceFirst(from)))
-		}
-		if wait := time.Until(due); wait > 0 {
+		if wait := pace.wait(i); wait > 0 {
 			if err := errors.Join(client.Flush(), sleep(ctx, wait)); err != nil {
 				return err
 			}
-		} else if wait < -maxCatchUp {
-			due = time.Now() // a stall is not made up for in a burst
 		}
-		due = due.Add(gap)
 		command, token := r.script.command(i, r.base)
 		r.Sent = max(r.Sent, i+1)
 		if err := client.SendWithToken(&command, token); err != nil {
@@ -343,13 +348,6 @@ func (r *run) print(m *gateway.Message) error {
 
 func (r *run) errShared() error {
 	return fatalError{fmt.Errorf("another client has been sending as %s: give each its own user", r.User)}
-}
-
-func latest(a, b time.Time) time.Time {
-	if b.After(a) {
-		return b
-	}
-	return a
 }
 
 func sleep(ctx context.Context, d time.Duration) error {
