@@ -84,6 +84,8 @@ type Account struct {
 	Password    string `toml:"password"`
 	Participant string `toml:"participant"` // Load makes it the user if it is left out
 	DropCopy    bool   `toml:"drop_copy"`   // it cannot order, and is sent the notices of its participant's logins
+	SelfTrade   string `toml:"self_trade"`  // on the PTS, what its order does on meeting one of its participant's
+	LargeValue  bool   `toml:"large_value"` // on the PTS, its orders have the higher cap on their value
 }
 
 // Default returns the settings with which nothing leaves the host.

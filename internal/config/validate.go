@@ -195,6 +195,9 @@ func validateAccounts(accounts []Account) error {
 		case account.Participant == "":
 			return bad(key+"participant", "is empty: name the account's firm")
 		}
+		if _, known := selfTrades[account.SelfTrade]; !known {
+			return bad(key+"self_trade", `%q is not known: write "cancel-resting", "cancel-incoming", "cancel-both" or "none"`, account.SelfTrade)
+		}
 		users[strings.ToUpper(account.User)] = true
 	}
 	return nil

@@ -66,7 +66,7 @@ func newCore(day *Day) (c *Core, err error) {
 		return nil, errNoDay
 	}
 	c = &Core{
-		day: day, now: day.Date.At(0), ledger: gateway.NewLedger(), session: Session{First: 1},
+		day: day, now: day.Date.At(0), ledger: day.newLedger(), session: Session{First: 1},
 		trades: outbox{run: recovery.Run{Stream: trades.Stream, First: 1}}, matches: make(matches, len(day.Issues)),
 	}
 	c.timetable, c.elsewhere = newTimetable(day, c.now-1), day.elsewhere()
@@ -169,6 +169,9 @@ func (c *Core) applyCommand(command *order.Command) {
 			return
 		}
 		c.matcher.Advance(c.now) // so that no timer's notice passes for this command's answer
+		if c.day.Market.Continuous != nil {
+			c.ledger.CheckGroup(command, c.matcher.Phase() >= spec.MorningEnded)
+		}
 		if c.elsewhere != nil && command.Action == order.New && c.elsewhere[command.Issue] {
 			command.Refusal = order.OtherPart
 		}
@@ -204,6 +207,9 @@ func (c *Core) applyNotes(n *notes) error {
 		if err := c.declare(account); err != nil {
 			return err
 		}
+	}
+	if n.LogOff {
+		c.logOffAll()
 	}
 	if n.Halt {
 		c.haltRunning()

@@ -31,6 +31,7 @@ type notes struct {
 	Day        *Day          `json:"day,omitempty"`
 	Restart    *restart      `json:"restart,omitempty"`
 	Accounts   []Account     `json:"accounts,omitempty"`
+	LogOff     bool          `json:"log_off,omitempty"` // of every login
 	Halt       bool          `json:"halt,omitempty"`
 	Cancelled  []trades.ID   `json:"cancelled,omitempty"` // while the exchange was down
 	NextIssues []rules.Issue `json:"next_issues,omitempty"`
@@ -40,7 +41,7 @@ type notes struct {
 }
 
 func (n *notes) empty() bool {
-	return n.Day == nil && !n.Halt && n.Restart == nil && len(n.Accounts) == 0 && len(n.Cancelled) == 0 && n.NextIssues == nil && n.Operation == nil
+	return n.Day == nil && !n.Halt && !n.LogOff && n.Restart == nil && len(n.Accounts) == 0 && len(n.Cancelled) == 0 && n.NextIssues == nil && n.Operation == nil
 }
 
 // FileProgress identifies the rows of an order file that have been stored.

@@ -74,7 +74,9 @@ func (c *Core) rebootTo(from Numbers, op *Operation, sessionInDoubt bool) error 
 		if !sessionInDoubt {
 			c.cut()
 		}
-		c.ledger = gateway.NewLedger()
+		if c.day.Market.Continuous == nil { // the PTS's tokens hold all day
+			c.ledger = gateway.NewLedger()
+		}
 		c.openSessions(Session{Epoch: from.Reboots, First: firstNoticeAfterReboot})
 		for i, login := range c.logins {
 			for message := range told[i].Messages() {

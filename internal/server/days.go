@@ -84,6 +84,7 @@ func (s *Server) openFirstDay() (err error) {
 	if err := s.engine.FinishCorrections(); err != nil {
 		s.alarms.raise(alarmFiles, "the files of an earlier day may lack a correction: "+err.Error())
 	}
+	s.engine.LogOffAll()
 	s.clock = newClock(&s.options, s.engine.Day().End())
 	return s.beginDay(time.Time{})
 }

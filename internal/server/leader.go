@@ -109,6 +109,7 @@ func (c *cluster) takeOver(wall time.Time) error {
 	if !c.taking.Load() {
 		c.gateway.Disconnect() // a login may have slipped in as the last tenure ended
 		c.show(logins)
+		c.lead.LogOffAll()
 	}
 	if !c.clock.startAt.IsZero() && c.clock.speed != MaxSpeed && !c.taking.Load() {
 		c.clock.start, c.clock.startAt = c.clock.now(wall), wall // the flow does not make up for the time without a leader

@@ -104,7 +104,7 @@ func readPlain(message []byte, date spec.Date) (n order.Notice, err error) {
 	case ouch.TypeSelfTrade:
 		var m ouch.SelfTrade
 		err = m.Decode(message)
-		n = notice(order.Expired, m.Timestamp, m.Token, m.Quantity)
+		n = notice(order.Invalidated, m.Timestamp, m.Token, m.Quantity)
 		n.Reason, n.Prevented, n.Price, n.Aggressor = order.OwnOrder, int64(m.Prevented), m.Price.Spec(), m.Liquidity == ouch.Removed
 	case ouch.TypeCanceled:
 		var m ouch.Canceled

@@ -1,0 +1,46 @@
+package exchange
+
+import (
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/tcp/gateway"
+)
+
+// OUCHGroups returns what OUCH calls the books of a market's sessions. Each is zero if the market has no such session of the PTS.
+func OUCHGroups(market string) (day, night [4]byte) {
+	switch market {
+	case "pts-j":
+		return feed.ITCHName(feed.JDayGroup), feed.ITCHName(feed.JNightGroup)
+	case "pts-x":
+		day = feed.ITCHName(feed.XGroup)
+	case "pts-u":
+		day = feed.ITCHName(feed.UGroup)
+	}
+	return day, night
+}
+
+func (d *Day) newLedger() *gateway.Ledger {
+	if d.Market.Continuous == nil {
+		return gateway.NewLedger()
+	}
+	day, night := OUCHGroups(d.Market.Continuous.Name)
+	if !d.Market.Continuous.Night {
+		night = [4]byte{}
+	}
+	return gateway.NewPTSLedger(d.Date, day, night)
+}
+
+// LogOffAll has the next batch begin with the loss of every login's connection,
+// which a new process must assume. It does nothing on TSE.
+func (e *Engine) LogOffAll() { e.pending.LogOff = e.day.Market.Continuous != nil }
+
+// LogOffAll is Engine.LogOffAll for a new leader.
+func (p *Proposer) LogOffAll() { p.notes.LogOff = p.engine.day.Market.Continuous != nil }
+
+func (c *Core) logOffAll() {
+	for _, account := range c.roster.accounts[:len(c.outboxes)] {
+		if account.Source == Login {
+			c.matcher.Apply(&order.Command{Time: c.now, Action: order.LogOff, Account: account.Number, Participant: account.Participant})
+		}
+	}
+}
