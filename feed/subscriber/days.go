@@ -139,13 +139,24 @@ func (s *stream) oldNumber(now time.Duration, line feed.Line, at position, packe
 	if now-s.movedAt <= lateCopy && (owed || !s.format.ended()) {
 		return
 	}
+	if s.suspectNumber(at); owed {
+		s.verifySoon(now)
+	} else {
+		s.cannotExplain(now, line, at, packet)
+	}
+}
+
+func (s *stream) suspectNumber(at position) {
 	if s.suspect.sequence == 0 || at.sequence < s.suspect.sequence {
 		s.suspect = at
 	}
-	if owed {
-		s.verifyAt = min(s.verifyAt, max(now, s.verifiedAt+verifyPause))
-		return
-	}
+}
+
+func (s *stream) verifySoon(now time.Duration) {
+	s.verifyAt = min(s.verifyAt, max(now, s.verifiedAt+verifyPause))
+}
+
+func (s *stream) cannotExplain(now time.Duration, line feed.Line, at position, packet []byte) {
 	s.doubtAt = min(s.doubtAt, now)
 	if index, found := s.unexplained.find(at); !found && s.unexplained.bytes < s.limits.MaxHeldBytes {
 		s.unexplained.insert(index, at, arrivalAt(now).with(line), packet)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/spec"
 )
@@ -44,6 +45,13 @@ type format interface {
 	adopt()
 	// announce tells the application that the books were replaced.
 	announce()
+}
+
+// bookFormat is a format that carries every order: MBO or ITCH.
+type bookFormat interface {
+	format
+	books() []*book.Book // sorted by code
+	book(spec.IssueCode) *book.Book
 }
 
 // clues is what a packet betrays of the day that it belongs to.

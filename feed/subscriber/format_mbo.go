@@ -6,8 +6,10 @@ import (
 	"math"
 	"time"
 
+	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/rebuild"
+	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
 )
 
@@ -112,6 +114,9 @@ func (f *mboFormat) announce() {
 		f.handler.Replaced(f.stats.Group, f.live.Books())
 	}
 }
+
+func (f *mboFormat) books() []*book.Book                 { return f.live.Books() }
+func (f *mboFormat) book(code spec.IssueCode) *book.Book { return f.live.Book(code) }
 
 func (f *mboFormat) discard()          { f.staged = nil }
 func (f *mboFormat) resetting() bool   { return f.live.Resetting() }

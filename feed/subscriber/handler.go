@@ -94,17 +94,17 @@ func (s State) String() string {
 
 // Range is a run of one group's packets.
 type Range struct {
-	Epoch uint32 // within which sequence numbers are unique: MBO's reboot count, and 0 in Standard
+	Epoch uint32 // within which sequence numbers are unique: the reboot count, and 0 in Standard
 	First uint64
 	Count uint64
 }
 
 func (r Range) end() uint64 { return r.First + r.Count }
 
-// GroupStats is one group's state and counters.
+// GroupStats is one group's state and counters. In ITCH each message counts as a packet.
 type GroupStats struct {
 	Trust
-	Epoch uint32    // MBO's reboot count
+	Epoch uint32    // the reboot count. Another venue's ITCH sessions count from 256
 	Date  spec.Date // that the books are of; zero until it is known
 	Next  uint64    // the sequence number awaited
 	Held  int       // packets waiting behind a gap or for a snapshot

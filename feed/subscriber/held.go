@@ -52,6 +52,13 @@ func (h *heldPackets) insert(index int, at position, came arrival, packet []byte
 	h.bytes += cap(buffer) + heldPacketBytes
 }
 
+func (h *heldPackets) replace(index int, came arrival, packet []byte) {
+	held := &h.all()[index]
+	h.bytes -= cap(held.bytes)
+	held.arrival, held.bytes = came, append(held.bytes[:0], packet...)
+	h.bytes += cap(held.bytes)
+}
+
 // pop removes the first packet. Its bytes are valid until the next insert.
 func (h *heldPackets) pop() heldPacket {
 	packet := *h.first()

@@ -28,6 +28,12 @@ type lineWatch struct {
 	missedSince time.Duration
 }
 
+func (w *lineWatch) miss(now time.Duration) {
+	if w.missed++; w.missed == 1 {
+		w.missedSince = now
+	}
+}
+
 // firstCopy notes a packet that neither line had brought.
 func (s *stream) firstCopy(now time.Duration, line feed.Line, at position) arrival {
 	s.stats.Lines[line].Lag = 0
@@ -36,10 +42,7 @@ func (s *stream) firstCopy(now time.Duration, line feed.Line, at position) arriv
 			return arrivalAt(now).with(line) // the other line has gone past it, and so is not silent
 		}
 	}
-	other := &s.lines[1-line]
-	if other.missed++; other.missed == 1 {
-		other.missedSince = now
-	}
+	s.lines[1-line].miss(now)
 	return arrivalAt(now).with(line)
 }
 
@@ -91,7 +94,7 @@ func (s *stream) watchLines(now time.Duration) (again time.Duration) {
 	again = never
 	for line := range feed.Line(len(s.lines)) {
 		watch, stats := &s.lines[line], &s.stats.Lines[line]
-		silent := watch.missed >= silentPackets
+		silent := watch.missed >= silentPackets && !s.oneLine
 		if due := watch.missedSince + s.limits.SilentAfter; silent && now < due {
 			silent, again = false, min(again, due)
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/mold"
 	"github.com/kehai/kehai/spec/standard"
 )
 
@@ -50,10 +51,14 @@ func (l Limits) withDefaults() (Limits, error) {
 // of its packets. It supersedes the group's earlier requests, which may be cancelled.
 //
 // For feed.ReferenceGroup a snapshot is the reference data of Date, and any other request is for the status.
+//
+// In an ITCH group the Range is of the messages of Session. A request with neither
+// a Session nor Snapshot asks only for the name of the server's current session.
 type Request struct {
 	ID       uint64
 	Group    uint8
 	Date     spec.Date // the business day that is meant, or zero for the server's. MBO's server cannot be told
+	Session  mold.Session
 	Snapshot bool
 	Range
 }
@@ -69,6 +74,9 @@ type Result struct {
 	Next  uint64
 	// Date is the server's business day if it said so, also in refusing another.
 	Date spec.Date
+	// Session stands for Epoch and Date in an ITCH group. It is that of a snapshot, or else the
+	// server's current one. It may be left out if the server gave the messages that it has of the Range.
+	Session mold.Session
 	// MayLag says that the reply is of replicas, which for a moment may all lack what their leader has multicast.
 	MayLag bool
 
@@ -79,7 +87,8 @@ type Result struct {
 
 // The failures that a Machine tells apart. It takes any other for an outage, and waits it out.
 var (
-	// ErrNoSuchPackets is the server's rejection of a request's numbers: MBO's result code S.
+	// ErrNoSuchPackets is the server's rejection of a request's numbers: MBO's result code S, or
+	// SoupBinTCP's for a session. Numbers that an ITCH session has not reached only make a reply short.
 	ErrNoSuchPackets = errors.New("the server has no such packets")
 	// ErrCutShort is a reply that began and did not come to its end.
 	ErrCutShort = errors.New("the reply was cut short")
@@ -120,9 +129,13 @@ func NewMachine(groups []uint8, limits Limits, handler Handler) (*Machine, error
 			limits: limits, handler: &handler, untouched: true,
 			recovery: recovery{verifyAt: never}, days: days{calendar: today, doubtAt: never},
 		}
-		if s.stats.Group = group; group < feed.FirstMBOGroup {
+		switch s.stats.Group = group; {
+		case feed.IsITCHGroup(group):
+			s.itch = &itchFormat{stats: &s.stats, handler: &handler, names: sessionNames{current: &s.next}}
+			s.format, s.held.usualBytes = s.itch, usualITCHBytes
+		case group < feed.FirstMBOGroup:
 			s.format, s.held.usualBytes = newStandardFormat(&s.stats, &handler, limits), standard.BoardBytes
-		} else {
+		default:
 			s.format, s.held.usualBytes = newMBOFormat(&s.stats, &handler), usualMBOBytes
 		}
 		m.streams, m.byGroup[group] = append(m.streams, s), s
@@ -151,6 +164,8 @@ func (h *Handler) groups(given []uint8) []uint8 {
 func (m *Machine) Datagram(now time.Duration, group uint8, line feed.Line, datagram []byte) {
 	switch s := m.byGroup[group]; {
 	case line > feed.LineB:
+	case s != nil && s.itch != nil:
+		s.moldDatagram(now, line, datagram)
 	case s != nil:
 		s.datagram(now, line, datagram)
 	case group == feed.ReferenceGroup && m.reference != nil:
@@ -159,12 +174,18 @@ func (m *Machine) Datagram(now time.Duration, group uint8, line feed.Line, datag
 }
 
 // Reply takes the next packet of the reply to a request. It reports whether the rest is still wanted.
+// In an ITCH group that is a MoldUDP64 packet of any number of messages, also for what came by
+// SoupBinTCP. The sequence numbers of a snapshot's packets mean nothing, but must not be zero.
 func (m *Machine) Reply(now time.Duration, request Request, packet []byte) (wanted bool) {
 	s := m.byGroup[request.Group]
 	if s == nil || !s.awaits(request) {
 		return false
 	}
-	s.reply(now, packet)
+	if s.itch != nil {
+		s.moldReply(now, packet)
+	} else {
+		s.reply(now, packet)
+	}
 	return s.awaits(request)
 }
 
@@ -236,11 +257,12 @@ func (m *Machine) CaughtUp() (over bool, err error) {
 	return true, err
 }
 
-// Books returns the books of every MBO group, sorted by code. They are the Machine's own, and change with it.
+// Books returns the books of every MBO and ITCH group, sorted by code. They are the Machine's own,
+// and change with it. J-Market's are the day's until the night's group has any.
 func (m *Machine) Books() []*book.Book {
 	var books []*book.Book
-	for _, f := range formats[*mboFormat](m) {
-		books = append(books, f.live.Books()...)
+	for _, f := range formats[bookFormat](m) {
+		books = append(books, f.books()...)
 	}
 	slices.SortStableFunc(books, func(a, b *book.Book) int { return a.Issue().Compare(b.Issue()) })
 	return books
@@ -248,8 +270,8 @@ func (m *Machine) Books() []*book.Book {
 
 // Book returns the Machine's own book of an issue and whether it is trusted, or nil if no group has it.
 func (m *Machine) Book(code spec.IssueCode) (b *book.Book, trusted bool) {
-	for s, f := range formats[*mboFormat](m) {
-		if b := f.live.Book(code); b != nil {
+	for s, f := range formats[bookFormat](m) {
+		if b := f.book(code); b != nil {
 			return b, s.stats.Trusted()
 		}
 	}
@@ -285,11 +307,23 @@ func (m *Machine) Board(code spec.IssueCode) (b *standard.Board, trusted bool) {
 func formats[F format](m *Machine) iter.Seq2[*stream, F] {
 	return func(yield func(*stream, F) bool) {
 		for _, s := range m.streams {
-			if f, ok := s.format.(F); ok && !s.outdated() && !yield(s, f) {
+			if f, ok := s.format.(F); ok && !s.outdated() && !m.givesWayToNight(s) && !yield(s, f) {
 				return
 			}
 		}
 	}
+}
+
+// givesWayToNight reports whether a stream is J-Market's day, whose issues the night's has taken over.
+func (m *Machine) givesWayToNight(s *stream) bool {
+	night := m.byGroup[feed.JNightGroup]
+	return s.stats.Group == feed.JDayGroup && night != nil && !night.outdated() && night.itch.hasBooks()
+}
+
+// leave forgets a group.
+func (m *Machine) leave(group uint8) {
+	m.streams = slices.DeleteFunc(m.streams, func(s *stream) bool { return s.stats.Group == group })
+	m.byGroup[group] = nil
 }
 
 // AppendStats appends the state and counters of each group, in the order of their
@@ -301,6 +335,9 @@ func (m *Machine) AppendStats(dst []GroupStats, now time.Duration) []GroupStats 
 		stats.Date, stats.Epoch, stats.Next, stats.Held = s.day, s.next.epoch, s.next.sequence, s.held.len()
 		for line := range s.lines {
 			stats.Lines[line].Silence = now - s.lines[line].heardAt
+		}
+		if s.oneLine {
+			stats.Lines[feed.LineB] = LineStats{}
 		}
 	}
 	if m.reference != nil {

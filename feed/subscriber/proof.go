@@ -21,7 +21,7 @@ const (
 // ErrWrongDigest is in Trust.Err when the books were found not to be the exchange's.
 var ErrWrongDigest = errors.New("the books do not have the exchange's digest")
 
-// Digests says where to check the MBO books against the exchange's. The zero value checks nothing.
+// Digests says where to check the books against the exchange's. The zero value checks nothing.
 type Digests struct {
 	Server string // the host:port of the exchange's HTTP service, or those of its replicas with commas between
 	// Every is the pause between two checks. Each is of one group, in turn, whose books have changed.
@@ -145,9 +145,9 @@ func (p *prover) take(machine *Machine) sample {
 	for range machine.streams {
 		p.turn = (p.turn + 1) % len(machine.streams)
 		s := machine.streams[p.turn]
-		f, isMBO := s.format.(*mboFormat)
+		f, hasBooks := s.format.(bookFormat)
 		// With no date there has been no transaction, and nothing would keep two days apart.
-		if !isMBO || !s.whole() || !s.stats.Trusted() || s.day == 0 {
+		if !hasBooks || !s.whole() || !s.stats.Trusted() || s.day == 0 || s.next.sequence == 1 {
 			continue
 		}
 		taken := sample{stream: s, replaced: s.timesReplaced(), query: digest.Query{
@@ -156,7 +156,7 @@ func (p *prover) take(machine *Machine) sample {
 		if last := p.proven[s]; last.query == taken.query && last.replaced == taken.replaced {
 			continue
 		}
-		taken.books = f.live.Books()
+		taken.books = f.books()
 		for i, b := range taken.books {
 			taken.books[i] = b.Clone()
 		}

@@ -148,10 +148,13 @@ func (s *stream) ask(now time.Duration, why purpose, packets Range, step catchUp
 		Request: Request{ID: s.stats.Requests, Group: s.stats.Group, Snapshot: why == snapshot, Range: packets},
 		purpose: why, step: step, sentAt: now, heardAt: now, today: s.calendar.today, largest: packets.Count == s.rest().Count,
 	}
+	c := &s.call
+	if s.itch != nil {
+		s.nameSession(c)
+	}
 	if why == snapshot || why == probe {
 		return
 	}
-	c := &s.call
 	if c.Date = s.day; s.anchor.sequence != 0 {
 		c.overlap, c.expected = s.next.sequence-s.anchor.sequence, bytes.Clone(s.anchor.packet)
 	} else if why == verify {
@@ -197,7 +200,9 @@ func (s *stream) gaps() Range {
 		} else if held.sequence > expected {
 			end = held.sequence
 		}
-		expected = held.sequence + 1
+		if expected = held.sequence; !held.isMark() {
+			expected++
+		}
 	}
 	packets.Count = end - packets.First
 	return packets
@@ -254,6 +259,9 @@ func (s *stream) reply(now time.Duration, packet []byte) {
 func (s *stream) finish(now time.Duration, result Result) {
 	c := s.call
 	s.call.purpose, s.farBehind = none, false
+	if s.itch != nil {
+		s.readSession(&c, &result)
+	}
 	denied := errors.Is(result.Err, ErrNoSuchPackets) && c.purpose != snapshot
 	if result.Err == nil && c.purpose == snapshot && result.Next == 0 {
 		result.Err = errors.New("the snapshot names no next packet")
@@ -280,7 +288,7 @@ func (s *stream) finish(now time.Duration, result Result) {
 		}
 		s.settleDoubt(&c)
 		s.adoptSnapshot(now, position{result.Epoch, result.Next}, cmp.Or(result.Date, c.date))
-	case c.purpose == probe:
+	case c.purpose == probe && !otherDay:
 		s.probed(now, &c, denied)
 	case otherDay || c.differs || missing || unproven:
 		s.beginAgain(now, result.Date)
@@ -339,7 +347,7 @@ func (s *stream) fetched(now time.Duration, c *call, denied bool) {
 			s.catchUp = caughtUp
 		}
 	case s.next.epoch < s.newestEpoch:
-		s.beginEpoch(now, s.next.epoch+1)
+		s.beginEpoch(now, s.epochAfter())
 	case denied:
 		s.loseSync(now, TooFarBehind, ErrNoSuchPackets)
 	default: // that was all that has been published

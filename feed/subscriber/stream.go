@@ -29,6 +29,7 @@ type stream struct {
 	limits  Limits
 	handler *Handler
 	format  format
+	itch    *itchFormat // the same, if the group is ITCH's
 	stats   GroupStats
 
 	synced    bool  // the books are those before packet next
@@ -48,6 +49,7 @@ type stream struct {
 	days
 
 	lines        [2]lineWatch
+	oneLine      bool   // line B is not in use
 	firstApplied uint64 // recent holds nothing before this
 	recent       [recentPackets]arrival
 }
@@ -73,10 +75,8 @@ func (s *stream) numbered(now time.Duration, line feed.Line, at position, packet
 		s.watchPace(now, packet)
 		*watch = lineWatch{heardAt: now}
 	}
-	if at.sequence <= earlyPackets && s.canBeginWith(at) {
-		s.dayBegins = s.dayBegins || s.untouched && at.epoch == 0
-		s.beginEpoch(now, at.epoch)
-		s.verifyAt = now
+	if at.sequence <= earlyPackets {
+		s.beginIfEarly(now, at)
 	}
 	order := at.compare(s.next)
 	if s.synced && order < 0 {
@@ -98,6 +98,14 @@ func (s *stream) numbered(now time.Duration, line feed.Line, at position, packet
 	s.hold(now, line, at, packet)
 }
 
+func (s *stream) beginIfEarly(now time.Duration, at position) {
+	if at.sequence <= earlyPackets && s.canBeginWith(at) {
+		s.dayBegins = s.dayBegins || s.untouched && at.epoch == 0
+		s.beginEpoch(now, at.epoch)
+		s.verifyAt = now
+	}
+}
+
 // canBeginWith reports whether an early packet lets the stream do without a
 // snapshot, and so deliver every transaction of the epoch.
 func (s *stream) canBeginWith(at position) bool {
@@ -113,12 +121,19 @@ func (s *stream) holdsNext() bool { return s.held.len() > 0 && s.held.first().po
 
 func (s *stream) hold(now time.Duration, line feed.Line, at position, packet []byte) {
 	index, found := s.held.find(at)
-	if found {
+	switch {
+	case !found:
+		s.held.insert(index, at, s.firstCopy(now, line, at), packet)
+	case s.held.all()[index].isMark():
+		s.held.replace(index, s.firstCopy(now, line, at), packet)
+	default:
 		s.laterCopy(now, line, &s.held.all()[index].arrival)
-		return
 	}
-	s.held.insert(index, at, s.firstCopy(now, line, at), packet)
-	// The oldest go first, and one always stays: it shows how far the feed has come.
+	s.boundHeld()
+}
+
+// boundHeld lets the oldest go first. One always stays: it shows how far the feed has come.
+func (s *stream) boundHeld() {
 	for s.held.bytes > s.limits.MaxHeldBytes && s.held.len() > 1 {
 		s.held.pop()
 		s.stats.Overflows++
@@ -158,7 +173,7 @@ func (s *stream) resumeDelivery() {
 // applyHeld applies the held packets whose turn has come, and drops those whose turn has passed.
 func (s *stream) applyHeld(now time.Duration) {
 	for s.synced && s.held.len() > 0 && s.held.first().compare(s.next) <= 0 {
-		if !s.holdsNext() {
+		if !s.holdsNext() || s.held.first().isMark() {
 			s.held.pop()
 			continue
 		}
@@ -173,7 +188,9 @@ func (s *stream) applyHeld(now time.Duration) {
 
 // beginEpoch empties the books and awaits the epoch's first packet.
 func (s *stream) beginEpoch(now time.Duration, epoch uint32) {
-	s.forgetDay()
+	if s.itch == nil { // nothing in FLEX says which day an epoch is of
+		s.forgetDay()
+	}
 	s.beginRun(now, position{epoch, 1})
 }
 
@@ -255,7 +272,7 @@ func (s *stream) fillDue() time.Duration {
 }
 
 func (s *stream) staleDue() time.Duration {
-	if s.format.ended() {
+	if s.format.ended() || s.itch != nil && s.next.sequence == 1 { // a night group is silent all day
 		return never
 	}
 	return s.movedAt + s.limits.StaleAfter
