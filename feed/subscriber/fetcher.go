@@ -10,6 +10,7 @@ import (
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/route"
 	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/mold"
 	"github.com/kehai/kehai/spec/standard"
 	"github.com/kehai/kehai/tcp/resend"
 )
@@ -31,6 +32,7 @@ type fetcher struct {
 	cancels map[uint8]context.CancelFunc // of each group's latest request
 	running sync.WaitGroup
 	closed  bool
+	noUDP   bool
 }
 
 type chunk struct {
@@ -41,10 +43,9 @@ type chunk struct {
 	result  Result
 }
 
-func newFetcher(config *Config, wake func()) *fetcher {
+func newFetcher(market *route.Market, wake func()) *fetcher {
 	return &fetcher{
-		market: route.NewMarket(config.servers(), config.Limits.ReplyTimeout, config.TLS),
-		wake:   wake, chunks: make(chan *chunk, queuedChunks), cancels: map[uint8]context.CancelFunc{},
+		market: market, wake: wake, chunks: make(chan *chunk, queuedChunks), cancels: map[uint8]context.CancelFunc{},
 		pool: sync.Pool{New: func() any { return &chunk{} }},
 	}
 }
@@ -77,6 +78,8 @@ func (f *fetcher) fetch(ctx context.Context, request Request) {
 	switch {
 	case request.Group == feed.ReferenceGroup:
 		result = f.fetchReference(ctx, request)
+	case feed.IsITCHGroup(request.Group):
+		result = f.fetchITCH(ctx, request, func(packet mold.Packet) error { return each(packet) })
 	case request.Snapshot:
 		at, err := f.market.Image(ctx, request.Date, request.Group, each)
 		result = Result{Err: err, Date: at.Day, Epoch: uint32(at.Reboots), Next: uint64(at.Next)}
@@ -92,6 +95,23 @@ func (f *fetcher) fetch(ctx context.Context, request Request) {
 	result.Err, result.MayLag = classify(result.Err), f.market.Of(request.Group).Several()
 	c.last, c.result = true, result
 	f.pass(ctx, c)
+}
+
+func (f *fetcher) fetchITCH(ctx context.Context, request Request, each func(mold.Packet) error) Result {
+	var head route.Head
+	var err error
+	switch asked := (route.ITCHRange{Group: request.Group, Session: request.Session, First: request.First, Count: int(request.Count)}); {
+	case request.Snapshot:
+		head, err = f.market.Glimpse(ctx, request.Group, each)
+		return Result{Err: err, Session: head.Session, Next: head.Next}
+	case request.Session == mold.Session{}:
+		head, err = f.market.ITCHHead(ctx, request.Date, request.Group)
+	case request.isGap && !f.noUDP:
+		head.Session, err = f.market.ITCHGap(ctx, asked, each)
+	default:
+		head.Session, err = f.market.ITCHMessages(ctx, asked, each)
+	}
+	return Result{Err: err, Session: head.Session}
 }
 
 var errRolled = errors.New("the numbers roll forward")

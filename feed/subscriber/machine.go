@@ -61,6 +61,8 @@ type Request struct {
 	Session  mold.Session
 	Snapshot bool
 	Range
+
+	isGap bool // the lines have shown that the Range was sent
 }
 
 // Result is how a Request ended.

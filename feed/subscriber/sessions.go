@@ -86,7 +86,7 @@ func (s *stream) nameSession(c *call) {
 	case probe:
 		c.Count = 0
 	default:
-		c.Session = s.itch.names.name(cmp.Or(s.day, s.formerDay), c.Epoch)
+		c.Session, c.isGap = s.itch.names.name(cmp.Or(s.day, s.formerDay), c.Epoch), c.purpose == fill
 	}
 }
 

@@ -1,4 +1,4 @@
-// Package subscriber receives Kehai's feeds and keeps the exchange's MBO books,
+// Package subscriber receives Kehai's feeds and keeps the exchange's MBO and ITCH books,
 // Standard boards and reference data. It takes each packet from whichever line
 // brings it first, fetches over TCP what both lose, joins late from a snapshot,
 // follows resets and changes of day, and says when a book is not to be trusted.
@@ -13,6 +13,7 @@ import (
 	"crypto/tls"
 	"fmt"
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -31,19 +32,22 @@ import (
 // exchange that runs on this host with its defaults.
 type Config struct {
 	Plan feed.Plan
-	// Groups may be of both feeds. None means all of Tokyo's: Standard's if the
+	// Groups may be of any feed. None means all of Tokyo's: Standard's if the
 	// Handler has Board, and MBO's if it has Transaction or neither.
 	// feed.ReferenceGroup is added if it has Reference.
 	Groups     []uint8
 	Interfaces [2]string // by feed.Line: a name or an IPv4 address; empty for loopback
 	// Server is the recovery server's host, or its host:port if the port is not
-	// the Plan's. That port is MBO's, and Standard's is the next. Default 127.0.0.1.
+	// the Plan's. That port is MBO's, and the others move with it. Default 127.0.0.1.
 	// Name all replicas, with commas between. Of a split market, any one part will do.
 	Server  string
 	Limits  Limits
 	Digests Digests
 	// TLS is for the HTTP port, which gives digests and a split market's parts. Leave it nil if that port is in the clear.
 	TLS *tls.Config
+
+	// SoupBinTCP takes ITCH groups from the Server over TCP alone, which counts as line A. No multicast is joined.
+	SoupBinTCP bool
 
 	BufferBytes int  // the kernel's buffer for each group on each line; 0 for 4 MiB
 	BusyPoll    bool // on Linux, spin instead of sleeping: less latency, for a whole core
@@ -61,7 +65,7 @@ type Config struct {
 // goroutine, but from within a callback only Stats and Buffer.
 type Subscriber struct {
 	config   Config
-	receiver *multicast.Receiver
+	receiver receiver
 	fetcher  *fetcher
 	prover   *prover
 	started  time.Time
@@ -79,6 +83,15 @@ type Subscriber struct {
 	statsMu sync.Mutex // apart from mu, so that a slow callback hides nothing
 	stats   []GroupStats
 	statsAt time.Duration
+}
+
+// receiver is the multicast sockets, or what stands in for them.
+type receiver interface {
+	ReceiveBatches(timeout time.Duration, each func(member int, payloads [][]byte)) (int, error)
+	Wake()
+	Drops(member int) uint64
+	Buffer() multicast.Buffer
+	Close() error
 }
 
 type member struct {
@@ -102,21 +115,42 @@ func Join(config Config, handler Handler) (*Subscriber, error) {
 	}
 	s := &Subscriber{config: config, machine: machine, started: time.Now(), turn: make(chan struct{}, 1)}
 	s.stats, s.pass.each = machine.AppendStats(nil, 0), s.datagrams
-	sockets := multicast.ReceiverConfig{BufferBytes: config.BufferBytes, BusyPoll: config.BusyPoll, NoGRO: config.NoGRO}
+	market := route.NewMarket(config.servers(), config.Limits.ReplyTimeout, config.TLS)
+	if config.SoupBinTCP {
+		s.receiver, err = s.followSoup(market)
+	} else {
+		s.receiver, err = s.joinLines()
+	}
+	if err != nil {
+		return nil, err
+	}
+	s.fetcher = newFetcher(market, s.receiver.Wake)
+	s.fetcher.noUDP = config.SoupBinTCP
+	s.prover = startProver(config.Digests, s.fetcher.market, machine, s.receiver.Wake, func() time.Duration { return s.pass.now })
+	return s, nil
+}
+
+func (s *Subscriber) joinLines() (*multicast.Receiver, error) {
+	c := &s.config
+	sockets := multicast.ReceiverConfig{BufferBytes: c.BufferBytes, BusyPoll: c.BusyPoll, NoGRO: c.NoGRO}
 	for _, stats := range s.stats {
 		for _, line := range [...]feed.Line{feed.LineA, feed.LineB} {
 			s.members = append(s.members, member{stats.Group, line})
-			sockets.Members = append(sockets.Members, multicast.Member{
-				Address: config.Plan.Address(stats.Group, line), Interface: config.Interfaces[line],
-			})
+			sockets.Members = append(sockets.Members, multicast.Member{Address: c.Plan.Address(stats.Group, line), Interface: c.Interfaces[line]})
 		}
 	}
-	if s.receiver, err = multicast.Listen(sockets); err != nil {
-		return nil, err
+	return multicast.Listen(sockets)
+}
+
+func (s *Subscriber) followSoup(market *route.Market) (*soupLine, error) {
+	for _, stats := range s.stats {
+		if !feed.IsITCHGroup(stats.Group) {
+			return nil, fmt.Errorf("group %d is not served over SoupBinTCP: only ITCH's are, %v", stats.Group, feed.ITCHGroups())
+		}
+		s.members = append(s.members, member{stats.Group, feed.LineA})
+		s.machine.byGroup[stats.Group].oneLine = true
 	}
-	s.fetcher = newFetcher(&config, s.receiver.Wake)
-	s.prover = startProver(config.Digests, s.fetcher.market, machine, s.receiver.Wake, func() time.Duration { return s.pass.now })
-	return s, nil
+	return newSoupLine(market, s.members), nil
 }
 
 func (c *Config) servers() (servers []route.Server) {
@@ -282,11 +316,25 @@ func (s *Subscriber) Stats() []GroupStats {
 	stats, age := append([]GroupStats(nil), s.stats...), time.Since(s.started)-s.statsAt
 	s.statsMu.Unlock()
 	for index, from := range s.members {
-		line := &stats[index/len(s.config.Interfaces)].Lines[from.line]
-		line.Silence += age
-		line.BufferDrops = s.receiver.Drops(index)
+		if at := slices.IndexFunc(stats, func(g GroupStats) bool { return g.Group == from.group }); at >= 0 {
+			line := &stats[at].Lines[from.line]
+			line.Silence += age
+			line.BufferDrops = s.receiver.Drops(index)
+		}
 	}
 	return stats
+}
+
+// Leave forgets groups of books or boards, such as those that the exchange has turned out not to have.
+// Their sockets stay open until Close.
+func (s *Subscriber) Leave(groups ...uint8) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, group := range groups {
+		s.machine.leave(group)
+	}
+	s.publishStats()
+	s.receiver.Wake()
 }
 
 // Buffer returns the size of the receive buffers, as asked for and as granted.

@@ -42,6 +42,8 @@ type Part struct {
 	*Replicas[Server]
 	timeout time.Duration
 	days    atomic.Pointer[survey]
+	// noUDPUntil, in Unix nanoseconds, is set when TCP has had what a re-request got no answer for.
+	noUDPUntil atomic.Int64
 }
 
 // Market is an exchange that may turn out to be split. Many goroutines may use it.

@@ -29,6 +29,10 @@ type survey struct {
 
 var errNewDay = errors.New("the business day changed during the request: try again")
 
+func behindError(day, known spec.Date) error {
+	return fmt.Errorf("the servers that answer are in %v, and the exchange has been in %v: wait for the others", day, known)
+}
+
 // stop is an error of the caller's own, which no other replica can mend.
 type stop struct{ error }
 
@@ -70,7 +74,7 @@ func (p *Part) current(ctx context.Context, known spec.Date) (found *survey, amo
 		known = max(known, last.day)
 	}
 	if answered > 0 && found.day < known && 2*answered <= len(answers) {
-		return nil, nil, fmt.Errorf("the servers that answer are in %v, and the exchange has been in %v: wait for the others", found.day, known)
+		return nil, nil, behindError(found.day, known)
 	}
 	var undated []*replica[Server]
 	for _, a := range answers {
