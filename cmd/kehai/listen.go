@@ -41,7 +41,7 @@ type listenFlags struct {
 	capturePath, books string
 	referenceDir       string
 	metricsAddress     string
-	strict             bool
+	strict, soup       bool
 }
 
 func newListenCommand() *cobra.Command {
@@ -53,13 +53,14 @@ func newListenCommand() *cobra.Command {
 			"summary at the end, or with --format every event as it comes. When it stops, also by Ctrl-C,\n" +
 			"it first fetches all that has been published. It exits with 1 if its books cannot be trusted.",
 		Example: "  kehai listen --format text\n  kehai listen --for 1m --drop 0.2 --books books.csv\n" +
-			"  kehai listen --feed standard --books boards.csv --reference today\n  kehai listen --issue 7203",
+			"  kehai listen --feed standard --books boards.csv --reference today\n  kehai listen --feed itch --issue 7203",
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&f.feed, "feed", "mbo", "the `FEED` to take: mbo or standard")
-	f.groups = addGroupsFlag(cmd, "the groups to join, such as 51,53-55, or 1,3-5 in Standard (default all)")
+	flags.StringVar(&f.feed, "feed", "mbo", "the `FEED` to take: mbo, standard or itch")
+	f.groups = addGroupsFlag(cmd, "the groups to join, such as 51,53-55, or 1,3-5 in Standard (default all that the exchange has)")
+	flags.BoolVar(&f.soup, "soup", false, "take ITCH over SoupBinTCP alone, with no multicast")
 	flags.DurationVar(&f.duration, "for", 0, "stop after this long, such as 30s (default until Ctrl-C)")
 	flags.BoolVar(&f.untilEOF, "until-eof", false, "stop when standard input ends; in a drill, answer its requests until then")
 	f.issue = addIssueFlag(cmd, "show this issue's ladder, live on a terminal; with --format, print only its events")
@@ -81,12 +82,18 @@ func newListenCommand() *cobra.Command {
 
 func (f *listenFlags) check(given func(flag string) bool) error {
 	switch {
-	case f.feed != "mbo" && f.feed != "standard":
-		return badInputf("--feed: there is no feed %q: write mbo or standard", f.feed)
+	case f.feed != "mbo" && !f.standard() && !f.itch():
+		return badInputf("--feed: there is no feed %q: write mbo, standard or itch", f.feed)
+	case f.soup && !f.itch():
+		return badInputf("--soup: only ITCH is served over SoupBinTCP: add --feed itch")
+	case f.itch() && given("reference"):
+		return badInputf("--reference: the PTS has no reference feed: its directory is in ITCH, which `kehai fetch snapshot --feed itch --packets` prints")
 	case slices.Contains(*f.groups, feed.ReferenceGroup):
 		return badInputf("--groups: group %d is the reference data: leave it out, and add --reference DIR", feed.ReferenceGroup)
-	case slices.ContainsFunc(*f.groups, func(group uint8) bool { return group < feed.FirstMBOGroup != f.standard() }):
-		return badInputf("--groups: %v are not all of the feed %s: --feed mbo has 51 to 68, and --feed standard 1 to 18", *f.groups, f.feed)
+	case slices.ContainsFunc(*f.groups, func(group uint8) bool {
+		return group < feed.FirstMBOGroup != f.standard() || feed.IsITCHGroup(group) != f.itch()
+	}):
+		return badInputf("--groups: %v are not all of the feed %s: --feed mbo has 51 to 68, --feed standard 1 to 18, and --feed itch 101 to 104", *f.groups, f.feed)
 	case !(f.drop >= 0 && f.drop <= 1):
 		return badInputf("--drop: %v is not a share: write a number from 0 to 1, such as 0.2", f.drop)
 	case given("for") && f.duration <= 0:
@@ -108,6 +115,8 @@ func (f *listenFlags) check(given func(flag string) bool) error {
 }
 
 func (f *listenFlags) standard() bool { return f.feed == "standard" }
+
+func (f *listenFlags) itch() bool { return f.feed == string(drill.ITCH) }
 
 func absolute(path string) string {
 	whole, _ := filepath.Abs(path)
@@ -141,8 +150,12 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	if !f.strict && !settings.Strict {
+	if !f.strict && !settings.Strict && !f.itch() {
 		market.Discover(cmd.Context())
+	}
+	guessed, err := f.chooseITCHGroups(cmd.Context(), market)
+	if err != nil {
+		return err
 	}
 	subscription := f.subscription(&settings)
 	subscription.Plan, subscription.TLS = planOf(&settings.Network, market.Layout()), market.TLS()
@@ -200,10 +213,19 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 		}
 		defer stop()
 	}
-	if f.standard() {
+	switch {
+	case f.soup:
+		logger(cmd).Info().Int("groups", len(*f.groups)).Str("server", itchAddresses(market, (*f.groups)[0])).Msg("following SoupBinTCP")
+	case f.itch():
+		news.joined(sub, itchAddresses(market, (*f.groups)[0]))
+	case f.standard():
 		news.joined(sub, strings.Join(settings.Network.DialAddresses(config.StandardRecovery), ","))
-	} else {
+	default:
 		news.joined(sub, subscription.Server)
+	}
+	settleGroups := func() {}
+	if guessed {
+		settleGroups = narrowITCHGroups(working, market, sub, news)
 	}
 
 	stop, cancel := context.WithCancel(cmd.Context())
@@ -224,7 +246,7 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 		view.enter()
 		refresh = view.draw
 	}
-	doubt := f.follow(working, stop, sub, news, refresh, view.leave)
+	doubt := f.follow(working, stop, sub, news, refresh, func() { view.leave(); settleGroups() })
 	events.flush()
 	failure := errors.Join(finishCapture(), context.Cause(working))
 	if context.Cause(working) != nil {
@@ -256,7 +278,7 @@ func (f *listenFlags) subscription(settings *config.Config) subscriber.Config {
 	network := &settings.Network
 	c := subscriber.Config{
 		Plan: network.Plan(), Groups: *f.groups, Interfaces: network.Interfaces(), Server: strings.Join(network.DialAddresses(config.Recovery), ","),
-		BufferBytes: network.ReceiveBufferBytes, BusyPoll: settings.BusyPoll,
+		BufferBytes: network.ReceiveBufferBytes, BusyPoll: settings.BusyPoll, SoupBinTCP: f.soup,
 	}
 	if !f.strict && !settings.Strict {
 		c.Digests.Server = strings.Join(network.DialAddresses(config.HTTP), ",")

@@ -49,7 +49,7 @@ func serveListenMetrics(address string, sub *subscriber.Subscriber, log *zerolog
 func reportListenGroup(m metrics.Scrape, g subscriber.GroupStats) {
 	m.Flag("listen_in_sync", "1 if the group's books can be trusted.", g.Trusted())
 	m.With("state", g.State.String()).Flag("listen_state_info", "The group's state.", true)
-	m.Gauge("listen_reboots", "MBO's reboot count.", float64(g.Epoch))
+	m.Gauge("listen_reboots", "The reboot count, in MBO and ITCH.", float64(g.Epoch))
 	m.Gauge("listen_next_sequence_number", "The number that is awaited.", float64(g.Next))
 	m.Gauge("listen_held_packets", "Packets that wait behind a gap or for a snapshot.", float64(g.Held))
 	m.Counter("listen_packets", "Packets applied in order.", g.Packets)

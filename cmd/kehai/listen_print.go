@@ -129,6 +129,7 @@ func (p *eventPrinter) check(err error) {
 // feedLog logs what an operator should know. Gaps that are being filled are everyday work, and only for debugging.
 type feedLog struct {
 	log      *zerolog.Logger
+	mu       sync.Mutex // the groups may be narrowed while the subscriber runs
 	groups   int
 	trusted  map[uint8]bool
 	hadBooks [256]bool
@@ -150,6 +151,8 @@ func (l *feedLog) joined(sub *subscriber.Subscriber, server string) {
 }
 
 func (l *feedLog) trust(trust subscriber.Trust) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	hadBooks := l.hadBooks[trust.Group]
 	l.hadBooks[trust.Group] = trust.State != subscriber.Joining
 	if l.trusted[trust.Group] = true; !trust.Trusted() {
@@ -174,6 +177,10 @@ func (l *feedLog) trust(trust subscriber.Trust) {
 		l.settled = false
 		l.log.Warn().Msg(trust.String())
 	}
+	l.tellIfSettled()
+}
+
+func (l *feedLog) tellIfSettled() {
 	if !l.settled && len(l.trusted) == l.groups {
 		l.settled, l.reset = true, false
 		l.log.Info().Msg("every group is in sync")

@@ -24,6 +24,7 @@ type Feed string
 const (
 	MBO      Feed = "mbo"
 	Standard Feed = "standard"
+	ITCH     Feed = "itch"
 )
 
 func (f Feed) groups() []uint8 {

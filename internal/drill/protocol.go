@@ -5,11 +5,14 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
 
 	"github.com/kehai/kehai/book"
+	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/boardfile"
 	"github.com/kehai/kehai/internal/bookfile"
 	"github.com/kehai/kehai/internal/records"
@@ -28,6 +31,7 @@ const (
 	envMBORecovery      = "KEHAI_MBO_RECOVERY"
 	envStandardGroups   = "KEHAI_STANDARD_GROUPS"
 	envStandardRecovery = "KEHAI_STANDARD_RECOVERY"
+	envITCHGroups       = "KEHAI_ITCH_GROUPS"
 	envReferenceGroup   = "KEHAI_REFERENCE_GROUP"
 	envHTTP             = "KEHAI_HTTP"
 )
@@ -62,6 +66,20 @@ func ParseRequest(line string) ([]Position, error) {
 	return positions, nil
 }
 
+// ITCHGroups returns the groups that the environment names, or nil if it names none.
+func ITCHGroups() (groups []uint8, err error) {
+	for entry := range strings.FieldsSeq(os.Getenv(envITCHGroups)) {
+		number, _, _ := strings.Cut(entry, ",")
+		group, err := strconv.ParseUint(number, 10, 8)
+		if err != nil || !feed.IsITCHGroup(uint8(group)) {
+			return nil, fmt.Errorf("%s: %.40q does not begin with an ITCH group, from %d to %d", envITCHGroups, entry, feed.JDayGroup, feed.UGroup)
+		}
+		groups = append(groups, uint8(group))
+	}
+	slices.Sort(groups)
+	return slices.Compact(groups), nil
+}
+
 // Responder is the handler's side of the protocol. Any goroutine may call it.
 type Responder struct {
 	mu     sync.Mutex
@@ -74,7 +92,7 @@ func (*Responder) Ready(out io.Writer, f Feed) error {
 	return err
 }
 
-// Transaction notes the trades of an MBO transaction.
+// Transaction notes the trades of a transaction of MBO or ITCH.
 func (r *Responder) Transaction(tx *book.Transaction) {
 	for i := range tx.Events {
 		if event := &tx.Events[i]; event.Kind.IsExecution() {
