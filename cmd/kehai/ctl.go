@@ -107,7 +107,7 @@ func newCtlCommand() *cobra.Command {
 	cmd.PersistentFlags().StringArrayVar(&target.data, "data", nil, "the exchange's data `DIR`; of several replicas', the leader is found (default kehai-data)")
 	cmd.PersistentFlags().StringVar(&target.config, "config", "", "take the data folder from this TOML `FILE`")
 	cmd.AddCommand(newStatusCommand(&target), newTokenCommand(&target), newAuditCommand(&target), newNoticeCommand(&target))
-	for _, action := range exchange.Actions() {
+	for _, action := range append(exchange.Actions(), exchange.PTSActions()...) {
 		cmd.AddCommand(newActionCommand(&target, action))
 	}
 	cmd.AddCommand(newReplicaChangeCommands(&target)...)
@@ -161,6 +161,8 @@ func addActionFlags(cmd *cobra.Command, op *exchange.Operation) completion {
 	switch op.Action {
 	case exchange.LoadIssues:
 		return addLoadIssuesFlags(cmd)
+	case exchange.LoadPrimary:
+		return addLoadPrimaryArguments(cmd)
 	case exchange.ChangeIssues:
 		return addChangeIssuesFlags(cmd)
 	case exchange.Ban, exchange.Unban:

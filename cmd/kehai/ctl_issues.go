@@ -1,10 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/spf13/cobra"
 
+	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/control"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/spec"
@@ -59,6 +61,27 @@ func addChangeIssuesFlags(cmd *cobra.Command) completion {
 		}
 		change := control.IssueChange{Code: *code, Name: *name, BasePrice: *basePrice, TickTable: *tickTable, Unit: *unit}
 		warnings, err := listed.Change(op, control.IssueFiles{Paths: *paths}, change)
+		warn(cmd, warnings)
+		return badInput(err)
+	}
+}
+
+func addLoadPrimaryArguments(cmd *cobra.Command) completion {
+	cmd.Use += " [PATH]"
+	cmd.Long = "Load-primary reads the primary market's ohlc.csv or data folder, by default the exchange's own --primary.\n" +
+		"Its prices count for the next business day, and for the night session unless that has opened."
+	cmd.Args = cobra.MaximumNArgs(1)
+	return func(client control.Client, op *exchange.Operation) error {
+		listed, err := client.Listed(cmd.Context())
+		if err != nil {
+			return err
+		}
+		settings := config.Config{Primary: cmp.Or(cmd.Flags().Arg(0), listed.Primary), Limits: listed.Limits}
+		if settings.Primary == "" && listed.Day.IsPTS() {
+			return badInputf("the exchange has no --primary: name the primary market's ohlc.csv, or its data folder")
+		}
+		var warnings []string
+		op.Primary, warnings, err = listed.Day.ReadPrimary(settings.PrimarySource())
 		warn(cmd, warnings)
 		return badInput(err)
 	}

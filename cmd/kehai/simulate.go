@@ -50,6 +50,7 @@ func newSimulateCommand() *cobra.Command {
 		}
 		return runSimulation(cmd, *force, simulate.Options{
 			Day: day, Script: loaded.script, Until: until, Dir: *dir, Plan: settings.Network.Plan(), Layout: settings.Layout(),
+			Primary: settings.PrimarySource(),
 		})
 	}
 	return cmd
@@ -87,7 +88,7 @@ func runSimulation(cmd *cobra.Command, force bool, options simulate.Options) err
 	result, err := simulate.Run(cmd.Context(), options)
 	_ = bar.Finish()
 	if err != nil {
-		return err
+		return refusedAsBadInput(err)
 	}
 	if err := errors.Join(capture.commit(), notices.commit()); err != nil {
 		return err

@@ -3,6 +3,8 @@ package config
 import (
 	"slices"
 	"strings"
+
+	"github.com/kehai/kehai/internal/primary"
 )
 
 // The markets that one process can run.
@@ -36,11 +38,18 @@ func (c *Config) validateMarket() error {
 	}
 }
 
+// PrimarySource returns where a PTS finds the primary market's close.
+func (c *Config) PrimarySource() primary.Source {
+	return primary.Source{Path: c.Primary, MaxRowBytes: c.Limits.RowBytes, MaxWorkbookBytes: int64(c.Limits.WorkbookBytes)}
+}
+
 // CheckMarket refuses the settings that do not go with the market. It is apart from Validate, as a flag may yet change that.
 func (c *Config) CheckMarket() error {
 	switch {
 	case c.IsPTS() && (c.Groups != "" || len(c.Parts) > 0):
 		return bad("groups", "%s cannot be split, as all its issues share one group: leave out groups and parts", c.Market)
+	case c.Market == TSE && c.Primary != "":
+		return bad("primary", "is for a market that follows another, and the market is %s: choose one with --market", c.Market)
 	case !c.IsPTS() && c.Edition != Current:
 		return bad("edition", "is for the PTS, and the market is %s: choose one with --market, or give other hours with --rules", c.Market)
 	default:

@@ -43,6 +43,7 @@ type Desk interface {
 type Listed struct {
 	Day        *exchange.Day `json:"day"`
 	IssueFiles []string      `json:"issue_files"`
+	Primary    string        `json:"primary,omitempty"`
 	Limits     config.Limits `json:"limits"`
 }
 

@@ -39,7 +39,7 @@ type series struct {
 
 var (
 	referenceSeries = series{"reference-", []string{IssuesName, BasePricesName, GroupsName}}
-	closeSeries     = series{"edition-", []string{OHLCName, DifferencesName}}
+	closeSeries     = series{"edition-", []string{OHLCName, DifferencesName, SettlementName}}
 )
 
 func (s series) folder(number int) string { return s.prefix + strconv.Itoa(number) }
@@ -97,7 +97,7 @@ func (f *Folder) Reprice(reference *spec.Reference) error {
 // PublishClose makes these the end-of-day files of a day, and returns their edition.
 // The reason, which may be empty, is recorded only if that edition is new.
 func (f *Folder) PublishClose(date spec.Date, day *eod.Day, reason string) (edition int, err error) {
-	return f.publish(date, closeSeries, closeFiles(day), func(number int, before *Manifest) Manifest {
+	return f.publish(date, closeSeries, closeFiles(date, day), func(number int, before *Manifest) Manifest {
 		return Manifest{Edition: number, Reason: cmp.Or(reason, editionReason(before, day.Cancelled)), Cancelled: day.Cancelled}
 	})
 }

@@ -247,7 +247,7 @@ func TestDamageIsMended(t *testing.T) {
 }
 
 func FuzzManifest(f *testing.F) {
-	manifest := Manifest{Version: 1, Date: friday.String(), Edition: 1, Files: entriesOf(append(closeFiles(sampleClose()), File{Name: "../x"}))}
+	manifest := Manifest{Version: 1, Date: friday.String(), Edition: 1, Files: entriesOf(append(closeFiles(friday, sampleClose()), File{Name: "../x"}))}
 	f.Add(manifest.Seal()[1].Content)
 	f.Fuzz(func(t *testing.T, content []byte) {
 		manifest, err := ParseManifest(content, friday)

@@ -120,7 +120,7 @@ var ErrOtherDifferences = errors.New("is not what the stored trades and events g
 
 // CompareClose reports whether a manifest's end-of-day files are those of these figures.
 func (f *Folder) CompareClose(date spec.Date, m *Manifest, day *eod.Day) error {
-	for _, file := range closeFiles(day) {
+	for _, file := range closeFiles(date, day) {
 		switch path := f.path(date, m.Path(file.Name)); {
 		case slices.Contains(m.Files, file.Entry()):
 		case file.Name == DifferencesName:

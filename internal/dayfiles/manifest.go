@@ -6,6 +6,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -21,6 +23,7 @@ const (
 	GroupsName      = "groups.csv"
 	OHLCName        = "ohlc.csv"
 	DifferencesName = "differences.csv"
+	SettlementName  = "settlement.csv" // only a PTS has it
 	ManifestName    = "manifest.json"
 	SumsName        = "SHA256SUMS"
 	correctionsName = "corrections.csv"
@@ -104,6 +107,9 @@ func ParseManifest(content []byte, date spec.Date) (*Manifest, error) {
 	var entries []Entry
 	for _, name := range names {
 		i := slices.IndexFunc(m.Files, func(e Entry) bool { return e.Name == name })
+		if i < 0 && name == SettlementName {
+			continue
+		}
 		if i < 0 {
 			return nil, fmt.Errorf("it does not list %s", name)
 		}
@@ -125,6 +131,21 @@ func dateOfManifest(content []byte) spec.Date {
 	var m struct{ Date spec.Date }
 	_ = json.Unmarshal(content, &m) // ParseManifest says what is wrong
 	return m.Date
+}
+
+// DateBeside returns the date of the manifest that lies beside a file and lists it, or zero.
+func DateBeside(path string) spec.Date {
+	manifestPath := filepath.Join(filepath.Dir(path), ManifestName)
+	if info, err := os.Stat(manifestPath); err != nil || !info.Mode().IsRegular() || info.Size() > MaxFileBytes {
+		return 0
+	}
+	content, _ := os.ReadFile(manifestPath) // what cannot be read vouches for nothing
+	date := dateOfManifest(content)
+	m, err := ParseManifest(content, date)
+	if err != nil || !slices.ContainsFunc(m.Files, func(e Entry) bool { return e.Name == filepath.Base(path) }) {
+		return 0
+	}
+	return date
 }
 
 // Path returns where in the day's folder one of the manifest's files lies and never changes.

@@ -38,7 +38,7 @@ func groupsFile(reference *spec.Reference, plan feed.Plan, layout *parts.Layout)
 			if group == 0 {
 				return
 			}
-			cells := []string{l.Code.String(), feedName, strconv.Itoa(int(group)), plan.Address(group, feed.LineA).String(), plan.Address(group, feed.LineB).String()}
+			cells := groupCells(l.Code, feedName, group, plan)
 			if layout != nil {
 				var part parts.Part // with no hosts, if the settings list no parts
 				if at := layout.Of(group); at >= 0 {
@@ -54,6 +54,10 @@ func groupsFile(reference *spec.Reference, plan feed.Plan, layout *parts.Layout)
 		row("standard", l.StandardGroup, feed.StandardRecoveryPort)
 	}
 	return groups.file()
+}
+
+func groupCells(code spec.IssueCode, feedName string, group uint8, plan feed.Plan) []string {
+	return []string{code.String(), feedName, strconv.Itoa(int(group)), plan.Address(group, feed.LineA).String(), plan.Address(group, feed.LineB).String()}
 }
 
 // PartFiles is ReferenceFiles for a market that may be split. It has the issues and

@@ -18,6 +18,8 @@ type Day struct {
 	Issues    []Issue     // sorted by code
 	Cancelled []trades.ID // the trades that were taken out, sorted
 	Unknown   []trades.ID // cancellations that name no trade of the day, sorted
+
+	Settlement Settlement // zero unless the market is a PTS; Compute leaves it to its caller
 }
 
 // Issue is one issue's corrected figures.

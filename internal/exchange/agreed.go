@@ -58,6 +58,9 @@ func (e *Engine) Apply(encoded []byte, in *Input) (out *Output, refused, err err
 	if !slices.Equal(own.NextIssues, e.nextIssues) {
 		e.pending = own
 	}
+	if e.pending.Primary = nil; e.day.Primary == nil {
+		e.pending.Primary = own.Primary
+	}
 	return out, refused, err
 }
 

@@ -217,6 +217,9 @@ func (c *Core) applyNotes(n *notes) error {
 	for _, trade := range n.Cancelled {
 		c.takeOut(trade)
 	}
+	if n.Primary != nil {
+		c.followPrimary(n.Primary)
+	}
 	if n.NextIssues != nil {
 		if err := c.setNextIssues(n.NextIssues); err != nil {
 			return err

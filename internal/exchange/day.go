@@ -11,7 +11,9 @@ import (
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/calendar"
+	"github.com/kehai/kehai/internal/eod"
 	"github.com/kehai/kehai/internal/parts"
+	"github.com/kehai/kehai/internal/primary"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -32,7 +34,9 @@ type Day struct {
 	Origin string   `json:"origin,omitempty"`
 	Staged []Staged `json:"staged,omitempty"` // in order of date
 
-	Settlement Settlement `json:"settlement,omitzero"` // on a PTS
+	Settlement eod.Settlement `json:"settlement,omitzero"` // on a PTS
+	// Primary is what the primary market's close of this day leaves to a PTS, once that has been read.
+	Primary []primary.Price `json:"primary,omitempty"`
 }
 
 // Staged is a later day's issues. Those with no base price take it from the close before.

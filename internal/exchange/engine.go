@@ -70,6 +70,8 @@ type Engine struct {
 	layout parts.Layout
 	folder *dayfiles.Folder
 	filed  filed
+
+	primaryReadAt spec.Time // when this run last looked for the primary market's close
 }
 
 // Open brings back the day from its data folder, or begins it. It sends and

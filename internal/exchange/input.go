@@ -9,6 +9,7 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/primary"
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/spec"
 )
@@ -28,20 +29,21 @@ type Input struct {
 
 // notes are the rare inputs. They apply before the commands, in this order.
 type notes struct {
-	Day        *Day          `json:"day,omitempty"`
-	Restart    *restart      `json:"restart,omitempty"`
-	Accounts   []Account     `json:"accounts,omitempty"`
-	LogOff     bool          `json:"log_off,omitempty"` // of every login
-	Halt       bool          `json:"halt,omitempty"`
-	Cancelled  []trades.ID   `json:"cancelled,omitempty"` // while the exchange was down
-	NextIssues []rules.Issue `json:"next_issues,omitempty"`
+	Day        *Day            `json:"day,omitempty"`
+	Restart    *restart        `json:"restart,omitempty"`
+	Accounts   []Account       `json:"accounts,omitempty"`
+	LogOff     bool            `json:"log_off,omitempty"` // of every login
+	Halt       bool            `json:"halt,omitempty"`
+	Cancelled  []trades.ID     `json:"cancelled,omitempty"` // while the exchange was down
+	Primary    []primary.Price `json:"primary,omitempty"`
+	NextIssues []rules.Issue   `json:"next_issues,omitempty"`
 	// Closings is what NextIssues came from, for a correction that replays nothing.
 	Closings  []rules.Closing `json:"closings,omitempty"`
 	Operation *Operation      `json:"operation,omitempty"`
 }
 
 func (n *notes) empty() bool {
-	return n.Day == nil && !n.Halt && !n.LogOff && n.Restart == nil && len(n.Accounts) == 0 && len(n.Cancelled) == 0 && n.NextIssues == nil && n.Operation == nil
+	return n.Day == nil && !n.Halt && !n.LogOff && n.Restart == nil && len(n.Accounts) == 0 && len(n.Cancelled) == 0 && n.Primary == nil && n.NextIssues == nil && n.Operation == nil
 }
 
 // FileProgress identifies the rows of an order file that have been stored.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/primary"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -17,6 +18,8 @@ type Operation struct {
 	Issue  spec.IssueCode `json:"issue,omitzero"` // none for all
 	Date   spec.Date      `json:"date,omitzero"`
 	Issues []rules.Issue  `json:"issues,omitempty"`
+
+	Primary []primary.Price `json:"primary,omitempty"`
 
 	Match       uint64 `json:"match,omitempty"`  // see trade
 	Shares      int64  `json:"shares,omitempty"` // that an erroneous order has traded
@@ -33,6 +36,8 @@ func (op *Operation) String() string {
 	switch {
 	case op.Action == LoadIssues:
 		return fmt.Sprintf("%s for %v", op.Action, op.Date)
+	case op.Action == LoadPrimary:
+		return fmt.Sprintf("%s for %d issues", op.Action, len(op.Primary))
 	case len(op.Issues) == 1:
 		return fmt.Sprintf("%s of %v", op.Action, op.Issues[0].Code)
 	case op.Issues != nil:
@@ -158,7 +163,7 @@ func Actions() []Action {
 
 // check returns the operation's action, or a *RefusedError.
 func (c *Core) check(op *Operation) (*Action, error) {
-	actions := Actions()
+	actions := append(Actions(), PTSActions()...)
 	at := slices.IndexFunc(actions, func(a Action) bool { return a.Word == op.Action })
 	switch {
 	case at < 0:

@@ -21,7 +21,11 @@ type filed struct {
 
 // Reach returns how far towards t the next batch may go. It stops at the close,
 // because the evening's reference data comes from the files that are made then.
+// On a PTS it also stops wherever FollowPrimary may read.
 func (e *Engine) Reach(t spec.Time) spec.Time {
+	if e.day.IsPTS() {
+		t = min(t, e.day.nextPrimaryReading(e.now))
+	}
 	if closeAt := e.day.Date.At(e.day.Market.Schedule.AfternoonClose); e.now < closeAt {
 		return min(t, closeAt)
 	}
@@ -66,6 +70,9 @@ func (e *Engine) fileNext(next *spec.Reference) error {
 }
 
 func (e *Engine) fileReference(market *spec.Reference) error {
+	if e.day.IsPTS() {
+		return e.folder.PublishITCH(market, e.plan, e.day.Feeds.ITCHGroups())
+	}
 	return e.folder.PublishPart(market, e.plan, e.day.Feeds.Part, e.layout)
 }
 
@@ -94,7 +101,7 @@ func (e *Engine) figures() (*eod.Day, error) {
 	if err != nil {
 		return nil, err
 	}
-	return eod.Compute(trades.FromArchive(e.Archive()), e.day.Codes(), cancelled...)
+	return e.day.Figures(trades.FromArchive(e.Archive()), cancelled...)
 }
 
 // Prune deletes the journal and the files of earlier days, but for the newest

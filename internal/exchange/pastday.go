@@ -160,8 +160,8 @@ func (p pastDays) publish(stored *Outline, cancel *trades.ID) (closing Closing, 
 	if err != nil {
 		return closing, err
 	}
-	log, codes := trades.FromJournal(p.fs, p.dir, date), stored.Day.Codes()
-	if closing.Figures, err = eod.Compute(log, codes, cancelled...); err != nil {
+	log := trades.FromJournal(p.fs, p.dir, date)
+	if closing.Figures, err = stored.Day.Figures(log, cancelled...); err != nil {
 		return closing, err
 	}
 	if cancel == nil {
@@ -173,7 +173,7 @@ func (p pastDays) publish(stored *Outline, cancel *trades.ID) (closing Closing, 
 	if slices.Contains(before.Cancelled, *cancel) {
 		return closing, &RefusedError{Cause: fmt.Sprintf("%v on %v has been cancelled already", cancel, date)}
 	}
-	if closing.Figures, err = eod.Compute(log, codes, cancelled...); err != nil {
+	if closing.Figures, err = stored.Day.Figures(log, cancelled...); err != nil {
 		return closing, err
 	}
 	if !slices.Contains(closing.Figures.Cancelled, *cancel) {
@@ -260,6 +260,9 @@ func (o *Outline) Add(batch *recovery.Batch) error {
 	if o.Day == nil || o.Day.Market == nil {
 		return errors.New("the day's rules are missing")
 	}
+	if o.in.notes.Primary != nil {
+		o.Day = o.Day.withPrimary(o.in.notes.Primary)
+	}
 	if o.in.notes.Closings != nil {
 		o.closings = o.in.notes.Closings
 	}
@@ -267,6 +270,8 @@ func (o *Outline) Add(batch *recovery.Batch) error {
 	case op == nil:
 	case op.Action == LoadIssues:
 		o.Day = o.Day.withStaged(op.Date, op.Issues)
+	case op.Action == LoadPrimary:
+		o.Day = o.Day.withPrimary(op.Primary)
 	case op.Action == ChangeIssues:
 		o.changeIssues(op.Issues)
 	}

@@ -70,11 +70,11 @@ func (p *Proposer) Encode(dst []byte, in *Input) (encoded []byte, decisive bool,
 	in.notes, p.notes = p.notes, notes{}
 	n := &in.notes
 	if p.engine != nil {
-		n.NextIssues, n.Closings = p.engine.pending.NextIssues, p.engine.pending.Closings
+		n.Primary, n.NextIssues, n.Closings = p.engine.pending.Primary, p.engine.pending.NextIssues, p.engine.pending.Closings
 	}
 	if p.now = max(p.now, in.Until); len(in.Commands) > 0 {
 		p.now = max(p.now, in.Commands[len(in.Commands)-1].Time)
 	}
 	encoded, err = in.append(dst)
-	return encoded, n.Day != nil || n.NextIssues != nil || n.Operation != nil || in.EndsInReboot(), err
+	return encoded, n.Day != nil || n.Primary != nil || n.NextIssues != nil || n.Operation != nil || in.EndsInReboot(), err
 }

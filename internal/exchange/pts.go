@@ -1,6 +1,8 @@
 package exchange
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -9,6 +11,9 @@ import (
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/calendar"
+	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/trades"
+	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -41,15 +46,9 @@ func (d *Day) MarketName() string {
 	return "tse"
 }
 
-// Settlement holds the dates on which a PTS's trades settle. The trade date of both sessions is the Day's.
-type Settlement struct {
-	Day   spec.Date `json:"day"`
-	Night spec.Date `json:"night,omitzero"` // zero if there is no such session
-}
-
 // SetDate gives the day its date, and those that follow from that by a calendar and its rules.
 func (d *Day) SetDate(date spec.Date, days *calendar.Calendar) {
-	d.Date, d.NextDate, d.Settlement = date, days.Next(date), Settlement{}
+	d.Date, d.NextDate, d.Settlement = date, days.Next(date), eod.Settlement{}
 	if !d.IsPTS() {
 		return
 	}
@@ -81,6 +80,33 @@ func checkMarket(stored, asked *Day) error {
 	}
 	return &RefusedError{Cause: fmt.Sprintf("the data folder holds %v of the market %s, not %s: give each market a folder of its own, or add --market %[2]s",
 		stored.Date, stored.MarketName(), asked.MarketName())}
+}
+
+var errFirstBatchRead = errors.New("the first batch has been read")
+
+// checkLaterMarket is checkMarket for a day that is stored, and is not to be opened.
+func checkLaterMarket(options *Options, date spec.Date) error {
+	var stored Outline
+	_ = recovery.ReadBatches(options.fs(), options.Store.Dir, date, func(batch *recovery.Batch) error { // its damage is not this day's
+		return cmp.Or(stored.Add(batch), errFirstBatchRead)
+	})
+	if stored.Day == nil || stored.Day.Market == nil {
+		return nil
+	}
+	return checkMarket(stored.Day, &options.Day)
+}
+
+// Figures computes the day's end-of-day figures from its stored trades, but for those cancelled.
+func (d *Day) Figures(log trades.Log, cancelled ...trades.ID) (*eod.Day, error) {
+	if !d.IsPTS() {
+		return eod.Compute(log, d.Codes(), cancelled...)
+	}
+	// ITCH sends trades and no totals, so a reboot leaves nothing to correct.
+	figures, err := eod.Compute(log.WithoutFeedEvents(), d.Codes(), cancelled...)
+	if err == nil {
+		figures.Settlement = d.Settlement
+	}
+	return figures, err
 }
 
 // checkOnPTS refuses what only FLEX can do. The matcher refuses what only TSE's rules have.

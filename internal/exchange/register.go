@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/eod"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
@@ -9,14 +10,16 @@ import (
 
 // Register is who and what took part in a day.
 type Register struct {
-	Accounts []Account // by number
-	Issues   map[spec.IssueCode]rules.Issue
+	Accounts   []Account // by number
+	Issues     map[spec.IssueCode]rules.Issue
+	Settlement eod.Settlement // zero unless the market is a PTS
 }
 
 // ReadRegister reads a day's journal without replaying or changing it, so the exchange may be running.
 func ReadRegister(files disk.FS, dir string, date spec.Date) (*Register, error) {
 	var in Input
 	var accounts roster
+	var settlement eod.Settlement
 	issues := map[spec.IssueCode]rules.Issue{}
 	list := func(listed []rules.Issue) {
 		for _, issue := range listed {
@@ -29,6 +32,7 @@ func ReadRegister(files disk.FS, dir string, date spec.Date) (*Register, error) 
 		}
 		if day := in.notes.Day; day != nil {
 			list(day.Issues)
+			settlement = day.Settlement
 		}
 		if op := in.notes.Operation; op != nil && op.Action == ChangeIssues {
 			list(op.Issues)
@@ -40,5 +44,5 @@ func ReadRegister(files disk.FS, dir string, date spec.Date) (*Register, error) 
 		}
 		return nil
 	})
-	return &Register{accounts.accounts, issues}, err
+	return &Register{accounts.accounts, issues, settlement}, err
 }

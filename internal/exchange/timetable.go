@@ -24,6 +24,7 @@ const (
 	sendNextIssues
 	sendNextBasePrices
 	endCommunication
+	awaitPrimary // only ends a batch
 )
 
 type appointment struct {
@@ -57,6 +58,9 @@ func newTimetable(day *Day, after spec.Time) timetable {
 	add(hours.NextIssues, sendNextIssues)
 	add(hours.NextBasePrices, sendNextBasePrices)
 	add(hours.End, endCommunication)
+	for _, at := range day.primaryReadings() {
+		add(at, awaitPrimary)
+	}
 	slices.SortFunc(t, func(a, b appointment) int { return cmp.Or(cmp.Compare(a.at, b.at), cmp.Compare(a.duty, b.duty)) })
 	return t
 }
@@ -70,6 +74,7 @@ func (t timetable) next() spec.Time {
 
 func (c *Core) perform(d duty) {
 	switch d {
+	case awaitPrimary:
 	case maintainRoutes:
 		c.out.Maintain = !c.muted
 	case startCommunication:

@@ -7,6 +7,7 @@ import (
 
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/primary"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 )
@@ -24,7 +25,14 @@ func (d *Day) stagedFor(date spec.Date) (issues []rules.Issue, later []Staged) {
 // what they inherit. A staged issue that has no base price and is not listed on this day
 // is left out. closings is by the place of an issue, and is nil if the matcher is not at hand.
 func (d *Day) issuesOn(date spec.Date, closings []rules.Closing, corrected *eod.Day) ([]rules.Issue, error) {
+	followed := make(map[spec.IssueCode]primary.Price, len(d.Primary))
+	for _, price := range d.Primary {
+		followed[price.Code] = price
+	}
 	inherit := func(today int, staged *rules.Issue) rules.Issue {
+		if price, known := followed[d.Issues[today].Code]; known {
+			return d.afterPrimary(d.Issues[today], price, date, staged)
+		}
 		closing := rules.Closing{Date: d.Date}
 		if today < len(closings) {
 			closing = closings[today]
@@ -45,7 +53,7 @@ func (d *Day) issuesOn(date spec.Date, closings []rules.Closing, corrected *eod.
 		if today, listed := places[staged[i].Code]; listed {
 			issues = append(issues, inherit(today, &staged[i]))
 		} else if staged[i].BasePrice != 0 {
-			issues = append(issues, staged[i])
+			issues = append(issues, d.Market.Adopt(staged[i]))
 		}
 	}
 	return issues, d.checkIssues(issues)
@@ -85,6 +93,9 @@ func Inherit(options *Options) (from spec.Date, err error) {
 	day := &options.Day
 	dates, err := recovery.Dates(options.fs(), options.Store.Dir)
 	at, held := slices.BinarySearch(dates, day.Date)
+	if err == nil && at == 0 && !held && len(dates) > 0 {
+		return 0, checkLaterMarket(options, dates[0])
+	}
 	if err != nil || at == 0 || held && !options.Store.Afresh {
 		return 0, err
 	}

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/kehai/kehai/book/order"
@@ -26,6 +27,9 @@ var columns = []records.Column{
 	{Name: "cross_flag"}, {Name: "price_flag"}, {Name: "execution_number"}, {Name: "order_acceptance_number"},
 }
 
+// ptsColumns follow those on a PTS.
+var ptsColumns = []records.Column{{Name: "session"}, {Name: "trade_date"}, {Name: "settlement_date"}}
+
 // Participant is a firm that has a list.
 type Participant struct {
 	Number   order.Participant
@@ -37,6 +41,7 @@ type Participant struct {
 type Day struct {
 	Participants []Participant
 
+	date      spec.Date
 	log       trades.Log
 	fills     int
 	cancelled map[trades.ID]bool
@@ -45,7 +50,7 @@ type Day struct {
 
 // Open reads a day of a data folder, and changes nothing in it.
 func Open(ctx context.Context, dir string, date spec.Date) (*Day, error) {
-	d := &Day{log: trades.FromJournal(disk.OS(), dir, date), cancelled: map[trades.ID]bool{}}
+	d := &Day{date: date, log: trades.FromJournal(disk.OS(), dir, date), cancelled: map[trades.ID]bool{}}
 	cancelledLater, err := trades.CancelledLater(disk.OS(), dir, date)
 	if err != nil {
 		return nil, fmt.Errorf("cannot tell which trades were cancelled: %w", err)
@@ -107,9 +112,12 @@ var errCounted = errors.New("every fill that was counted has been read")
 
 // Write writes these participants' lists in one reading of the journal. It holds one trade at a time.
 func (d *Day) Write(ctx context.Context, outputs map[order.Participant]io.Writer) (map[order.Participant]Count, error) {
-	lists := map[order.Participant]*list{}
+	lists, header := map[order.Participant]*list{}, columns
+	if d.register.Settlement.Day != 0 {
+		header = slices.Concat(columns, ptsColumns)
+	}
 	for participant, out := range outputs {
-		lists[participant] = &list{rows: records.NewWriter(out, records.CSV, columns...)}
+		lists[participant] = &list{rows: records.NewWriter(out, records.CSV, header...)}
 	}
 	var trade []trades.Fill
 	read := 0
@@ -196,5 +204,10 @@ func (d *Day) writeFill(l *list, fill *trades.Fill, method string) error {
 	l.rows.Text(method)
 	l.rows.Uint(fill.MatchNumber)
 	l.rows.Uint(fill.OrderNumber)
+	if session, settles := d.register.Settlement.Of(fill.Afternoon); settles != 0 {
+		l.rows.Text(session)
+		l.rows.Text(d.date.String())
+		l.rows.Text(settles.String())
+	}
 	return l.rows.EndRow()
 }

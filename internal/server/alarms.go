@@ -24,6 +24,7 @@ const (
 	alarmNumbers    = "sequence_numbers"
 	alarmReboots    = "reboots"
 	alarmLargeOrder = "large_order"
+	alarmPrimary    = "primary"
 	alarmQueue      = "queue"
 	alarmThrottle   = "throttle"
 	alarmCapacity   = "capacity"
@@ -34,7 +35,8 @@ var alarmLevels = map[string]zerolog.Level{
 	alarmJournal: zerolog.ErrorLevel, alarmLineA: zerolog.ErrorLevel, alarmLineB: zerolog.ErrorLevel,
 	alarmFiles: zerolog.ErrorLevel, alarmCheckpoint: zerolog.ErrorLevel,
 	alarmNumbers: zerolog.WarnLevel, alarmReboots: zerolog.WarnLevel, alarmLargeOrder: zerolog.WarnLevel,
-	alarmQueue: zerolog.WarnLevel, alarmThrottle: zerolog.WarnLevel, alarmCapacity: zerolog.WarnLevel,
+	alarmPrimary: zerolog.ErrorLevel,
+	alarmQueue:   zerolog.WarnLevel, alarmThrottle: zerolog.WarnLevel, alarmCapacity: zerolog.WarnLevel,
 	desk.AlarmNoticeDue: zerolog.WarnLevel, desk.AlarmWebhook: zerolog.WarnLevel, desk.AlarmRecords: zerolog.ErrorLevel,
 }
 

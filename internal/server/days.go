@@ -225,6 +225,16 @@ func (s *Server) file(wall time.Time) {
 	}
 }
 
+func (s *Server) followPrimary() {
+	warnings, err := s.engine.FollowPrimary(s.options.Settings.PrimarySource())
+	for _, warning := range warnings {
+		s.log.Warn().Msg(warning)
+	}
+	if err != nil {
+		s.alarms.raise(alarmPrimary, err.Error()+". Once that is mended, use `kehai ctl load-primary`")
+	}
+}
+
 func (s *Server) prune() {
 	if s.options.Settings.KeepDays == 0 {
 		return

@@ -86,6 +86,11 @@ func (s *Server) operate(op *exchange.Operation) (control.Outcome, error) {
 
 // sequel says what follows from an operation that has been done.
 func (s *Server) sequel(op *exchange.Operation) (text string) {
+	if op.Action == exchange.LoadPrimary && s.engine.AwaitsNight() {
+		return fmt.Sprintf(". They count for the night session and for %v", s.engine.Day().NextDate)
+	} else if op.Action == exchange.LoadPrimary {
+		return fmt.Sprintf(". They count only for %v", s.engine.Day().NextDate)
+	}
 	if op.Action != order.Reboot.String() && op.Action != order.DelayOpen.String() {
 		return ""
 	}
@@ -112,10 +117,17 @@ func (s *Server) followAccess(disconnected bool) {
 func (s *Server) Listed() *control.Listed {
 	listed := &control.Listed{Day: s.day.Load().listed.Load(), Limits: s.options.Settings.Limits}
 	for _, path := range s.options.Settings.Issues {
-		absolute, _ := filepath.Abs(path) // it fails only if the working folder is gone
-		listed.IssueFiles = append(listed.IssueFiles, cmp.Or(absolute, path))
+		listed.IssueFiles = append(listed.IssueFiles, absolute(path))
+	}
+	if path := s.options.Settings.Primary; path != "" {
+		listed.Primary = absolute(path)
 	}
 	return listed
+}
+
+func absolute(path string) string {
+	whole, _ := filepath.Abs(path) // it fails only if the working folder is gone
+	return cmp.Or(whole, path)
 }
 
 // Status implements control.Exchange.

@@ -14,6 +14,7 @@ import (
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/noticefile"
 	"github.com/kehai/kehai/internal/parts"
+	"github.com/kehai/kehai/internal/primary"
 	"github.com/kehai/kehai/internal/records"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
@@ -31,7 +32,8 @@ type Options struct {
 	Dir      string    // a data folder; what it holds of the day is replaced
 	Plan     feed.Plan
 	Layout   parts.Layout
-	Capture  io.Writer // gets both lines as a pcap
+	Primary  primary.Source // of a PTS
+	Capture  io.Writer      // gets both lines as a pcap
 	Notices  io.Writer
 	Progress func(now spec.Time) // called now and then, if set
 	Log      zerolog.Logger
@@ -99,6 +101,7 @@ func (s *simulation) play(ctx context.Context) error {
 		if _, err := s.engine.Tidy(); err != nil {
 			return err
 		}
+		s.followPrimary()
 		if err := errors.Join(s.record(out), s.failure, s.engine.File()); err != nil {
 			return err
 		}
@@ -113,6 +116,16 @@ func (s *simulation) play(ctx context.Context) error {
 				return ctx.Err()
 			}
 		}
+	}
+}
+
+func (s *simulation) followPrimary() {
+	warnings, err := s.engine.FollowPrimary(s.Primary)
+	for _, warning := range warnings {
+		s.Log.Warn().Msg(warning)
+	}
+	if err != nil {
+		s.Log.Error().Str("alarm", "primary").Msg(err.Error())
 	}
 }
 

@@ -46,9 +46,18 @@ func FromJournal(files disk.FS, dir string, date spec.Date) Log {
 
 // WithoutCancellations returns the records but for those that cancel a trade.
 func (log Log) WithoutCancellations() Log {
+	return log.without(func(kind Kind) bool { return kind == Cancelled })
+}
+
+// WithoutFeedEvents returns only the fills, and the records that cancel a trade.
+func (log Log) WithoutFeedEvents() Log {
+	return log.without(func(kind Kind) bool { return kind != Cancelled })
+}
+
+func (log Log) without(unwanted func(Kind) bool) Log {
 	return func(v Visitor) error {
 		return log(Visitor{Fill: v.Fill, Event: func(event Event) error {
-			if event.Kind == Cancelled || v.Event == nil {
+			if unwanted(event.Kind) || v.Event == nil {
 				return nil
 			}
 			return v.Event(event)

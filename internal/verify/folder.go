@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/kehai/kehai/internal/dayfiles"
-	"github.com/kehai/kehai/internal/eod"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery"
@@ -126,8 +125,8 @@ func (c *dayCheck) checkClose(manifest *dayfiles.Manifest, stopped bool) error {
 		}
 		return nil
 	}
-	folder, log, codes := dayfiles.In(c.fs, c.dir), trades.FromJournal(c.fs, c.dir, c.date), c.audit.Day.Codes()
-	figures, err := eod.Compute(log, codes, cancelled...)
+	folder, log := dayfiles.In(c.fs, c.dir), trades.FromJournal(c.fs, c.dir, c.date)
+	figures, err := c.audit.Day.Figures(log, cancelled...)
 	if err != nil {
 		return err
 	}
@@ -146,7 +145,7 @@ func (c *dayCheck) checkClose(manifest *dayfiles.Manifest, stopped bool) error {
 		}
 	}
 	behind := len(manifest.Cancelled) < len(figures.Cancelled)
-	if figures, err = eod.Compute(log.WithoutCancellations(), codes, manifest.Cancelled...); err != nil {
+	if figures, err = c.audit.Day.Figures(log.WithoutCancellations(), manifest.Cancelled...); err != nil {
 		return err
 	}
 	err = folder.CompareClose(c.date, manifest, figures)

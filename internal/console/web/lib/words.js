@@ -43,6 +43,7 @@ export const alarmName = words({
   checkpoint: ['チェックポイント失敗', 'A checkpoint failed'],
   sequence_numbers: ['通番の残りが僅少', 'Sequence numbers are running out'],
   reboots: ['再立上げ回数の残りが僅少', 'Reboot counts are running out'],
+  primary: ['主市場の終値を読み込めません', 'The primary market’s close cannot be read'],
   large_order: ['大口注文（誤発注の疑い）', 'A very large order was accepted'],
   queue: ['注文の滞留', 'Orders are queueing'],
   throttle: ['流量制限中', 'Logins are being throttled'],

@@ -38,6 +38,7 @@ function alarmAdvice() {
     checkpoint: { tone: 'warn', next: disk },
     sequence_numbers: { tone: 'warn', next: t('使い切ると新規注文を受け付けられません。参加者に周知してください。', 'New orders will be refused when they run out. Tell the participants.'), way: toNotices() },
     reboots: { tone: 'warn', next: t('本日はリセットと再立上げを控えてください。', 'Avoid further resets and reboots today.') },
+    primary: { tone: 'warn', next: t('ファイルを直し、kehai ctl load-primary を実行してください。', 'Mend the file, and run kehai ctl load-primary.') },
     large_order: { tone: 'warn', next: t('発注した参加者に確認し、誤発注であれば付合せを留保してください。', 'Confirm it with the participant. If it is an error, hold the issue.'), way: actionButton('hold') },
   };
 }

@@ -1,0 +1,159 @@
+package exchange
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/primary"
+	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/standard"
+)
+
+// LoadPrimary is the word of the action that gives a PTS the primary market's prices.
+const LoadPrimary = "load-primary"
+
+// PTSActions lists what only a PTS's operator can do.
+func PTSActions() []Action {
+	return []Action{{
+		Word: LoadPrimary, Effect: "Take the PTS's night and next base prices from the primary market's close",
+		check: func(c *Core, op *Operation) error { return c.checkPrimary(op.Primary) },
+		apply: func(c *Core, op *Operation) { c.followPrimary(op.Primary) },
+	}}
+}
+
+// primaryReadings returns when the primary market's close is looked for, until it is
+// found: a minute before each thing that depends on it. They are since midnight, in order.
+func (d *Day) primaryReadings() []time.Duration {
+	if !d.IsPTS() {
+		return nil
+	}
+	first, night := d.Market.Sessions()
+	if !d.Market.Continuous.Night {
+		return []time.Duration{first.Close - time.Minute}
+	}
+	return []time.Duration{first.Close - time.Minute, night.Open - time.Minute, night.Close - time.Minute}
+}
+
+// nextPrimaryReading returns the first of those after a time, or spec.Never.
+func (d *Day) nextPrimaryReading(after spec.Time) spec.Time {
+	for _, sinceMidnight := range d.primaryReadings() {
+		if at := d.Date.At(sinceMidnight); at > after {
+			return at
+		}
+	}
+	return spec.Never
+}
+
+// ReadPrimary returns what a source has for the day.
+func (d *Day) ReadPrimary(source primary.Source) (prices []primary.Price, warnings []string, err error) {
+	if !d.IsPTS() {
+		return nil, nil, errNoPrimary
+	}
+	return source.Read(primary.Day{Market: d.Market, Date: d.Date, Next: d.NextDate, Issues: d.Issues})
+}
+
+var errNoPrimary = errors.New("only a PTS follows a primary market, and this exchange is not one")
+
+// FollowPrimary has the next batch store the primary market's prices, if it is time to look
+// for them. Call it after each Step. After an error the day's base prices stand.
+func (e *Engine) FollowPrimary(source primary.Source) (warnings []string, err error) {
+	if source.Path == "" || e.day.Primary != nil || e.pending.Primary != nil || e.day.nextPrimaryReading(e.primaryReadAt) > e.now {
+		return nil, nil
+	}
+	e.primaryReadAt = e.now
+	prices, warnings, err := e.day.ReadPrimary(source)
+	if err == nil {
+		err = e.checkPrimary(prices)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("at %.8s the primary market's prices cannot be taken, so the day's base prices stand: %w", e.now, err)
+	}
+	e.pending.Primary = prices
+	return warnings, nil
+}
+
+// AwaitsNight reports whether a night session is yet to open.
+func (c *Core) AwaitsNight() bool {
+	return c.day.IsPTS() && c.day.Market.Continuous.Night && c.Phase() < spec.AfternoonAcceptance
+}
+
+func (c *Core) checkPrimary(prices []primary.Price) error {
+	switch {
+	case !c.day.IsPTS():
+		return errNoPrimary
+	case len(prices) == 0:
+		return errors.New("the list has no prices")
+	}
+	listed := make(map[spec.IssueCode]rules.Issue, len(c.day.Issues))
+	for _, issue := range c.day.Issues {
+		listed[issue.Code] = issue
+	}
+	for _, price := range prices {
+		issue, found := listed[price.Code]
+		if !found {
+			return fmt.Errorf("issue %v is not listed on %v, or has two prices", price.Code, c.day.Date)
+		}
+		delete(listed, price.Code)
+		issue.BasePrice, issue.WideUpper, issue.WideLower = price.Base, price.WideUpper, price.WideLower
+		if err := c.day.Market.CheckIssue(issue); err != nil {
+			return err
+		}
+	}
+	if c.AwaitsNight() {
+		return c.matcher.CheckNightPrices(basesOf(prices))
+	}
+	return nil
+}
+
+func basesOf(prices []primary.Price) map[spec.IssueCode]spec.Price {
+	bases := make(map[spec.IssueCode]spec.Price, len(prices))
+	for _, price := range prices {
+		bases[price.Code] = price.Base
+	}
+	return bases
+}
+
+// followPrimary leaves a night that has opened as it is.
+func (c *Core) followPrimary(prices []primary.Price) {
+	c.day = c.day.withPrimary(prices)
+	c.revision++
+	if !c.AwaitsNight() {
+		return
+	}
+	before := make([]spec.Price, len(c.day.Issues))
+	for i := range before {
+		before[i] = c.matcher.Listed(i).BasePrice
+	}
+	_ = c.matcher.SetNightPrices(basesOf(prices)) // they have been checked
+	for i := range before {
+		if c.matcher.Listed(i).BasePrice != before[i] { // the day session is over, so vendors may have the night's issues already
+			c.announce(i, standard.BasePrices)
+		}
+	}
+}
+
+// withPrimary lays prices over those that the day has.
+func (d *Day) withPrimary(prices []primary.Price) *Day {
+	day, fresh := *d, basesOf(prices)
+	day.Primary = nil
+	for _, price := range d.Primary {
+		if _, replaced := fresh[price.Code]; !replaced {
+			day.Primary = append(day.Primary, price)
+		}
+	}
+	day.Primary = append(day.Primary, prices...)
+	return &day
+}
+
+// afterPrimary is Market.NextDay for an issue of which the primary market's close is known.
+func (d *Day) afterPrimary(today rules.Issue, price primary.Price, date spec.Date, staged *rules.Issue) rules.Issue {
+	next := d.Market.NextDay(today, rules.Closing{Date: d.Date, NightBase: price.Base}, date, staged)
+	if staged == nil {
+		next.WideUpper, next.WideLower = false, false
+	}
+	next.WideUpper, next.WideLower = next.WideUpper || price.WideUpper, next.WideLower || price.WideLower
+	next.ShortRestricted = next.ShortRestricted || price.ShortRestricted
+	return d.Market.Adopt(next)
+}
