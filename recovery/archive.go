@@ -38,6 +38,7 @@ type Archive struct {
 	full    []*draft // waiting to be written
 	cut     []*draft // short of full, and waiting for a checkpoint to write them
 	spare   []*draft
+	grown   chan struct{} // nil unless somebody waits for more
 	waited  time.Duration // the writer's longest wait for mu
 
 	openJournal func() (*scanner, error)
@@ -146,6 +147,10 @@ func (a *Archive) check(runs []Run) error {
 func (a *Archive) add(runs []Run, packed ...[]byte) {
 	a.lockAsWriter()
 	defer a.mu.Unlock()
+	if a.grown != nil {
+		close(a.grown)
+		a.grown = nil
+	}
 	for i := range runs {
 		run := &runs[i]
 		s := a.series[run.Stream]
@@ -285,6 +290,16 @@ func (a *Archive) Latest(kind Kind, index uint16) (stream Stream, next uint64) {
 		return s.stream, s.next
 	}
 	return Stream{Kind: kind, Index: index}, 0
+}
+
+// Grown returns a channel that is closed by the next commit.
+func (a *Archive) Grown() <-chan struct{} {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.grown == nil {
+		a.grown = make(chan struct{})
+	}
+	return a.grown
 }
 
 // Range returns a stream's first number and the one after its last, or zeros if it has no message.

@@ -112,12 +112,16 @@ func (r *reply) snapshot(snapshot *Snapshot) error {
 	if snapshot == nil {
 		return errors.New("the source gave no snapshot")
 	}
-	data := snapshot.Data
-	for _, size := range snapshot.Sizes {
+	return eachOf(snapshot.Data, snapshot.Sizes, r.packet)
+}
+
+// eachOf cuts a snapshot's data by its sizes.
+func eachOf(data []byte, sizes []uint16, each func([]byte) error) error {
+	for _, size := range sizes {
 		if int(size) > len(data) {
 			return errors.New("the source's snapshot has less data than its sizes say")
 		}
-		if err := r.packet(data[:size]); err != nil {
+		if err := each(data[:size]); err != nil {
 			return err
 		}
 		data = data[size:]

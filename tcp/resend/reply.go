@@ -41,10 +41,16 @@ func newReply(conn net.Conn, config *Config) *reply {
 }
 
 func (r *reply) release() {
+	r.rest()
+	buffers.Put(r.buffer)
+}
+
+// rest takes the reply out of the crowd of long ones, until it fills another buffer.
+func (r *reply) rest() {
 	if r.long {
+		r.long = false
 		pace.count(-1)
 	}
-	buffers.Put(r.buffer)
 }
 
 // frame is a frame of either service that can be written.

@@ -1,7 +1,8 @@
-// Package resend has the two TCP services by which a subscriber recovers, each
+// Package resend has the services by which a subscriber recovers, each
 // with its server and its client. MBO's gives packets again and snapshots of a
 // group's books: docs/formats/mbo.md describes it. Standard's gives messages
 // again, a group's boards and reference data: see docs/formats/standard.md.
+// ITCH has a stream, snapshots and re-requests: see docs/formats/itch.md.
 package resend
 
 import (
