@@ -3,10 +3,12 @@ package publisher
 import (
 	"context"
 	"fmt"
+	"math"
 	"sync"
 	"time"
 
 	"github.com/kehai/kehai/book"
+	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/tcp/digest"
 )
@@ -20,6 +22,7 @@ const (
 
 type digests struct {
 	store  *recovery.Store
+	named  []uint8
 	groups [256]*pastBooks // where each group's last digest left off
 
 	waiting chan struct{}
@@ -32,22 +35,34 @@ type digests struct {
 // NewDigests gives the digest of the groups' books after any packet of the store's day. It
 // reads only the archive and the images, and one at a time, whoever asks.
 func NewDigests(store *recovery.Store, groups []uint8) digest.Source {
-	d := &digests{store: store, waiting: make(chan struct{}, maxDigestWaiters), turn: make(chan struct{}, 1), kept: map[digest.Query]digest.Answer{}}
+	d := &digests{store: store, named: groups, waiting: make(chan struct{}, maxDigestWaiters), turn: make(chan struct{}, 1), kept: map[digest.Query]digest.Answer{}}
 	for _, group := range groups {
 		d.groups[group] = &pastBooks{}
 	}
 	return d.answer
 }
 
+func kindOfBooks(group uint8) recovery.Kind {
+	if feed.IsITCHGroup(group) {
+		return recovery.ITCH
+	}
+	return recovery.MBO
+}
+
 // resolve names the packet in full.
 func (d *digests) resolve(q digest.Query) (digest.Query, error) {
 	archive := d.store.Archive()
-	stream, next := archive.Latest(recovery.MBO, uint16(q.Group))
+	stream, next := archive.Latest(kindOfBooks(q.Group), uint16(q.Group))
+	if stream.Kind == recovery.ITCH && d.groups[q.Group] != nil {
+		stream, next = latestITCH(archive, d.named, q.Group)
+	}
 	switch {
 	case q.Date != 0 && q.Date != d.store.Date():
 		return q, fmt.Errorf("%w: its day is %v", digest.ErrNotFound, d.store.Date())
 	case d.groups[q.Group] == nil:
-		return q, fmt.Errorf("%w: %d is not one of its MBO groups", digest.ErrNotFound, q.Group)
+		return q, fmt.Errorf("%w: %d is not one of its MBO or ITCH groups", digest.ErrNotFound, q.Group)
+	case q.Latest && next > math.MaxUint32:
+		return q, fmt.Errorf("%w: group %d is past the last number that a digest can name", digest.ErrNotFound, q.Group)
 	case q.Latest:
 		q.Reboots, q.Sequence = uint8(stream.Epoch), uint32(max(next, 1)-1)
 	default:
@@ -92,7 +107,7 @@ func (d *digests) answer(ctx context.Context, q digest.Query) (digest.Answer, er
 
 func (d *digests) compute(q digest.Query) (digest.Answer, error) {
 	past := d.groups[q.Group]
-	if err := past.moveTo(d.store, recovery.Stream{Kind: recovery.MBO, Index: uint16(q.Group), Epoch: uint32(q.Reboots)}, uint64(q.Sequence)+1); err != nil {
+	if err := past.moveTo(d.store, recovery.Stream{Kind: kindOfBooks(q.Group), Index: uint16(q.Group), Epoch: uint32(q.Reboots)}, uint64(q.Sequence)+1); err != nil {
 		return digest.Answer{}, err
 	}
 	books := past.books.Books()

@@ -4,6 +4,7 @@ import (
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed/rebuild"
 	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
 	"github.com/kehai/kehai/spec/standard"
 )
@@ -12,19 +13,47 @@ import (
 type pastBooks struct {
 	stream recovery.Stream
 	next   uint64
-	books  *rebuild.MBO
+	books  *groupBooks
+}
+
+// groupBooks has the one kind of books that its stream calls for.
+type groupBooks struct {
+	mbo  *rebuild.MBO
+	itch *rebuild.ITCH
+}
+
+func newGroupBooks(stream recovery.Stream, date spec.Date) *groupBooks {
+	if stream.Kind == recovery.ITCH {
+		return &groupBooks{itch: rebuild.NewITCH(date)}
+	}
+	return &groupBooks{mbo: rebuild.NewMBO()}
+}
+
+func (g *groupBooks) apply(packet []byte) error {
+	if g.itch != nil {
+		return applyITCH(g.itch, packet)
+	}
+	return applyPacket(g.mbo, packet)
+}
+
+// Books returns the books, sorted by code.
+func (g *groupBooks) Books() []*book.Book {
+	if g.itch != nil {
+		return g.itch.Books()
+	}
+	return g.mbo.Books()
 }
 
 // moveTo goes to another packet, from where it is or from the nearest image, whichever leaves less to read.
 func (p *pastBooks) moveTo(store *recovery.Store, stream recovery.Stream, next uint64) error {
 	const nearPackets = 4096 // cost less than a look at the images
 	if p.books == nil || p.stream != stream || p.next > next {
-		*p = pastBooks{stream, 1, rebuild.NewMBO()}
+		*p = pastBooks{stream, 1, newGroupBooks(stream, store.Date())}
 	}
 	if next-p.next > nearPackets {
 		p.skipTowards(store, next)
 	}
-	err := store.Archive().Read(stream, p.next, int(next-p.next), func(packet []byte) error { return applyPacket(p.books, packet) })
+	err := store.Archive().Read(stream, p.next, int(next-p.next), p.books.apply)
 	if p.next = next; err != nil {
 		p.books = nil
 	}
@@ -41,7 +70,7 @@ func (p *pastBooks) skipTowards(store *recovery.Store, next uint64) {
 			if part.Next <= p.next {
 				return
 			}
-			if books, err := readImage(image, part); err == nil {
+			if books, err := readImage(image, part, store.Date()); err == nil {
 				p.next, p.books = part.Next, books
 				return
 			}
@@ -49,14 +78,14 @@ func (p *pastBooks) skipTowards(store *recovery.Store, next uint64) {
 	}
 }
 
-func readImage(image *recovery.Image, part recovery.ImagePart) (*rebuild.MBO, error) {
+func readImage(image *recovery.Image, part recovery.ImagePart, date spec.Date) (*groupBooks, error) {
 	run, err := image.Read(part)
 	if err != nil {
 		return nil, err
 	}
-	books := rebuild.NewMBO()
+	books := newGroupBooks(part.Stream, date)
 	for packet := range run.Messages() {
-		if err := applyPacket(books, packet); err != nil {
+		if err := books.apply(packet); err != nil {
 			return nil, err
 		}
 	}
@@ -74,7 +103,7 @@ func (m *MBO) Image() func(*recovery.Store) ([]recovery.Run, error) {
 			if err := past.moveTo(store, runs[i].Stream, runs[i].First); err != nil {
 				return nil, err
 			}
-			image := imageOfBooks(past.books, past.stream, past.next)
+			image := imageOfBooks(past.books.mbo, past.stream, past.next)
 			runs[i].Data, runs[i].Sizes = image.Data, image.Sizes
 		}
 		return runs, nil

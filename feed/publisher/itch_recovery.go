@@ -116,3 +116,29 @@ func applyITCH(books *rebuild.ITCH, data []byte) error {
 	}
 	return nil
 }
+
+// Image returns the books of each group that has started, as a feed at rest has published them, for a
+// recovery.Checkpoint's SaveImage. They are a GLIMPSE snapshot with its G, in packets of one message that are numbered from 1.
+func (f *ITCH) Image(store *recovery.Store) (runs []recovery.Run, err error) {
+	for i := range f.groups {
+		g := &f.groups[i]
+		if g.Stage == silent {
+			continue
+		}
+		var past pastBooks
+		if err := past.moveTo(store, g.stream(), g.Next); err != nil {
+			return nil, err
+		}
+		var image packets
+		add := func(message []byte) {
+			header := mold.Header{Session: f.session(g), Sequence: uint64(len(image.sizes) + 1), Count: 1}
+			image.add(mold.AppendMessage(header.Append(image.data), message))
+		}
+		for message := range past.books.itch.Snapshot() {
+			add(message)
+		}
+		add((&itch.Message{Type: itch.TypeEndOfSnapshot, Sequence: g.Next}).Append(nil))
+		runs = append(runs, recovery.Run{Stream: g.stream(), First: g.Next, Sizes: image.sizes, Data: image.data})
+	}
+	return runs, nil
+}

@@ -109,6 +109,11 @@ func (n *Network) MulticastTTL() int {
 // ListenAddress returns the host and port on which the exchange offers a service.
 func (n *Network) ListenAddress(s Service) string { return n.address(n.bindHost(s), s) }
 
+// RecoveryAddress is ListenAddress for another port of the recovery service's host, such as ITCH's.
+func (n *Network) RecoveryAddress(port uint16) string {
+	return net.JoinHostPort(n.bindHost(Recovery), strconv.Itoa(int(port)+n.PortOffset))
+}
+
 // DialAddress returns the first of DialAddresses.
 func (n *Network) DialAddress(s Service) string { return n.DialAddresses(s)[0] }
 

@@ -65,6 +65,9 @@ func (a *Audit) Checkpoint(state [][]byte) error {
 }
 
 func compareCores(replayed, restored *Core) error {
+	if !bytes.Equal(replayed.feeds.saveITCH(), restored.feeds.saveITCH()) {
+		return errors.New("the ITCH feed differs")
+	}
 	for what, encode := range map[string]func(*Core) ([]byte, error){
 		"the day, its accounts or its notice numbers": func(c *Core) ([]byte, error) { return json.Marshal(c.head()) },
 		"the MBO feed's numbers":                      func(c *Core) ([]byte, error) { return c.feeds.mbo.MarshalBinary() },

@@ -61,6 +61,7 @@ type head struct {
 	NextIssues       []rules.Issue  `json:"next_issues,omitempty"`
 
 	Boardless []publisher.BoardlessPlace `json:"boardless,omitempty"`
+	ITCH      []byte                     `json:"itch,omitempty"`
 }
 
 // draft is a checkpoint that is being gathered while matching goes on.
@@ -165,7 +166,7 @@ func (c *Core) head() head {
 		Session: c.session, Files: slices.Clone(c.files), LastFlowID: c.lastFlowID, Matches: c.matches.clone(), Access: c.access, Muted: c.muted,
 		ReferenceEdition: c.references.Edition, NextIssues: c.nextIssues,
 	}
-	h.Boardless = c.feeds.boardless.places()
+	h.Boardless, h.ITCH = c.feeds.boardless.places(), c.feeds.saveITCH()
 	for _, login := range c.logins {
 		h.NextNotices = append(h.NextNotices, login.run.First)
 	}
@@ -231,6 +232,11 @@ func restoreCore(parts [][]byte) (*Core, error) {
 	}
 	if err := c.feeds.boardless.restore(h.Boardless); err != nil {
 		return nil, err
+	}
+	if c.feeds.itch != nil {
+		if err := c.feeds.itch.UnmarshalBinary(h.ITCH); err != nil {
+			return nil, err
+		}
 	}
 	if c.matcher, err = match.Restore(c.day.matcherConfig(), (*sink)(c), bytes.Join(parts[firstMatcherPart:], nil)); err != nil {
 		return nil, err

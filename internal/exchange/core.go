@@ -120,6 +120,9 @@ func (c *Core) apply(in *Input) (*Output, error) {
 	if err := c.applyNotes(&in.notes); err != nil {
 		return nil, err
 	}
+	if !in.notes.empty() {
+		c.describeOnITCH()
+	}
 	if err := c.noteProgress(in.File); err != nil {
 		return nil, err
 	}
@@ -246,7 +249,9 @@ func (c *Core) noteProgress(p FileProgress) error {
 
 // Transaction implements match.Sink.
 func (s *sink) Transaction(issue int, tx *book.Transaction) {
-	s.feeds.publish(issue, tx)
+	if s.feeds.publish(issue, tx); s.feeds.itch != nil && tx.HasStatus {
+		(*Core)(s).relistOnITCH(issue, tx.Time)
+	}
 	if tx.HasSummary {
 		s.matches.add(issue, tx.Events)
 	}

@@ -80,7 +80,10 @@ func (f Feeds) NumberedGroups() []uint8 {
 
 // Groups returns the groups whose routes are maintained. All parts send reference data, and one maintains its group.
 func (f Feeds) Groups() []uint8 {
-	if !f.Part.Leads() || f.ITCH.Group != 0 {
+	if f.ITCH.Group != 0 { // its heartbeats do that
+		return nil
+	}
+	if !f.Part.Leads() {
 		return f.NumberedGroups()
 	}
 	return append(f.NumberedGroups(), feed.ReferenceGroup)

@@ -19,11 +19,20 @@ type feeds struct {
 	standard  *publisher.Standard
 	reference *publisher.Reference
 	boardless boardless
+	itch      *publisher.ITCH // nil if it is off
 }
 
 func newFeeds(day *Day) (f *feeds, err error) {
 	part := day.Feeds.Part
-	f = &feeds{on: day.Feeds, reference: publisher.NewReference(publisher.ReferenceConfig{Test: day.Test, Own: part.Lists, NoSignals: !part.Leads()})}
+	reference := publisher.ReferenceConfig{Test: day.Test, Own: part.Lists, NoSignals: !part.Leads()}
+	f = &feeds{on: day.Feeds}
+	if f.itch, err = newITCH(day); err != nil {
+		return nil, err
+	}
+	if f.itch != nil { // it has a directory of its own
+		reference.Own, reference.NoSignals = func(*spec.Listing) bool { return false }, true
+	}
+	f.reference = publisher.NewReference(reference)
 	if f.mbo, err = publisher.NewMBO(day.mboConfig()); err != nil {
 		return nil, err
 	}
@@ -59,6 +68,9 @@ func (f *feeds) publish(issue int, tx *book.Transaction) {
 	if f.on.Standard {
 		f.standard.Publish(issue, tx)
 	}
+	if f.itch != nil {
+		f.itch.Publish(issue, tx)
+	}
 }
 
 func (f *feeds) relist(issue int, listing *spec.Listing) {
@@ -68,9 +80,12 @@ func (f *feeds) relist(issue int, listing *spec.Listing) {
 }
 
 func (f *feeds) checkHealth(group uint8, at spec.Time) {
-	if feed.IsMBOGroup(group) {
+	switch {
+	case f.itch != nil:
+		f.itch.Heartbeat(group)
+	case feed.IsMBOGroup(group):
 		f.mbo.Signal(group, mbo.HealthCheck)
-	} else {
+	default:
 		f.standard.Signal(group, standard.HealthCheck, at)
 		f.boardless.checkHealth(group, at)
 	}
@@ -95,18 +110,25 @@ func (f *feeds) sendReference(reference *spec.Reference, subjects standard.Subje
 	}
 }
 
-// reset begins both feeds again from new numbers, with the books that snapshot gives.
+// reset begins the feeds again from new numbers, with the books that snapshot gives.
 func (f *feeds) reset(from Numbers, at spec.Time, snapshot func(issue int, tx *book.Transaction)) error {
-	f.mbo.Reset(from.Reboots, snapshot)
+	if f.mbo.Reset(from.Reboots, snapshot); f.itch != nil { // MBO keeps the reboot count even if it is off
+		f.itch.Reset(from.Reboots, at, snapshot)
+	}
 	return errors.Join(f.standard.RollForward(from.Reboots, from.byGroup(f.on), at), f.boardless.rollForward(from, at))
 }
 
-// reboot begins both feeds again from new numbers, with empty books.
+// reboot begins the feeds again from new numbers, with empty books.
 func (f *feeds) reboot(from Numbers, at spec.Time, withholdClearing bool) error {
-	f.mbo.Reboot(from.Reboots, withholdClearing)
+	if f.mbo.Reboot(from.Reboots, withholdClearing); f.itch != nil {
+		f.itch.Reboot(from.Reboots)
+	}
 	return errors.Join(f.standard.Reboot(from.Reboots, from.byGroup(f.on), at, withholdClearing), f.boardless.rollForward(from, at))
 }
 
 func (f *feeds) flush(runs []recovery.Run) []recovery.Run {
+	if f.itch != nil {
+		runs = f.itch.Flush(runs)
+	}
 	return f.dropElsewhere(f.reference.Flush(f.boardless.flush(f.standard.Flush(f.mbo.Flush(runs)))), len(runs))
 }

@@ -33,7 +33,7 @@ func (e *Engine) saveWithImage(d *draft) error {
 		return nil
 	}
 	e.imagedAt = d.head.Now
-	books, err := d.bookImage()
+	books, err := d.bookImage(e.store)
 	if err != nil {
 		return err
 	}
@@ -45,7 +45,10 @@ func (e *Engine) saveWithImage(d *draft) error {
 }
 
 // bookImage reads the books straight from the draft, as a second matcher would double their memory.
-func (d *draft) bookImage() ([]recovery.Run, error) {
+func (d *draft) bookImage(store *recovery.Store) ([]recovery.Run, error) {
+	if d.head.ITCH != nil {
+		return d.itchImage(store)
+	}
 	feed, err := publisher.NewMBO(d.head.Day.mboConfig())
 	if err != nil {
 		return nil, err
@@ -62,5 +65,5 @@ func (d *draft) bookImage() ([]recovery.Run, error) {
 
 // NewDigests returns a source of the day's digests, which any goroutine may use.
 func (e *Engine) NewDigests() digest.Source {
-	return publisher.NewDigests(e.store, e.day.Feeds.MBOGroups())
+	return publisher.NewDigests(e.store, append(e.day.Feeds.MBOGroups(), e.day.Feeds.ITCHGroups()...))
 }

@@ -1,6 +1,16 @@
 package exchange
 
-import "github.com/kehai/kehai/feed"
+import (
+	"cmp"
+	"errors"
+	"fmt"
+
+	"github.com/kehai/kehai/book"
+	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/feed/publisher"
+	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/spec"
+)
 
 // The versions of ITCH, which differ in how they carry an issue's code.
 const (
@@ -28,4 +38,102 @@ func (f Feeds) ITCHGroups() []uint8 {
 	default:
 		return []uint8{f.ITCH.Group}
 	}
+}
+
+func (d *Day) itchConfig() publisher.ITCHConfig {
+	return publisher.ITCHConfig{
+		Date: d.Date, Groups: d.Feeds.ITCHGroups(), Listings: d.listings(d.Issues), Ticks: d.Market.Ticks, NumberCodes: d.Feeds.ITCH.Version == ITCHNumbers,
+	}
+}
+
+// newITCH returns nil if the day has no ITCH.
+func newITCH(day *Day) (*publisher.ITCH, error) {
+	if day.Feeds.ITCH.Group == 0 {
+		return nil, nil
+	}
+	if terms := day.Market.Continuous; terms == nil || terms.Night != day.Feeds.ITCH.Night {
+		return nil, errors.New("ITCH needs a continuous market, and a group for each of its sessions")
+	}
+	return publisher.NewITCH(day.itchConfig())
+}
+
+// ITCHWarning names the issues that trade but that ITCH cannot carry. It is empty if there are none.
+func (d *Day) ITCHWarning() string {
+	if d.Feeds.ITCH.Group == 0 {
+		return ""
+	}
+	config, count, first := d.itchConfig(), 0, ""
+	for i := range config.Listings {
+		if err := config.Check(&config.Listings[i]); err != nil {
+			count, first = count+1, cmp.Or(first, fmt.Sprintf("%v, as %v", config.Listings[i].Code, err))
+		}
+	}
+	if count == 0 {
+		return ""
+	}
+	return fmt.Sprintf("the feed leaves out %d of %d issues, which still trade: the first is %s", count, len(d.Issues), first)
+}
+
+// relistOnITCH has the directory follow the terms on which an issue now trades.
+func (c *Core) relistOnITCH(issue int, at spec.Time) {
+	listed := c.matcher.Listed(issue)
+	listing := c.day.listing(&listed)
+	listing.BasePrice, listing.LowerLimit, listing.UpperLimit = c.matcher.Limits(issue)
+	c.feeds.itch.Relist(issue, &listing, at)
+}
+
+// describeOnITCH tells ITCH what the matcher makes no transaction of: terms, and a status before the first phase.
+func (c *Core) describeOnITCH() {
+	if c.feeds.itch == nil {
+		return
+	}
+	for i := range c.day.Issues {
+		c.relistOnITCH(i, c.now)
+		if status := c.matcher.Status(i); status.Phase == 0 {
+			status.ShortRestricted = c.day.Issues[i].ShortRestricted
+			c.feeds.itch.Publish(i, &book.Transaction{Time: c.now, HasStatus: true, Status: status})
+		}
+	}
+}
+
+func (c *Core) startITCH() {
+	if c.feeds.itch != nil {
+		c.describeOnITCH()
+		c.feeds.itch.Start(c.now)
+	}
+}
+
+// startNight follows the day session's close. A night that opens at that very moment has started by itself.
+func (c *Core) startNight() {
+	if c.feeds.itch.InMorning() {
+		c.feeds.itch.EndSession(c.now)
+	}
+	c.startITCH()
+}
+
+// abandonITCH ends the session that a reset or a reboot is about to replace.
+func (f *feeds) abandonITCH() {
+	if f.itch != nil {
+		f.itch.Abandon()
+	}
+}
+
+func (f *feeds) saveITCH() []byte {
+	if f.itch == nil {
+		return nil
+	}
+	state, _ := f.itch.MarshalBinary() // only a type of no fixed size fails
+	return state
+}
+
+// itchImage rebuilds the books of a draft's moment from the archive, as the matcher does not know the directory.
+func (d *draft) itchImage(store *recovery.Store) ([]recovery.Run, error) {
+	saved, err := newITCH(d.head.Day)
+	if saved == nil {
+		return nil, err
+	}
+	if err := saved.UnmarshalBinary(d.head.ITCH); err != nil {
+		return nil, err
+	}
+	return saved.Image(store)
 }

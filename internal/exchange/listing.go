@@ -25,7 +25,9 @@ func (c *Core) listing(issue int) spec.Listing {
 // announce tells vendors of a change to an issue, by a special dissemination.
 func (c *Core) announce(issue int, subjects standard.Subject) {
 	listing := c.listing(issue)
-	c.feeds.relist(issue, &listing)
+	if c.feeds.relist(issue, &listing); c.feeds.itch != nil {
+		c.relistOnITCH(issue, c.now)
+	}
 	if c.Communicating() {
 		c.feeds.reference.Special(c.day.Date, &listing, subjects)
 	}

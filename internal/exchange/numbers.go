@@ -63,7 +63,7 @@ func (n *Numbers) hasRoom(f *feeds, group uint8) bool {
 	if feed.IsBoardlessGroup(group) {
 		return f.boardless.next(group) < n.Boardless[group-feed.IndexGroup]+standardBlock-1
 	}
-	return feed.IsMBOGroup(group) || f.standard.Next(group) < n.Standard[group-feed.FirstStandardGroup]+standardBlock-1
+	return feed.IsMBOGroup(group) || feed.IsITCHGroup(group) || f.standard.Next(group) < n.Standard[group-feed.FirstStandardGroup]+standardBlock-1
 }
 
 func (n *Numbers) byGroup(on Feeds) map[uint8]uint32 {

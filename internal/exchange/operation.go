@@ -191,6 +191,7 @@ func (c *Core) operate(op *Operation) error {
 	action, err := c.check(op)
 	if err == nil {
 		action.apply(c, op)
+		c.describeOnITCH()
 	}
 	return err
 }

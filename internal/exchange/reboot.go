@@ -72,6 +72,7 @@ func (c *Core) rebootTo(from Numbers, op *Operation, sessionInDoubt bool) error 
 			told[i] = recovery.Run{Sizes: slices.Clone(login.run.Sizes), Data: slices.Clone(login.run.Data)}
 		}
 		if !sessionInDoubt {
+			c.feeds.abandonITCH()
 			c.cut()
 		}
 		if c.day.Market.Continuous == nil { // the PTS's tokens hold all day
@@ -87,6 +88,7 @@ func (c *Core) rebootTo(from Numbers, op *Operation, sessionInDoubt bool) error 
 		if err = c.feeds.reboot(from, c.now, op.WithholdClearing); c.Communicating() {
 			c.out.Maintain = !c.muted
 			c.feeds.signalAll(mbo.CommunicationStart, standard.CommunicationStart, c.now)
+			c.startITCH()
 		}
 	})
 	c.access.OutsideHours = false

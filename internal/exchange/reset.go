@@ -33,6 +33,8 @@ func (c *Core) restart(r *restart) error {
 	if r.TailInDoubt {
 		c.matcher.SkipIDs()
 		c.openSessions(Session{Epoch: r.Reboots, First: 1})
+	} else {
+		c.feeds.abandonITCH()
 	}
 	return c.feeds.reset(r.Numbers, c.now, c.matcher.Snapshot)
 }
@@ -52,6 +54,7 @@ func (c *Core) checkReset(*Operation) error {
 }
 
 func (c *Core) resetFeed(*Operation) {
+	c.feeds.abandonITCH()
 	if err := c.feeds.reset(c.nextNumbers(), c.now, c.matcher.Snapshot); err != nil {
 		panic(err) // checkReset has made sure of the numbers
 	}

@@ -99,7 +99,7 @@ func (r *replayer) Replay(batch *recovery.Batch) error {
 
 // hasOwnNumbers reports whether a stream's numbers are sent. The others only give a place in the archive.
 func hasOwnNumbers(stream recovery.Stream) bool {
-	return stream.Kind != recovery.Unnumbered && stream.Kind != recovery.Trades
+	return stream.Kind != recovery.Unnumbered && stream.Kind != recovery.Heartbeats && stream.Kind != recovery.Trades
 }
 
 func sameOnTheWire(made, stored recovery.Run) bool {

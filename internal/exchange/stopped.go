@@ -95,6 +95,9 @@ func (s *Stopped) Recall(books *publisher.MBORecovery, boards *publisher.Standar
 	}); err != nil {
 		return err
 	}
+	if f.itch != nil {
+		booksErr = f.itch.Suspend(s.spare.Reboots, s.at, publisher.NewITCHRecovery(s.store.Archive(), day.Feeds.ITCHGroups(), day.Date))
+	}
 	s.recalled.Store(f)
 	return errors.Join(booksErr, boardsErr)
 }

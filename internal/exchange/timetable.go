@@ -16,6 +16,8 @@ type duty uint8
 const (
 	maintainRoutes duty = iota
 	startCommunication
+	startNight
+	endITCH
 	checkHealth
 	sendIssues
 	sendBasePrices
@@ -51,6 +53,12 @@ func newTimetable(day *Day, after spec.Time) timetable {
 	for at := hours.Start + time.Minute; at < hours.End; at += time.Minute {
 		add(at, checkHealth)
 	}
+	if day.Feeds.ITCH.Night {
+		add(day.Market.Schedule.MorningClose, startNight)
+	}
+	if day.Feeds.ITCH.Group != 0 {
+		add(day.Market.Schedule.AfternoonClose, endITCH)
+	}
 	add(hours.Issues, sendIssues)
 	add(hours.BasePrices, sendBasePrices)
 	add(hours.AllDay, sendAllDay)
@@ -79,8 +87,16 @@ func (c *Core) perform(d duty) {
 		c.out.Maintain = !c.muted
 	case startCommunication:
 		c.feeds.signalAll(mbo.CommunicationStart, standard.CommunicationStart, c.now)
+		c.startITCH()
+	case startNight:
+		c.startNight()
+	case endITCH:
+		c.feeds.itch.EndSession(c.now)
 	case checkHealth:
 		c.feeds.signalAll(mbo.HealthCheck, standard.HealthCheck, c.now)
+		for _, group := range c.day.Feeds.ITCHGroups() {
+			c.feeds.itch.Heartbeat(group)
+		}
 	case sendIssues:
 		c.feeds.sendReference(c.references.marketToday, standard.Issues, c.now)
 	case sendBasePrices:

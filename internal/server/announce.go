@@ -47,6 +47,9 @@ func (s *Server) announceRestart() {
 	if report.Crashed {
 		s.log.Warn().Bool("tail_in_doubt", report.TailInDoubt).Msg("the last run did not stop cleanly: the feed is reset under a new reboot count")
 	}
+	if warning := s.engine.Day().ITCHWarning(); warning != "" {
+		s.log.Warn().Msg(warning)
+	}
 	if !s.engine.Multicasting() {
 		s.log.Warn().Msg("multicast is off, as the operator left it: use `kehai ctl multicast-on`")
 	}
@@ -60,6 +63,7 @@ func (s *Server) announceAddresses() {
 		Stringer("group_51_a", plan.Address(feed.FirstMBOGroup, feed.LineA)).Stringer("group_51_b", plan.Address(feed.FirstMBOGroup, feed.LineB)).
 		Stringer("recovery", s.listeners[config.Recovery].Addr()).Stringer("orders", s.listeners[config.Orders].Addr()).
 		Stringer("http", s.listeners[config.HTTP].Addr()).Bool("offload", s.lines.Stats(feed.LineA).Offload).Msg("serving")
+	s.announceITCH()
 }
 
 // announceHours tells someone who starts outside market hours why nothing happens.

@@ -99,6 +99,11 @@ func (c *cluster) run(ctx context.Context, ready func()) error {
 	for service, listener := range c.listeners {
 		c.listeners[service] = turnAwayUntil(&c.ready, listener)
 	}
+	for _, group := range c.itch {
+		for i, listener := range group.listeners {
+			group.listeners[i] = turnAwayUntil(&c.ready, listener)
+		}
+	}
 	c.onReady = sync.OnceFunc(func() {
 		c.broken = c.startDesk(false)
 		c.prune()

@@ -28,6 +28,7 @@ type tradingDay struct {
 	logins   []exchange.Account // in the order of the settings
 	mbo      *publisher.MBORecovery
 	standard *publisher.StandardRecovery
+	itch     *publisher.ITCHRecovery
 	digests  digest.Source
 
 	listed     atomic.Pointer[exchange.Day]
@@ -172,6 +173,7 @@ func (s *Server) newTradingDay() *tradingDay {
 	d := &tradingDay{date: day.Date, archive: s.engine.Archive(), digests: s.engine.NewDigests()}
 	d.mbo = publisher.NewMBORecovery(d.archive, day.Feeds.MBOGroups())
 	d.standard = publisher.NewStandardRecovery(d.archive, append(day.Feeds.StandardGroups(), day.Feeds.BoardlessGroups()...), day.Date, d)
+	d.itch = publisher.NewITCHRecovery(d.archive, day.Feeds.ITCHGroups(), day.Date)
 	d.show(s.engine)
 	return d
 }

@@ -139,7 +139,10 @@ func (s *Server) followUp(wall time.Time, out *exchange.Output) {
 	s.file(wall)
 }
 
-func (s *Server) pulsing() bool { return !s.options.Settings.Strict && s.engine.Communicating() }
+// pulsing goes on under --strict for ITCH, whose heartbeats are part of the protocol.
+func (s *Server) pulsing() bool {
+	return (!s.options.Settings.Strict || len(s.itch) > 0) && s.engine.Communicating()
+}
 
 // nextDue returns the time of the next thing that the exchange does by itself.
 func (s *Server) nextDue() spec.Time {

@@ -55,6 +55,9 @@ func (s *Server) metrics() http.Handler {
 		}
 		reportRecovery(m.With("service", "mbo"), s.mbo.Stats())
 		reportRecovery(m.With("service", "standard"), s.standard.Stats())
+		for _, services := range s.itch {
+			services.report(m)
+		}
 		reportGateway(m, s.gateway.Stats())
 	})
 }

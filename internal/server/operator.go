@@ -150,6 +150,8 @@ func (s *Server) LastNumber(group uint8) uint64 {
 	kind := recovery.Standard
 	if feed.IsMBOGroup(group) {
 		kind = recovery.MBO
+	} else if feed.IsITCHGroup(group) {
+		kind = recovery.ITCH
 	}
 	_, next := s.day.Load().archive.Latest(kind, uint16(group))
 	return max(next, 1) - 1

@@ -3,6 +3,7 @@ package server
 import (
 	"time"
 
+	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec/mbo"
 	"github.com/kehai/kehai/spec/standard"
@@ -12,6 +13,8 @@ const (
 	// Checks fall on a grid of this step, so that groups share their syncs.
 	firstCheckAfter = 100 * time.Millisecond
 	slowestCheck    = time.Minute
+	// With the step to the grid, MoldUDP64 gets its heartbeat every second.
+	slowestHeartbeat = time.Second - firstCheckAfter
 )
 
 // pulse times the health checks that follow soon after a group falls silent, so
@@ -31,6 +34,9 @@ func newPulse(groups []uint8) *pulse {
 }
 
 func (p *pulse) schedule(group uint8, now, gap time.Duration) {
+	if feed.IsITCHGroup(group) {
+		gap = min(gap, slowestHeartbeat)
+	}
 	p.gap[group], p.due[group] = gap, (now + gap + firstCheckAfter - 1).Truncate(firstCheckAfter)
 }
 
@@ -64,6 +70,9 @@ func onlyHealthChecks(run *recovery.Run) bool {
 }
 
 func isHealthCheck(kind recovery.Kind, message []byte) bool {
+	if kind == recovery.ITCH || kind == recovery.Heartbeats {
+		return kind == recovery.Heartbeats
+	}
 	if kind != recovery.MBO {
 		return standard.Message(message).Type() == standard.HealthControl
 	}

@@ -59,6 +59,7 @@ type Server struct {
 	gateway   *gateway.Server
 	mbo       *resend.Server
 	standard  *resend.Server
+	itch      []*itchServices
 	console   *console.Console
 	inbox     *inbox
 	day       atomic.Pointer[tradingDay]
@@ -146,10 +147,16 @@ func (s *Server) openSockets() (err error) {
 			s.listeners[service] = tap.Listener(config.Service(service), s.listeners[service])
 		}
 	}
+	if err := s.listenForITCH(); err != nil {
+		return err
+	}
 	// A stored day may have feeds that the settings have since turned off.
 	lines := publisher.LinesConfig{
 		Plan: network.Plan(), Groups: exchange.Feeds{MBO: true, Standard: true, Index: true, ToSTNeT: true}.NumberedGroups(), Interfaces: network.Interfaces(),
 		TTL: network.MulticastTTL(), NoOffload: !network.Offload, OnChange: s.lineChanged,
+	}
+	for _, services := range s.itch {
+		lines.Groups = append(lines.Groups, services.group)
 	}
 	if s.lines, err = publisher.DialLines(lines); err != nil {
 		return err
@@ -171,6 +178,9 @@ func (s *Server) openServices() (err error) {
 	recoveries := resend.Config{MaxConnections: limits.Connections, MaxPerAddress: limits.ConnectionsPerAddress, Log: s.log, OnServed: s.console.Served}
 	recoveries.InRush = func() bool { return s.day.Load().archive.InRush() }
 	s.mbo, s.standard = resend.NewServer((*mboView)(s), recoveries), resend.NewStandardServer((*standardView)(s), recoveries)
+	for _, services := range s.itch {
+		services.open((*itchView)(s), recoveries)
+	}
 	if s.control, err = control.Listen(settings.Data); err != nil {
 		return fmt.Errorf("cannot open the operator's socket: %w", err)
 	}
@@ -218,6 +228,9 @@ func (s *Server) Run(ctx context.Context, ready func()) (err error) {
 func (s *Server) serve(ctx context.Context, services *errgroup.Group) {
 	services.Go(func() error { return s.mbo.Serve(ctx, s.listeners[config.Recovery]) })
 	services.Go(func() error { return s.standard.Serve(ctx, s.listeners[config.StandardRecovery]) })
+	for _, group := range s.itch {
+		group.serve(ctx, services)
+	}
 	services.Go(func() error { return s.serveHTTP(ctx, s.listeners[config.HTTP], s.routes()) })
 	services.Go(func() error { s.desk.Run(ctx); return nil })
 	services.Go(func() error { return s.gateway.Serve(ctx, s.listeners[config.Orders]) })
@@ -244,6 +257,9 @@ func (s *Server) close() (err error) {
 		if listener != nil {
 			_ = listener.Close() // Serve has closed it, unless the start failed
 		}
+	}
+	for _, services := range s.itch {
+		services.close()
 	}
 	if s.desk != nil {
 		s.desk.Close()

@@ -1,5 +1,5 @@
-// Package digest is the HTTP service by which a vendor proves its MBO books, and
-// its client. docs/digest.md describes it, and book.Digest computes a digest.
+// Package digest is the HTTP service by which a vendor proves its MBO or ITCH books,
+// and its client. docs/digest.md describes it, and book.Digest computes a digest.
 package digest
 
 import (
