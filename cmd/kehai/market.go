@@ -147,7 +147,9 @@ func marketDay(settings *config.Config) exchange.Day {
 	if settings.Edition == config.Of2017 {
 		market = market.In2017()
 	}
-	return exchange.NewPTSDay(0, market, nil)
+	day := exchange.NewPTSDay(0, market, nil)
+	day.Feeds.ITCH.Version = settings.ITCHVersion
+	return day
 }
 
 // flowChoice is the value of --flow.

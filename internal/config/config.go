@@ -17,17 +17,18 @@ const (
 
 // Config is every setting. docs/configuration.md describes them.
 type Config struct {
-	Market     string     `toml:"market"`
-	Edition    string     `toml:"edition"` // of the PTS's hours and settlement
-	Primary    string     `toml:"primary"` // the primary market's ohlc.csv or data folder, for the PTS
-	Data       string     `toml:"data"`
-	Issues     []string   `toml:"issues"` // none means the built-in market
-	Rules      string     `toml:"rules"`  // empty means TSE's
-	Durability Durability `toml:"durability"`
-	Strict     bool       `toml:"strict"`
-	TestMode   bool       `toml:"test_mode"`
-	BusyPoll   bool       `toml:"busy_poll"`
-	Feeds      []string   `toml:"feeds"` // "mbo", "standard" or both
+	Market      string     `toml:"market"`
+	Edition     string     `toml:"edition"` // of the PTS's hours and settlement
+	Primary     string     `toml:"primary"` // the primary market's ohlc.csv or data folder, for the PTS
+	ITCHVersion string     `toml:"itch_version"`
+	Data        string     `toml:"data"`
+	Issues      []string   `toml:"issues"` // none means the built-in market
+	Rules       string     `toml:"rules"`  // empty means TSE's
+	Durability  Durability `toml:"durability"`
+	Strict      bool       `toml:"strict"`
+	TestMode    bool       `toml:"test_mode"`
+	BusyPoll    bool       `toml:"busy_poll"`
+	Feeds       []string   `toml:"feeds"` // "mbo", "standard" or both
 	// CheckpointKiB is how much is journalled between checkpoints. Zero goes by the size of the books.
 	CheckpointKiB int `toml:"checkpoint_kib"`
 	// DiskTimeoutMS is how long a write may take before the journal counts as failed.
@@ -93,6 +94,7 @@ func Default() Config {
 	return Config{
 		Market:        TSE,
 		Edition:       Current,
+		ITCHVersion:   "1.7",
 		Data:          "kehai-data",
 		Durability:    Sync,
 		DiskTimeoutMS: 10_000,

@@ -1,9 +1,11 @@
 package config
 
 import (
+	"math"
 	"slices"
 	"strings"
 
+	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/primary"
 )
 
@@ -33,6 +35,8 @@ func (c *Config) validateMarket() error {
 		return bad("market", "%q is not known: write one of %s", c.Market, strings.Join(Markets(), ", "))
 	case c.Edition != Current && c.Edition != Of2017:
 		return bad("edition", "%q is not known: write %q or %q", c.Edition, Current, Of2017)
+	case c.ITCHVersion != "1.6" && c.ITCHVersion != "1.7":
+		return bad("itch_version", `%q is not known: write "1.7" for codes as text, or "1.6" for codes as numbers`, c.ITCHVersion)
 	default:
 		return nil
 	}
@@ -45,11 +49,14 @@ func (c *Config) PrimarySource() primary.Source {
 
 // CheckMarket refuses the settings that do not go with the market. It is apart from Validate, as a flag may yet change that.
 func (c *Config) CheckMarket() error {
+	mostPTSOffset := math.MaxUint16 - int(feed.GlimpsePort(feed.UGroup))
 	switch {
 	case c.IsPTS() && (c.Groups != "" || len(c.Parts) > 0):
 		return bad("groups", "%s cannot be split, as all its issues share one group: leave out groups and parts", c.Market)
 	case c.Market == TSE && c.Primary != "":
 		return bad("primary", "is for a market that follows another, and the market is %s: choose one with --market", c.Market)
+	case c.IsPTS() && c.Network.PortOffset > mostPTSOffset:
+		return bad("network.port_offset", "%d moves GLIMPSE's ports out of range: give at most %d", c.Network.PortOffset, mostPTSOffset)
 	case !c.IsPTS() && c.Edition != Current:
 		return bad("edition", "is for the PTS, and the market is %s: choose one with --market, or give other hours with --rules", c.Market)
 	default:

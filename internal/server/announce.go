@@ -59,9 +59,11 @@ func (s *Server) announceRestart() {
 func (s *Server) announceAddresses() {
 	settings, day := &s.options.Settings, s.engine.Day()
 	plan := settings.Network.Plan()
-	s.log.Info().Stringer("date", day.Date).Stringer("clock", s.clock.start).Int("issues", len(day.Codes())).Str("data", settings.Data).
-		Stringer("group_51_a", plan.Address(feed.FirstMBOGroup, feed.LineA)).Stringer("group_51_b", plan.Address(feed.FirstMBOGroup, feed.LineB)).
-		Stringer("recovery", s.listeners[config.Recovery].Addr()).Stringer("orders", s.listeners[config.Orders].Addr()).
+	event := s.log.Info().Stringer("date", day.Date).Stringer("clock", s.clock.start).Int("issues", len(day.Codes())).Str("data", settings.Data)
+	if len(s.itch) == 0 {
+		event.Stringer("group_51_a", plan.Address(feed.FirstMBOGroup, feed.LineA)).Stringer("group_51_b", plan.Address(feed.FirstMBOGroup, feed.LineB))
+	}
+	event.Stringer("recovery", s.listeners[config.Recovery].Addr()).Stringer("orders", s.listeners[config.Orders].Addr()).
 		Stringer("http", s.listeners[config.HTTP].Addr()).Bool("offload", s.lines.Stats(feed.LineA).Offload).Msg("serving")
 	s.announceITCH()
 }

@@ -73,6 +73,9 @@ func Run(ctx context.Context, options Options) (result Result, err error) {
 		return Result{}, err
 	}
 	defer func() { err = errors.Join(err, s.engine.Close()) }()
+	if warning := s.engine.Day().ITCHWarning(); warning != "" {
+		s.Log.Warn().Msg(warning)
+	}
 	if s.script, err = s.engine.NewScript(options.Script); err != nil {
 		return Result{}, err
 	}
