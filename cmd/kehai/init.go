@@ -18,7 +18,7 @@ import (
 	"github.com/kehai/kehai/internal/rulefile"
 )
 
-const nextSteps = `Wrote kehai.toml (settings and fresh passwords), rules.toml, participants.csv, issues.csv and orders.csv.
+const nextSteps = `Wrote kehai.toml (settings and fresh passwords), %sparticipants.csv, issues.csv and orders.csv.
 
 Next:
 %s  kehai serve --config kehai.toml --check
@@ -34,6 +34,7 @@ func newInitCommand() *cobra.Command {
 		Short: "Write a commented configuration with fresh passwords, and sample files",
 		Args:  cobra.MaximumNArgs(1),
 	}
+	market := cmd.Flags().String("market", config.TSE, "the market, by `NAME`: "+strings.Join(config.Markets(), ", "))
 	force := addForceFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		dir, enter := ".", ""
@@ -43,17 +44,24 @@ func newInitCommand() *cobra.Command {
 		if dir != "." {
 			enter = "  cd " + shellWord(dir) + "\n"
 		}
-		if err := writeSamples(dir, *force); err != nil {
+		settings, rules := config.Default(), "rules.toml, "
+		if settings.Market = *market; settings.IsPTS() {
+			rules = ""
+		}
+		if err := settings.Validate(); err != nil {
+			return badInputf("--%w", err)
+		}
+		if err := writeSamples(dir, &settings, *force); err != nil {
 			return err
 		}
-		_, err := fmt.Fprintf(cmd.OutOrStdout(), nextSteps, enter)
+		_, err := fmt.Fprintf(cmd.OutOrStdout(), nextSteps, rules, enter)
 		return err
 	}
 	return cmd
 }
 
 // writeSamples writes none of the files if any is in the way.
-func writeSamples(dir string, force bool) error {
+func writeSamples(dir string, settings *config.Config, force bool) error {
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return badInputf("%w: name a folder that you may write to", err)
 	}
@@ -63,12 +71,15 @@ func writeSamples(dir string, force bool) error {
 		mode    fs.FileMode
 		content []byte
 	}{
-		{"kehai.toml", 0o600, config.Sample()},
+		{"kehai.toml", 0o600, settings.SampleFile()},
 		{"rules.toml", 0o666, []byte(rulefile.Default)},
 		{"issues.csv", 0o666, []byte(issuefile.SampleIssues)},
 		{"orders.csv", 0o666, []byte(issuefile.SampleOrders)},
 		{"participants.csv", 0o600, []byte(resumption.SampleShares)},
 	} {
+		if file.name == "rules.toml" && settings.IsPTS() { // it holds TSE's
+			continue
+		}
 		out, err := createFile(filepath.Join(dir, file.name), force, file.mode)
 		if err != nil {
 			return err

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"bytes"
 	"crypto/rand"
 	_ "embed"
 	"fmt"
@@ -15,6 +16,18 @@ func Sample() []byte {
 	for i, account := range Default().Accounts {
 		text = fmt.Appendf(text, "\n[[accounts]]\nuser = \"user%d\"\npassword = %q\nparticipant = %q\n#drop_copy = false\n",
 			i+1, rand.Text()[:maxPasswordBytes], account.Participant)
+	}
+	return text
+}
+
+// SampleFile is Sample for these settings' market. That of a PTS names no rule file.
+func (c *Config) SampleFile() []byte {
+	text := Sample()
+	if c.Market != TSE {
+		text = bytes.Replace(text, []byte(`#market = "tse"`), fmt.Appendf(nil, "market = %q", c.Market), 1)
+	}
+	if c.IsPTS() {
+		text = bytes.Replace(text, []byte(`rules = "rules.toml"`), []byte(`#rules = ""`), 1)
 	}
 	return text
 }

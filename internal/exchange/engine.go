@@ -25,6 +25,8 @@ type Options struct {
 	Plan feed.Plan
 	// Layout gives those of a split market's parts.
 	Layout parts.Layout
+	// Primary is followed by a PTS.
+	Primary Follower
 	// Halted halts every issue before any time passes.
 	Halted bool
 	// Reboot, if set, is done before any time passes. Its default times count from Clock.
@@ -71,6 +73,7 @@ type Engine struct {
 	folder *dayfiles.Folder
 	filed  filed
 
+	follower      Follower
 	primaryReadAt spec.Time // when this run last looked for the primary market's close
 }
 
@@ -106,7 +109,7 @@ func Open(options Options) (*Engine, error) {
 	if err != nil {
 		return nil, errors.Join(err, store.Close())
 	}
-	e.onNotice = options.OnNotice
+	e.onNotice, e.follower = options.OnNotice, options.Primary
 	return e, nil
 }
 

@@ -56,22 +56,52 @@ func (d *Day) ReadPrimary(source primary.Source) (prices []primary.Price, warnin
 
 var errNoPrimary = errors.New("only a PTS follows a primary market, and this exchange is not one")
 
-// FollowPrimary has the next batch store the primary market's prices, if it is time to look
-// for them. Call it after each Step. After an error the day's base prices stand.
-func (e *Engine) FollowPrimary(source primary.Source) (warnings []string, err error) {
-	if source.Path == "" || e.day.Primary != nil || e.pending.Primary != nil || e.day.nextPrimaryReading(e.primaryReadAt) > e.now {
-		return nil, nil
+// Follower is how an Engine follows the primary market. With no path it does not.
+type Follower struct {
+	Source primary.Source
+	// Report is told of every reading. After an error the base prices stand.
+	Report func(warnings []string, err error)
+}
+
+// FollowPrimary has the next batch store the primary market's prices, if it is time to look for them. Call it after each Step.
+func (e *Engine) FollowPrimary() {
+	if !e.follows() || e.day.Primary != nil || e.pending.Primary != nil || e.day.nextPrimaryReading(e.primaryReadAt) > e.now {
+		return
 	}
 	e.primaryReadAt = e.now
-	prices, warnings, err := e.day.ReadPrimary(source)
+	e.pending.Primary = e.takePrimary(e.day.ReadPrimary(e.follower.Source))
+}
+
+func (e *Engine) follows() bool { return e.follower.Source.Path != "" && e.day.IsPTS() }
+
+// takePrimary reports a reading, and returns its prices if they can be used.
+func (e *Engine) takePrimary(prices []primary.Price, warnings []string, err error) []primary.Price {
 	if err == nil {
 		err = e.checkPrimary(prices)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("at %.8s the primary market's prices cannot be taken, so the day's base prices stand: %w", e.now, err)
+		e.follower.Report(nil, fmt.Errorf("at %.8s of %v the primary market's prices cannot be taken, so the base prices stand: %w", e.now, e.day.Date, err))
+		return nil
 	}
-	e.pending.Primary = prices
-	return warnings, nil
+	e.follower.Report(warnings, nil)
+	return prices
+}
+
+// withPrimaryOn returns the day with what the primary market now says of a later one. That
+// covers a correction, a day that stopped before it had read the close, and days that were not run.
+func (e *Engine) withPrimaryOn(date spec.Date) *Day {
+	d := e.day
+	if !e.follows() {
+		return d
+	}
+	prices, warnings, err := e.follower.Source.ReadNext(primary.Day{Market: d.Market, Date: d.Date, Next: date, Issues: d.Issues})
+	if err != nil && date == d.NextDate {
+		if d.Primary != nil {
+			return d
+		}
+		prices, warnings, err = d.ReadPrimary(e.follower.Source)
+	}
+	return d.withPrimary(e.takePrimary(prices, warnings, err))
 }
 
 // AwaitsNight reports whether a night session is yet to open.

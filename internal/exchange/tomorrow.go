@@ -77,7 +77,7 @@ func (e *Engine) Bequeath(later *Day) error {
 	if err != nil {
 		return err
 	}
-	issues, err := e.day.issuesOn(later.Date, e.closings(), closed)
+	issues, err := e.withPrimaryOn(later.Date).issuesOn(later.Date, e.closings(), closed)
 	if err != nil {
 		return err
 	}
@@ -99,7 +99,7 @@ func Inherit(options *Options) (from spec.Date, err error) {
 	if err != nil || at == 0 || held && !options.Store.Afresh {
 		return 0, err
 	}
-	before := Options{Store: options.Store, Day: *day, Plan: options.Plan}
+	before := Options{Store: options.Store, Day: *day, Plan: options.Plan, Primary: options.Primary}
 	before.Day.Date, before.Store.Afresh = dates[at-1], false
 	e, err := Open(before)
 	if err != nil {

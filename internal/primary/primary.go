@@ -58,8 +58,21 @@ func (s Source) Read(day Day) (prices []Price, warnings []string, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	return r.prices()
+}
+
+// ReadNext is Read from the reference files of day.Next alone, which only a data folder has.
+func (s Source) ReadNext(day Day) (prices []Price, warnings []string, err error) {
+	r := reader{Source: s, Day: day, byCode: map[spec.IssueCode]Price{}}
+	if err := r.readReference(); err != nil {
+		return nil, nil, fmt.Errorf("%s gives no base prices of %v: %w", s.Path, day.Next, err)
+	}
+	return r.prices()
+}
+
+func (r *reader) prices() (prices []Price, warnings []string, err error) {
 	var missing table.Tally
-	for _, issue := range day.Issues {
+	for _, issue := range r.Issues {
 		if price, found := r.byCode[issue.Code]; found {
 			prices = append(prices, price)
 		} else {
@@ -67,9 +80,9 @@ func (s Source) Read(day Day) (prices []Price, warnings []string, err error) {
 		}
 	}
 	if len(prices) == 0 {
-		return nil, nil, fmt.Errorf("%s has none of the day's issues: name the files of the market that lists them", s.Path)
+		return nil, nil, fmt.Errorf("%s has none of the day's issues: name the files of the market that lists them", r.Path)
 	}
-	return prices, missing.Append(nil, "issues that "+s.Path+" lacks, whose base prices stand"), nil
+	return prices, missing.Append(nil, "issues that "+r.Path+" lacks, whose base prices stand"), nil
 }
 
 type reader struct {
@@ -102,10 +115,14 @@ func (r *reader) readFolder() error {
 	if err := r.readCloses(filepath.Join(r.Path, dayfiles.OHLCName), bytes.NewReader(set.Files[at].Content)); err != nil {
 		return err
 	}
-	next, err := dayfiles.In(nil, r.Path).Reference(r.Next)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil
+	if err := r.readReference(); !errors.Is(err, fs.ErrNotExist) {
+		return err
 	}
+	return nil
+}
+
+func (r *reader) readReference() error {
+	next, err := dayfiles.In(nil, r.Path).Reference(r.Next)
 	if err != nil {
 		return err
 	}

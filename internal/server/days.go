@@ -49,6 +49,7 @@ func (s *Server) engineOptions(day exchange.Day) exchange.Options {
 		Store: recovery.Options{Dir: settings.Data, Durability: recovery.Durability(settings.Durability), FS: s.options.FS},
 		Day:   day, Plan: settings.Network.Plan(), Layout: settings.Layout(), Watch: &s.watch, CheckpointBytes: int64(settings.CheckpointKiB) << 10,
 	}
+	options.Primary = exchange.Follower{Source: settings.PrimarySource(), Report: s.reportPrimary}
 	if s.polls() {
 		options.Store.Meanwhile = s.whileSyncing
 	}
@@ -227,13 +228,12 @@ func (s *Server) file(wall time.Time) {
 	}
 }
 
-func (s *Server) followPrimary() {
-	warnings, err := s.engine.FollowPrimary(s.options.Settings.PrimarySource())
+func (s *Server) reportPrimary(warnings []string, err error) {
 	for _, warning := range warnings {
 		s.log.Warn().Msg(warning)
 	}
 	if err != nil {
-		s.alarms.raise(alarmPrimary, err.Error()+". Once that is mended, use `kehai ctl load-primary`")
+		s.alarms.raise(alarmPrimary, err.Error())
 	}
 }
 

@@ -135,7 +135,7 @@ func (s *Server) followUp(wall time.Time, out *exchange.Output) {
 	if s.observed.market.Date != 0 {
 		s.observe(false)
 	}
-	s.followPrimary()
+	s.engine.FollowPrimary()
 	s.file(wall)
 }
 

@@ -65,6 +65,7 @@ func Run(ctx context.Context, options Options) (result Result, err error) {
 	s := &simulation{Options: options, capture: capture.NewWriter(options.Capture), notices: noticefile.NewWriter(options.Notices, records.CSV)}
 	day := exchange.Options{
 		Store: recovery.Options{Dir: options.Dir, Durability: recovery.Write, Afresh: true}, Day: options.Day, Plan: options.Plan, Layout: options.Layout, OnNotice: s.notice,
+		Primary: exchange.Follower{Source: options.Primary, Report: s.reportPrimary},
 	}
 	if s.result.Follows, err = exchange.Inherit(&day); err != nil {
 		return Result{}, err
@@ -104,7 +105,7 @@ func (s *simulation) play(ctx context.Context) error {
 		if _, err := s.engine.Tidy(); err != nil {
 			return err
 		}
-		s.followPrimary()
+		s.engine.FollowPrimary()
 		if err := errors.Join(s.record(out), s.failure, s.engine.File()); err != nil {
 			return err
 		}
@@ -122,8 +123,7 @@ func (s *simulation) play(ctx context.Context) error {
 	}
 }
 
-func (s *simulation) followPrimary() {
-	warnings, err := s.engine.FollowPrimary(s.Primary)
+func (s *simulation) reportPrimary(warnings []string, err error) {
 	for _, warning := range warnings {
 		s.Log.Warn().Msg(warning)
 	}
