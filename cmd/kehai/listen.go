@@ -58,7 +58,7 @@ func newListenCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&f.feed, "feed", "mbo", "the `FEED` to take: mbo, standard or itch")
+	flags.StringVar(&f.feed, "feed", "mbo", "the `FEED` to take: mbo, standard, itch, index or tostnet")
 	f.groups = addGroupsFlag(cmd, "the groups to join, such as 51,53-55, or 1,3-5 in Standard (default all that the exchange has)")
 	flags.BoolVar(&f.soup, "soup", false, "take ITCH over SoupBinTCP alone, with no multicast")
 	flags.DurationVar(&f.duration, "for", 0, "stop after this long, such as 30s (default until Ctrl-C)")
@@ -82,8 +82,10 @@ func newListenCommand() *cobra.Command {
 
 func (f *listenFlags) check(given func(flag string) bool) error {
 	switch {
-	case f.feed != "mbo" && !f.standard() && !f.itch():
-		return badInputf("--feed: there is no feed %q: write mbo, standard or itch", f.feed)
+	case f.feed != "mbo" && !f.standard() && !f.itch() && f.boardless() == 0:
+		return badInputf("--feed: there is no feed %q: write mbo, standard, itch, index or tostnet", f.feed)
+	case f.boardless() != 0 && (given("groups") || given("books") || given("issue") || f.inDrill):
+		return badInputf("--feed %s is one group with no books: leave out --groups, --books and --issue, and print its messages with --format", f.feed)
 	case f.soup && !f.itch():
 		return badInputf("--soup: only ITCH is served over SoupBinTCP: add --feed itch")
 	case f.itch() && given("reference"):
@@ -91,7 +93,7 @@ func (f *listenFlags) check(given func(flag string) bool) error {
 	case slices.Contains(*f.groups, feed.ReferenceGroup):
 		return badInputf("--groups: group %d is the reference data: leave it out, and add --reference DIR", feed.ReferenceGroup)
 	case slices.ContainsFunc(*f.groups, func(group uint8) bool {
-		return group < feed.FirstMBOGroup != f.standard() || feed.IsITCHGroup(group) != f.itch()
+		return group < feed.FirstMBOGroup != f.standard() || feed.IsITCHGroup(group) != f.itch() || feed.IsBoardlessGroup(group)
 	}):
 		return badInputf("--groups: %v are not all of the feed %s: --feed mbo has 51 to 68, --feed standard 1 to 18, and --feed itch 101 to 104", *f.groups, f.feed)
 	case !(f.drop >= 0 && f.drop <= 1):
@@ -193,6 +195,8 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 	case f.inDrill:
 		responder = newResponder(&handler)
 	case !given("format") || f.books == "-":
+	case f.boardless() != 0:
+		events = newMessagePrinter(cmd.OutOrStdout(), *f.format, abort, &handler)
 	case f.standard():
 		events = newBoardPrinter(cmd.OutOrStdout(), *f.format, abort, &handler)
 	default:
@@ -218,7 +222,7 @@ func (f *listenFlags) run(cmd *cobra.Command) error {
 		logger(cmd).Info().Int("groups", len(*f.groups)).Str("server", itchAddresses(market, (*f.groups)[0])).Msg("following SoupBinTCP")
 	case f.itch():
 		news.joined(sub, itchAddresses(market, (*f.groups)[0]))
-	case f.standard():
+	case f.standard(), f.boardless() != 0:
 		news.joined(sub, strings.Join(settings.Network.DialAddresses(config.StandardRecovery), ","))
 	default:
 		news.joined(sub, subscription.Server)
@@ -283,7 +287,9 @@ func (f *listenFlags) subscription(settings *config.Config) subscriber.Config {
 	if !f.strict && !settings.Strict {
 		c.Digests.Server = strings.Join(network.DialAddresses(config.HTTP), ",")
 	}
-	if c.Groups == nil && f.standard() {
+	if f.boardless() != 0 {
+		c.Groups = []uint8{f.boardless()}
+	} else if c.Groups == nil && f.standard() {
 		c.Groups = feed.StandardGroups()
 	} else if c.Groups == nil {
 		c.Groups = feed.MBOGroups()

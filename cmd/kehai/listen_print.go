@@ -12,6 +12,7 @@ import (
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/subscriber"
+	"github.com/kehai/kehai/internal/packettext"
 	"github.com/kehai/kehai/internal/records"
 	"github.com/kehai/kehai/spec"
 )
@@ -33,6 +34,7 @@ const (
 type eventPrinter struct {
 	mu    sync.Mutex // rows come from the subscriber, and flushes from a timer
 	rows  *records.Writer
+	text  *packettext.Writer // in place of rows, for a feed with no books
 	abort func(error)
 	image book.Transaction
 	only  spec.IssueCode // zero for every issue
@@ -116,7 +118,7 @@ func (p *eventPrinter) flush() {
 	if p != nil {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		p.check(p.rows.Flush())
+		p.check(p.flushOutput())
 	}
 }
 

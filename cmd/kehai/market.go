@@ -43,6 +43,8 @@ type marketFlags struct {
 	feeds    []string
 	holidays string
 	groups   string
+
+	constituents string
 }
 
 func addMarketFlags(cmd *cobra.Command, untilUsage string) *marketFlags {
@@ -53,6 +55,7 @@ func addMarketFlags(cmd *cobra.Command, untilUsage string) *marketFlags {
 	flags.StringVar(&m.primary, "primary", "", "take the PTS's base prices from this `PATH`: the primary market's ohlc.csv, or its data folder")
 	flags.StringArrayVar(&m.issues, "issues", nil, "an issue `FILE`; repeat it to join several on the code (default: a built-in market)")
 	flags.StringVar(&m.rules, "rules", "", "a `FILE` of the venue's ticks, limits and hours (default: TSE's)")
+	flags.StringVar(&m.constituents, "constituents", "", "publish the indices whose constituents this `FILE` lists")
 	flags.StringVar(&m.orders, "orders", "", "play this order `FILE`: a table, or a capture of an MBO feed")
 	m.flow = addParsedFlag(cmd, "flow", "RATE", "generate this many orders a second of market time; the name of a --day will also do", parseFlow)
 	m.day = addParsedFlag(cmd, "day", "NAME", fmt.Sprintf("the kind of day that the flow makes: %s (at %d a second, unless --flow says)", flow.DayNames, flow.DefaultPerSecond), flow.ParseDay)
@@ -121,6 +124,9 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 	}
 	if day.Origin, err = digestFiles(settings.Issues); err != nil {
 		return loaded, badInput(err)
+	}
+	if err := m.loadConstituents(settings, &day); err != nil {
+		return loaded, err
 	}
 	if m.orders != "" {
 		limits := orderLimits(settings)

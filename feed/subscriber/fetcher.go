@@ -83,7 +83,7 @@ func (f *fetcher) fetch(ctx context.Context, request Request) {
 	case request.Snapshot:
 		at, err := f.market.Image(ctx, request.Date, request.Group, each)
 		result = Result{Err: err, Date: at.Day, Epoch: uint32(at.Reboots), Next: uint64(at.Next)}
-	case request.Group < feed.FirstMBOGroup:
+	case hasStandardFraming(request.Group):
 		result = f.fetchStandard(ctx, request, func(message standard.Message) error { return each(message) })
 	default:
 		result.Err = f.market.Packets(ctx, request.Date, request.Group, uint8(request.Epoch), uint32(request.First), int(request.Count),

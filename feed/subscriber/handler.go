@@ -31,6 +31,10 @@ type Handler struct {
 	// board of its own, which may be older than the issue's. One that both lines lose is lost.
 	Unnumbered func(group uint8, kind standard.Type, b *standard.Board)
 
+	// Message gets each message of feed.IndexGroup and feed.ToSTNeTGroup once and in order, but for
+	// control messages. Name those groups in the Config. The indices begin from now, and ToSTNeT with its day.
+	Message func(group uint8, m standard.Message)
+
 	// Reference gets a day's whole reference data, the next day's too, and gets it
 	// again whenever it has changed. It may be kept, but not changed.
 	Reference func(*spec.Reference)

@@ -135,6 +135,8 @@ func NewMachine(groups []uint8, limits Limits, handler Handler) (*Machine, error
 		case feed.IsITCHGroup(group):
 			s.itch = &itchFormat{stats: &s.stats, handler: &handler, names: sessionNames{current: &s.next}}
 			s.format, s.held.usualBytes = s.itch, usualITCHBytes
+		case feed.IsBoardlessGroup(group):
+			s.format, s.held.usualBytes = &boardlessFormat{stats: &s.stats, handler: &handler}, standard.BoardBytes
 		case group < feed.FirstMBOGroup:
 			s.format, s.held.usualBytes = newStandardFormat(&s.stats, &handler, limits), standard.BoardBytes
 		default:

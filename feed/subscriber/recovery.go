@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -398,7 +397,7 @@ func (s *stream) fail(now time.Duration, c *call, err error) {
 	s.failure = err
 	s.failures++
 	s.retryAt = now + backoff(s.failures)
-	if c.purpose == verify && s.day == 0 && s.stats.Group < feed.FirstMBOGroup {
+	if c.purpose == verify && s.day == 0 && hasStandardFraming(s.stats.Group) {
 		s.verifyAt = now + verifyPause // only the server knows Standard's date
 	}
 

@@ -219,6 +219,11 @@ func (s *stream) adoptSnapshot(now time.Duration, next position, date spec.Date)
 	if next.epoch == s.next.epoch && s.unsynced != Reset {
 		from = max(from, s.next.sequence, s.delivered)
 	}
+	// No snapshot stands in for ToSTNeT's trades, so a day's first is only a reason to fetch them all.
+	fetchAll := s.stats.Group == feed.ToSTNeTGroup && from == 1 && next.sequence > 1 && s.unsynced != TooFarBehind
+	if fetchAll {
+		next.sequence = 1
+	}
 	if next.sequence > from {
 		s.skipped = Range{next.epoch, from, next.sequence - from}
 	}
@@ -226,7 +231,7 @@ func (s *stream) adoptSnapshot(now time.Duration, next position, date spec.Date)
 		s.stats.Missed += s.skipped.Count
 	}
 	s.stats.Snapshots++
-	s.snapshotAt, s.newEpoch = now+snapshotPause, false
+	s.snapshotAt, s.newEpoch = now+snapshotPause, fetchAll
 	s.format.adopt()
 	s.moveTo(now, next)
 	if s.delivered = from; next.sequence >= from {

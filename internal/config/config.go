@@ -36,6 +36,8 @@ type Config struct {
 	Holidays      string `toml:"holidays"`  // empty means the built-in calendar
 	KeepDays      int    `toml:"keep_days"` // zero keeps all
 	Groups        string `toml:"groups"`    // that this process serves; empty for all
+	// Constituents names the file that defines indices. Empty means none.
+	Constituents string `toml:"constituents"`
 	// Participants names the file of shares that a resumption is judged by.
 	Participants string   `toml:"participants"`
 	Webhooks     []string `toml:"webhooks"` // URLs that are sent every public notice

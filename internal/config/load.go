@@ -34,7 +34,7 @@ func Load(path string) (Config, error) {
 		}
 		return filepath.Join(filepath.Dir(path), name)
 	}
-	for _, name := range []*string{&c.Data, &c.Primary, &c.Holidays, &c.Rules, &c.Participants, &c.Certificates, &c.TLS.Certificate, &c.TLS.Key, &c.TLS.CA} {
+	for _, name := range []*string{&c.Data, &c.Primary, &c.Holidays, &c.Rules, &c.Constituents, &c.Participants, &c.Certificates, &c.TLS.Certificate, &c.TLS.Key, &c.TLS.CA} {
 		if *name != "" {
 			*name = beside(*name)
 		}

@@ -35,5 +35,5 @@ func closeFiles(date spec.Date, day *eod.Day) []File {
 	if day.Settlement.Day != 0 {
 		return []File{ohlc.file(), differences.file(), settlementFile(date, day)}
 	}
-	return []File{ohlc.file(), differences.file()}
+	return append([]File{ohlc.file(), differences.file()}, indexFiles(day)...)
 }

@@ -39,7 +39,7 @@ type series struct {
 
 var (
 	referenceSeries = series{"reference-", []string{IssuesName, BasePricesName, GroupsName}}
-	closeSeries     = series{"edition-", []string{OHLCName, DifferencesName, SettlementName}}
+	closeSeries     = series{"edition-", []string{OHLCName, DifferencesName, IndicesName, IndexDifferencesName, SettlementName}}
 )
 
 func (s series) folder(number int) string { return s.prefix + strconv.Itoa(number) }

@@ -123,7 +123,7 @@ func (f *Folder) CompareClose(date spec.Date, m *Manifest, day *eod.Day) error {
 	for _, file := range closeFiles(date, day) {
 		switch path := f.path(date, m.Path(file.Name)); {
 		case slices.Contains(m.Files, file.Entry()):
-		case file.Name == DifferencesName:
+		case file.Name == DifferencesName, file.Name == IndexDifferencesName:
 			return fmt.Errorf("%s %w", path, ErrOtherDifferences)
 		default:
 			return fmt.Errorf("%s is not what the stored trades give", path)

@@ -18,15 +18,17 @@ import (
 
 // The names of the files.
 const (
-	IssuesName      = "issues.csv"
-	BasePricesName  = "base_prices.csv"
-	GroupsName      = "groups.csv"
-	OHLCName        = "ohlc.csv"
-	DifferencesName = "differences.csv"
-	SettlementName  = "settlement.csv" // only a PTS has it
-	ManifestName    = "manifest.json"
-	SumsName        = "SHA256SUMS"
-	correctionsName = "corrections.csv"
+	IssuesName           = "issues.csv"
+	BasePricesName       = "base_prices.csv"
+	GroupsName           = "groups.csv"
+	OHLCName             = "ohlc.csv"
+	DifferencesName      = "differences.csv"
+	SettlementName       = "settlement.csv" // only a PTS has it
+	IndicesName          = "indices.csv"
+	IndexDifferencesName = "index_differences.csv"
+	ManifestName         = "manifest.json"
+	SumsName             = "SHA256SUMS"
+	correctionsName      = "corrections.csv"
 )
 
 const (
@@ -109,6 +111,9 @@ func ParseManifest(content []byte, date spec.Date) (*Manifest, error) {
 		i := slices.IndexFunc(m.Files, func(e Entry) bool { return e.Name == name })
 		if i < 0 && name == SettlementName {
 			continue
+		}
+		if i < 0 && (name == IndicesName || name == IndexDifferencesName) {
+			continue // the day has no indices
 		}
 		if i < 0 {
 			return nil, fmt.Errorf("it does not list %s", name)

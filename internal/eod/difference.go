@@ -93,20 +93,24 @@ func (t *tally) differences() (found []Difference) {
 		if cells[0][i] == corrected || sent[i] == corrected { // digits that the feed has no room for are no difference
 			continue
 		}
-		// A cause is named if the figure is wrong until it is put right. Where none
-		// is, as when two hid the same high, those that bear on the figure are.
-		var needed, bearing Causes
-		for cause := Reboot; cause <= Cancelled; cause <<= 1 {
-			if cells[allCauses&^cause][i] != corrected {
-				needed |= cause
-			}
-			for others := range allCauses + 1 {
-				if cells[others][i] != cells[others|cause][i] {
-					bearing |= cause
-				}
-			}
-		}
-		found = append(found, Difference{field, sent[i], corrected, cmp.Or(needed, bearing)})
+		found = append(found, Difference{field, sent[i], corrected, causesOf(func(c Causes) string { return cells[c][i] })})
 	}
 	return found
+}
+
+// causesOf explains a figure, given as it is with any set of causes put right. A cause is named if the figure is
+// wrong until it is put right. Where none is, as when two hid the same high, those that bear on the figure are.
+func causesOf(figure func(corrected Causes) string) Causes {
+	var needed, bearing Causes
+	for cause := Reboot; cause <= Cancelled; cause <<= 1 {
+		if figure(allCauses&^cause) != figure(allCauses) {
+			needed |= cause
+		}
+		for others := range allCauses + 1 {
+			if figure(others) != figure(others|cause) {
+				bearing |= cause
+			}
+		}
+	}
+	return cmp.Or(needed, bearing)
 }

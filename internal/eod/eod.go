@@ -16,6 +16,7 @@ import (
 // Day is the corrected whole day.
 type Day struct {
 	Issues    []Issue     // sorted by code
+	Indices   []Index     // set by AddIndices
 	Cancelled []trades.ID // the trades that were taken out, sorted
 	Unknown   []trades.ID // cancellations that name no trade of the day, sorted
 

@@ -62,6 +62,7 @@ type head struct {
 
 	Boardless []publisher.BoardlessPlace `json:"boardless,omitempty"`
 	ITCH      []byte                     `json:"itch,omitempty"`
+	Indices   *savedIndices              `json:"indices,omitempty"`
 }
 
 // draft is a checkpoint that is being gathered while matching goes on.
@@ -167,6 +168,7 @@ func (c *Core) head() head {
 		ReferenceEdition: c.references.Edition, NextIssues: c.nextIssues,
 	}
 	h.Boardless, h.ITCH = c.feeds.boardless.places(), c.feeds.saveITCH()
+	h.Indices = c.indices.save()
 	for _, login := range c.logins {
 		h.NextNotices = append(h.NextNotices, login.run.First)
 	}
@@ -230,7 +232,7 @@ func restoreCore(parts [][]byte) (*Core, error) {
 	if err := errors.Join(c.feeds.mbo.UnmarshalBinary(parts[mboPart]), c.ledger.UnmarshalBinary(parts[ledgerPart])); err != nil {
 		return nil, err
 	}
-	if err := c.feeds.boardless.restore(h.Boardless); err != nil {
+	if err := errors.Join(c.feeds.boardless.restore(h.Boardless), c.indices.restore(h.Indices)); err != nil {
 		return nil, err
 	}
 	if c.feeds.itch != nil {

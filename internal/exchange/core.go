@@ -32,6 +32,7 @@ type Core struct {
 	timetable timetable
 	matcher   *match.Matcher
 	feeds     *feeds
+	indices   *indices
 	ledger    *gateway.Ledger
 	roster    roster
 	session   Session
@@ -73,6 +74,9 @@ func newCore(day *Day) (c *Core, err error) {
 	if c.matcher, err = match.New(c.day.matcherConfig(), (*sink)(c)); err != nil {
 		return nil, err
 	}
+	if c.indices, err = newIndices(day); err != nil {
+		return nil, err
+	}
 	c.reviseReferences(1)
 	c.feeds, err = newFeeds(day)
 	return c, err
@@ -89,7 +93,9 @@ func (c *Core) Day() *Day { return c.day }
 func (c *Core) Now() spec.Time { return c.now }
 
 // NextTimer returns when something next happens by itself, or spec.Never.
-func (c *Core) NextTimer() spec.Time { return min(c.timetable.next(), c.matcher.NextTimer()) }
+func (c *Core) NextTimer() spec.Time {
+	return min(c.timetable.next(), c.matcher.NextTimer(), c.nextValuation().at)
+}
 
 // Phase returns the part of the trading day.
 func (c *Core) Phase() spec.Phase { return c.matcher.Phase() }
@@ -190,8 +196,15 @@ func (c *Core) applyCommand(command *order.Command) {
 	c.cause = nil
 }
 
-// advance does the feed's duties up to a time, each after what the market did by then.
 func (c *Core) advance(to spec.Time) {
+	if c.indices != nil {
+		c.advanceIndices(to)
+	}
+	c.doDuties(to)
+}
+
+// doDuties does the feed's duties up to a time, each after what the market did by then.
+func (c *Core) doDuties(to spec.Time) {
 	for ; len(c.timetable) > 0 && c.timetable[0].at <= to; c.timetable = c.timetable[1:] {
 		c.now = c.timetable[0].at
 		c.matcher.Advance(c.now)
@@ -251,6 +264,9 @@ func (c *Core) noteProgress(p FileProgress) error {
 func (s *sink) Transaction(issue int, tx *book.Transaction) {
 	if s.feeds.publish(issue, tx); s.feeds.itch != nil && tx.HasStatus {
 		(*Core)(s).relistOnITCH(issue, tx.Time)
+	}
+	if s.indices != nil {
+		(*Core)(s).priceIndices(issue, tx)
 	}
 	if tx.HasSummary {
 		s.matches.add(issue, tx.Events)

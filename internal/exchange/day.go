@@ -12,6 +12,7 @@ import (
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/calendar"
 	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/index"
 	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/primary"
 	"github.com/kehai/kehai/spec"
@@ -33,6 +34,10 @@ type Day struct {
 	// Origin identifies the issue files that this day, or an earlier one that it follows from, was begun with.
 	Origin string   `json:"origin,omitempty"`
 	Staged []Staged `json:"staged,omitempty"` // in order of date
+
+	// Constituents are a setting, and are not stored. Indices follow from them and from the day before.
+	Constituents *index.Table  `json:"-"`
+	Indices      []index.Index `json:"indices,omitempty"`
 
 	Settlement eod.Settlement `json:"settlement,omitzero"` // on a PTS
 	// Primary is what the primary market's close of this day leaves to a PTS, once that has been read.

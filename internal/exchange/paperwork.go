@@ -23,6 +23,7 @@ type filed struct {
 // because the evening's reference data comes from the files that are made then.
 // On a PTS it also stops wherever FollowPrimary may read.
 func (e *Engine) Reach(t spec.Time) spec.Time {
+	t = min(t, e.indexReach())
 	if e.day.IsPTS() {
 		t = min(t, e.day.nextPrimaryReading(e.now))
 	}

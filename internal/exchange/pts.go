@@ -99,7 +99,7 @@ func checkLaterMarket(options *Options, date spec.Date) error {
 // Figures computes the day's end-of-day figures from its stored trades, but for those cancelled.
 func (d *Day) Figures(log trades.Log, cancelled ...trades.ID) (*eod.Day, error) {
 	if !d.IsPTS() {
-		return eod.Compute(log, d.Codes(), cancelled...)
+		return d.figuresWithIndices(log, cancelled...)
 	}
 	// ITCH sends trades and no totals, so a reboot leaves nothing to correct.
 	figures, err := eod.Compute(log.WithoutFeedEvents(), d.Codes(), cancelled...)

@@ -85,6 +85,7 @@ func (c *Core) rebootTo(from Numbers, op *Operation, sessionInDoubt bool) error 
 			}
 		}
 		c.record(trades.Event{Kind: trades.Reboot})
+		c.indices.reboot()
 		if err = c.feeds.reboot(from, c.now, op.WithholdClearing); c.Communicating() {
 			c.out.Maintain = !c.muted
 			c.feeds.signalAll(mbo.CommunicationStart, standard.CommunicationStart, c.now)

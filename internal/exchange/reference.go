@@ -134,6 +134,7 @@ func (c *Core) changeIssues(op *Operation) {
 		index := day.indexOf(issue.Code)
 		day.Issues[index] = day.Market.Adopt(issue)
 		_ = c.matcher.Relist(index, issue) // it has been checked
+		c.rebaseIndices(index)
 		c.announce(index, standard.Issues|standard.BasePrices)
 	}
 	c.reviseReferences(c.references.Edition + 1)

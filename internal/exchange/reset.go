@@ -36,7 +36,13 @@ func (c *Core) restart(r *restart) error {
 	} else {
 		c.feeds.abandonITCH()
 	}
-	return c.feeds.reset(r.Numbers, c.now, c.matcher.Snapshot)
+	return c.resetTo(r.Numbers)
+}
+
+func (c *Core) resetTo(from Numbers) error {
+	err := c.feeds.reset(from, c.now, c.matcher.Snapshot)
+	c.sendIndices()
+	return err
 }
 
 // nextNumbers returns where the feeds begin again after a reset of a running exchange.
@@ -55,7 +61,7 @@ func (c *Core) checkReset(*Operation) error {
 
 func (c *Core) resetFeed(*Operation) {
 	c.feeds.abandonITCH()
-	if err := c.feeds.reset(c.nextNumbers(), c.now, c.matcher.Snapshot); err != nil {
+	if err := c.resetTo(c.nextNumbers()); err != nil {
 		panic(err) // checkReset has made sure of the numbers
 	}
 }

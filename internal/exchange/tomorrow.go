@@ -83,7 +83,7 @@ func (e *Engine) Bequeath(later *Day) error {
 	}
 	later.Issues = issues
 	_, later.Staged = e.day.stagedFor(later.Date)
-	return nil
+	return e.carryIndices(later)
 }
 
 // Inherit has a day that its data folder does not hold yet follow from the last
@@ -128,7 +128,7 @@ func (e *Engine) HandDown(later *Day) (from spec.Date, err error) {
 	}
 	if staged, beyond := e.day.stagedFor(later.Date); staged == nil && e.day.Origin != later.Origin {
 		later.Staged = beyond
-		return 0, nil
+		return 0, e.carryIndices(later)
 	}
 	return e.day.Date, e.Bequeath(later)
 }

@@ -29,6 +29,8 @@ func (c *content) read(m standard.Message) (err error) {
 	switch {
 	case c.Type.IsBoard():
 		c.changes, err = c.board.Apply(m)
+	case c.Type == standard.IndexValues:
+		err = checkIndices(m)
 	case c.Type.IsReference():
 		c.entry, err = m.Describe(&c.listing)
 	case c.Type.IsControl():
@@ -72,6 +74,8 @@ func (w *Writer) WriteMessage(captured spec.Time, m standard.Message) (err error
 			err = w.writeBasePrice(c)
 		case c.Type.IsReference() && id == "MG":
 			err = w.writeGroups(c)
+		case c.Type == standard.IndexValues && id == "4I":
+			err = w.writeIndex(c, tag)
 		case c.Type.IsControl() && id == "LC":
 			err = w.writeControl(c)
 		default:
@@ -96,7 +100,7 @@ var boardTags = func() map[string][]standard.Parts {
 
 var typeWords = map[standard.Type]string{
 	standard.Realtime: "realtime", standard.Backup: "backup", standard.AllDay: "all-day",
-	standard.RegularReference: "regular", standard.SpecialReference: "special",
+	standard.RegularReference: "regular", standard.SpecialReference: "special", standard.IndexValues: "index",
 }
 
 func typeWord(t standard.Type) string {

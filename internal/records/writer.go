@@ -172,6 +172,18 @@ func (w *Writer) Price(price spec.Price) {
 	w.quoteIfJSON()
 }
 
+// Decimal writes digits with perhaps a sign and a point, which Text would guard as a formula. It is a string in JSON.
+func (w *Writer) Decimal(number string) {
+	if number == "" {
+		w.Empty()
+		return
+	}
+	w.begin()
+	w.quoteIfJSON()
+	w.buffer = append(w.buffer, number...)
+	w.quoteIfJSON()
+}
+
 // Time writes the time of day as HH:MM:SS.ffffff, and the zero Time as Empty.
 func (w *Writer) Time(at spec.Time) {
 	if at <= 0 {

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"math/big"
 	"regexp"
 	"strconv"
 	"strings"
@@ -74,6 +75,35 @@ func (r *Reader) Price(column int) (spec.Price, error) {
 		return 0, r.Errorf(column, "is not a possible price: write yen with no sign, at most 10 digits and 4 decimals")
 	}
 	return price, nil
+}
+
+// Decimal reads a number of any size and any number of decimals, exactly.
+func (r *Reader) Decimal(column int) (*big.Rat, error) {
+	text, negative, err := r.decimal(column, false)
+	if err != nil {
+		return nil, err
+	}
+	value, ok := new(big.Rat).SetString(text)
+	if !ok {
+		return nil, r.Errorf(column, "is not a number: write digits, such as 1200")
+	}
+	if negative {
+		value.Neg(value)
+	}
+	return value, nil
+}
+
+// Fraction is Decimal for a share of a whole, which may be a percentage. In 1.000 the mark cannot be for thousands.
+func (r *Reader) Fraction(column int) (*big.Rat, error) {
+	text, isPercentage := strings.CutSuffix(r.bare(column), "%")
+	if text = strings.Replace(strings.TrimSpace(text), ",", ".", 1); !plainNumber.MatchString(text) {
+		return r.Decimal(column)
+	}
+	value, _ := new(big.Rat).SetString(dropBinaryNoise(text)) // it has been checked
+	if isPercentage {
+		value.Quo(value, big.NewRat(100, 1))
+	}
+	return value, nil
 }
 
 // decimal gives a cell as digits with perhaps a decimal point.

@@ -10,10 +10,11 @@ import (
 )
 
 // Visitor takes the records in the order in which they were made. What it is
-// given is valid only during the call. Either function may be nil.
+// given is valid only during the call. Any function may be nil.
 type Visitor struct {
 	Fill  func(*Fill) error
 	Event func(Event) error
+	Mark  func(Mark) error
 }
 
 // Log is a day's records, wherever they are read from. Each call reads them from the start.
@@ -56,7 +57,7 @@ func (log Log) WithoutFeedEvents() Log {
 
 func (log Log) without(unwanted func(Kind) bool) Log {
 	return func(v Visitor) error {
-		return log(Visitor{Fill: v.Fill, Event: func(event Event) error {
+		return log(Visitor{Fill: v.Fill, Mark: v.Mark, Event: func(event Event) error {
 			if unwanted(event.Kind) || v.Event == nil {
 				return nil
 			}
@@ -75,6 +76,12 @@ func (v Visitor) Reader() func(record []byte) error {
 			}
 			fill.decode(record)
 			return v.Fill(&fill)
+		}
+		if mark, isMark := decodeMark(record); isMark {
+			if v.Mark == nil {
+				return nil
+			}
+			return v.Mark(mark)
 		}
 		event, known := decodeEvent(record)
 		if !known {

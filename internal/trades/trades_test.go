@@ -91,6 +91,7 @@ func FuzzRecord(f *testing.F) {
 				again[3] |= record[3] &^ 3 // flags that have no meaning yet
 				return nil
 			},
+			Mark:  func(m Mark) error { again = m.Append(nil); return nil },
 			Event: func(e Event) error { again = e.Append(nil); return nil },
 		}.Reader()(record)
 		if err == nil {
