@@ -224,7 +224,7 @@ func (c *Core) advanceIndices(to spec.Time) {
 // sendIndices sends the latest values, if there are any.
 func (c *Core) sendIndices() {
 	x := c.indices
-	if x == nil || x.Session == 0 || c.now > c.day.End() {
+	if x == nil || x.Session == 0 || !c.Communicating() {
 		return
 	}
 	var flag standard.Finality
