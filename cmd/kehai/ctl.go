@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -107,7 +108,7 @@ func newCtlCommand() *cobra.Command {
 	cmd.PersistentFlags().StringArrayVar(&target.data, "data", nil, "the exchange's data `DIR`; of several replicas', the leader is found (default kehai-data)")
 	cmd.PersistentFlags().StringVar(&target.config, "config", "", "take the data folder from this TOML `FILE`")
 	cmd.AddCommand(newStatusCommand(&target), newTokenCommand(&target), newAuditCommand(&target), newNoticeCommand(&target))
-	for _, action := range append(exchange.Actions(), exchange.PTSActions()...) {
+	for _, action := range slices.Concat(exchange.Actions(), exchange.PTSActions(), exchange.ToSTNeTActions()) {
 		cmd.AddCommand(newActionCommand(&target, action))
 	}
 	cmd.AddCommand(newReplicaChangeCommands(&target)...)
@@ -157,6 +158,9 @@ func refusedAsBadInput(err error) error {
 
 // addActionFlags adds the flags of the operation's own action. Most need no completion.
 func addActionFlags(cmd *cobra.Command, op *exchange.Operation) completion {
+	if op.IsToSTNeT() {
+		return addToSTNeTFlags(cmd, op)
+	}
 	flags := cmd.Flags()
 	switch op.Action {
 	case exchange.LoadIssues:

@@ -39,12 +39,17 @@ func newEODCommand() *cobra.Command {
 		} else if err != nil {
 			return err
 		}
-		if closing.Early {
+		if closing.Early || closing.ToSTNeT.Early {
 			logger(cmd).Warn().Msg("the day did not reach its close: if it goes on, the close makes the next edition")
 		}
 		if cancel != nil && closing.BegunNext != 0 {
 			logger(cmd).Warn().Stringer("date", closing.BegunNext).Stringer("corrected_close", closing.Figures.Whole(*issue).Close).
 				Msg("the next day has begun, and keeps its base price unless `kehai ctl change-issues` changes it")
+		}
+		if t := closing.ToSTNeT; t.Edition > 0 {
+			if _, err := fmt.Fprintf(cmd.OutOrStdout(), "%v: ToSTNeT's edition %d, %d trades\n", closing.Date, t.Edition, t.Trades); err != nil || closing.Figures == nil {
+				return err
+			}
 		}
 		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%v: edition %d, %d issues, %d cancelled trades\n",
 			closing.Date, closing.Edition, len(closing.Figures.Issues), len(closing.Figures.Cancelled))

@@ -44,7 +44,8 @@ type marketFlags struct {
 	holidays string
 	groups   string
 
-	constituents string
+	constituents  string
+	tostnetTrades string
 }
 
 func addMarketFlags(cmd *cobra.Command, untilUsage string) *marketFlags {
@@ -57,6 +58,7 @@ func addMarketFlags(cmd *cobra.Command, untilUsage string) *marketFlags {
 	flags.StringVar(&m.rules, "rules", "", "a `FILE` of the venue's ticks, limits and hours (default: TSE's)")
 	flags.StringVar(&m.constituents, "constituents", "", "publish the indices whose constituents this `FILE` lists")
 	flags.StringVar(&m.orders, "orders", "", "play this order `FILE`: a table, or a capture of an MBO feed")
+	flags.StringVar(&m.tostnetTrades, "tostnet-trades", "", "play this `FILE` of trades on ToSTNeT")
 	m.flow = addParsedFlag(cmd, "flow", "RATE", "generate this many orders a second of market time; the name of a --day will also do", parseFlow)
 	m.day = addParsedFlag(cmd, "day", "NAME", fmt.Sprintf("the kind of day that the flow makes: %s (at %d a second, unless --flow says)", flow.DayNames, flow.DefaultPerSecond), flow.ParseDay)
 	flags.Uint64Var(&m.seed, "seed", 1, "the same `N` gives the same flow")
@@ -139,7 +141,8 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 	}
 	loaded.day, loaded.script = day, exchange.ScriptConfig{OrderFile: m.orders, Limits: orderLimits(settings), Seed: m.seed}
 	loaded.script.FlowDay, loaded.script.FlowPerSecond = choice.day, choice.perSecond
-	return loaded, nil
+	err = m.loadToSTNeT(settings, &loaded)
+	return loaded, err
 }
 
 // marketDay returns a day of the chosen market, as yet with no date or issues.

@@ -48,6 +48,7 @@ func newServeCommand() *cobra.Command {
 	reboot := flags.Bool("reboot", false, "begin with a reboot: resting orders are invalidated, and trades stand")
 	rebootOp := &exchange.Operation{Action: order.Reboot.String()}
 	addRebootFlags(cmd, rebootOp)
+	takeAuctionFlags := addAuctionFlags(cmd)
 	check := flags.Bool("check", false, "check the settings and files, and exit")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -57,6 +58,7 @@ func newServeCommand() *cobra.Command {
 			return err
 		}
 		settings.Data, settings.Durability = cmp.Or(*data, settings.Data), cmp.Or(config.Durability(*durability), settings.Durability)
+		takeAuctionFlags(&settings)
 		settings.Strict, settings.BusyPoll = settings.Strict || *strict, settings.BusyPoll || *busyPoll
 		if settings.Certificates = cmp.Or(*certificates, settings.Certificates); flags.Changed("replicas") {
 			settings.Replicas = *replicas
@@ -67,6 +69,9 @@ func newServeCommand() *cobra.Command {
 		live := !start.given && cmp.Or(*speed, 1) == 1
 		loaded, err := market.load(&settings, live)
 		if err != nil {
+			return err
+		}
+		if err := checkOnlyToSTNeT(&settings, *halted || *reboot); err != nil {
 			return err
 		}
 		day, now := loaded.day, spec.TimeOf(time.Now())

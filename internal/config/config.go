@@ -50,6 +50,7 @@ type Config struct {
 	TLS      TLS        `toml:"tls"`
 	Limits   Limits     `toml:"limits"`
 	Load     Protection `toml:"load"`
+	ToSTNeT  ToSTNeT    `toml:"tostnet"`
 	Accounts []Account  `toml:"accounts"`
 	Parts    []Part     `toml:"parts"` // none unless the market is split
 }
@@ -123,6 +124,7 @@ func Default() Config {
 			QueueWaitMS: 1000, AlarmOrders: 10_000, ThrottleOrders: 50_000, ThrottleAfterMS: 5000,
 			ThrottledOrdersPerSecond: 1000, LiftAfterMS: 5000, CapacityPerMinute: 120_000_000,
 		},
+		ToSTNeT: defaultToSTNeT(),
 		Accounts: []Account{
 			{User: "demo1", Password: "kehai1", Participant: "A"},
 			{User: "demo2", Password: "kehai2", Participant: "B"},

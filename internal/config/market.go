@@ -18,7 +18,7 @@ const (
 )
 
 // Markets lists the values of the setting market.
-func Markets() []string { return []string{TSE, PTSJ, PTSX, PTSU} }
+func Markets() []string { return []string{TSE, PTSJ, PTSX, PTSU, ToSTNeTName} }
 
 // The editions of the PTS's hours and settlement.
 const (

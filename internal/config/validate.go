@@ -40,14 +40,14 @@ func (c *Config) Validate() error {
 		return bad("issues", "has an empty name: name an issue file, or take it out")
 	case c.Durability != Sync && c.Durability != Write && c.Durability != Replicated:
 		return bad("durability", `%q is not known: write "sync", "write" or "replicated"`, c.Durability)
-	case len(c.Feeds) == 0 || slices.ContainsFunc(c.Feeds, func(name string) bool { return name != "mbo" && name != "standard" }):
-		return bad("feeds", `%q is not a list of feeds: write "mbo", "standard" or both`, c.Feeds)
+	case len(c.Feeds) == 0 || slices.ContainsFunc(c.Feeds, func(name string) bool { return name != "mbo" && name != "standard" && name != ToSTNeTName }):
+		return bad("feeds", `%q is not a list of feeds: write "mbo", "standard" or both, and "tostnet" if it is wanted`, c.Feeds)
 	}
 	return cmp.Or(inRange("keep_days", c.KeepDays, 0, 100_000), inRange("disk_timeout_ms", c.DiskTimeoutMS, 100, 3_600_000),
 		inRange("checkpoint_kib", c.CheckpointKiB, 0, 1<<30),
 		validateReplicas(c.Replicas),
 		c.Network.validate(), c.HTTP.validate(), validateWebhooks(c.Webhooks), c.Limits.validate(), c.Load.validate(), validateAccounts(c.Accounts),
-		c.validateParts(), c.validateMarket())
+		c.validateParts(), c.validateMarket(), c.ToSTNeT.validate())
 }
 
 func inRange(key string, value, low, high int) error {

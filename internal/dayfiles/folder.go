@@ -225,7 +225,11 @@ func (f *Folder) manifest(date spec.Date) (*Manifest, error) {
 	if err != nil {
 		return nil, err
 	}
-	return joined(date, revision, reference, m), nil
+	_, offAuction, err := f.newest(date, tostnetSeries)
+	if err != nil {
+		return nil, err
+	}
+	return joined(date, revision, reference, m).withToSTNeT(offAuction), nil
 }
 
 // joined describes a revision of the reference files and an edition together.

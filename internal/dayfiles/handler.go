@@ -58,8 +58,8 @@ func parsePlace(below string) (p place, ok bool) {
 	parts := strings.SplitN(below, "/", 4)
 	date, err := spec.ParseDate(parts[0])
 	p, parts = place{path: below, date: date}, parts[1:]
-	names := slices.Concat(referenceSeries.names, closeSeries.names)
-	for _, s := range []series{referenceSeries, closeSeries} {
+	names := slices.Concat(referenceSeries.names, closeSeries.names, tostnetSeries.names)
+	for _, s := range []series{referenceSeries, closeSeries, tostnetSeries} {
 		if len(parts) > 0 && s.number(parts[0]) > 0 {
 			p.numbered, names, parts = date.String()+"/"+parts[0], s.names, parts[1:]
 			break

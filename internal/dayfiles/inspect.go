@@ -39,7 +39,7 @@ func (f *Folder) inspect(date spec.Date) (found Inspection) {
 	// Until a change is complete, the top of the folder may have an earlier version of any file.
 	var versions []Entry
 	manifests := map[string][]*Manifest{}
-	for _, s := range []series{referenceSeries, closeSeries} {
+	for _, s := range []series{referenceSeries, closeSeries, tostnetSeries} {
 		numbers, err := f.numbers(date, s)
 		found.fault(err)
 		manifests[s.prefix] = []*Manifest{{}}
@@ -65,7 +65,9 @@ func (f *Folder) inspect(date spec.Date) (found Inspection) {
 	}
 	for _, reference := range manifests[referenceSeries.prefix] {
 		for _, closing := range manifests[closeSeries.prefix] {
-			versions = append(versions, entriesOf(joined(date, reference.Revision, reference, closing).Seal())...)
+			for _, offAuction := range manifests[tostnetSeries.prefix] {
+				versions = append(versions, entriesOf(joined(date, reference.Revision, reference, closing).withToSTNeT(offAuction).Seal())...)
+			}
 		}
 	}
 	f.inspectTop(date, versions, &found)

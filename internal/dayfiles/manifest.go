@@ -55,7 +55,9 @@ type Manifest struct {
 	// Revision numbers the reference files from 1. It is zero if the set has none.
 	Revision  int         `json:"reference_revision"`
 	Cancelled []trades.ID `json:"cancelled_trades,omitempty"` // all that the edition leaves out
-	Files     []Entry     `json:"files"`                      // sorted by name
+	// ToSTNeT numbers the editions of tostnet.csv from 1. It is zero if the set has none.
+	ToSTNeT int     `json:"tostnet_edition,omitempty"`
+	Files   []Entry `json:"files"` // sorted by name
 }
 
 // Entry identifies a file's content.
@@ -96,7 +98,7 @@ func ParseManifest(content []byte, date spec.Date) (*Manifest, error) {
 		return nil, fmt.Errorf("its format is version %d, and this release reads version %d", m.Version, formatVersion)
 	case m.Date != date.String():
 		return nil, fmt.Errorf("it is for %.20q, not for %s", m.Date, date)
-	case m.Edition < 0 || m.Revision < 0:
+	case m.Edition < 0 || m.Revision < 0 || m.ToSTNeT < 0:
 		return nil, errors.New("its edition or revision is below zero")
 	}
 	var names []string
@@ -105,6 +107,9 @@ func ParseManifest(content []byte, date spec.Date) (*Manifest, error) {
 	}
 	if m.Edition > 0 {
 		names = append(names, closeSeries.names...)
+	}
+	if m.ToSTNeT > 0 {
+		names = append(names, tostnetSeries.names...)
 	}
 	var entries []Entry
 	for _, name := range names {
@@ -157,6 +162,9 @@ func DateBeside(path string) spec.Date {
 func (m *Manifest) Path(name string) string {
 	if IsReference(name) {
 		return referenceSeries.folder(m.Revision) + "/" + name
+	}
+	if name == ToSTNeTName {
+		return tostnetSeries.folder(m.ToSTNeT) + "/" + name
 	}
 	return closeSeries.folder(m.Edition) + "/" + name
 }

@@ -42,8 +42,11 @@ func (d *Desk) Act(ctx context.Context, actor audit.Actor, op *exchange.Operatio
 
 func describe(op *exchange.Operation) string {
 	brief := *op
-	brief.Issues = nil
+	brief.Issues, brief.Basket = nil, nil
 	fields := fieldsOf(brief, "action")
+	if len(op.Basket) > 0 {
+		fields["basket"] = fmt.Append(nil, len(op.Basket))
+	}
 	if len(op.Issues) > 1 {
 		fields["issues"] = fmt.Append(nil, len(op.Issues))
 	} else if len(op.Issues) == 1 {
@@ -57,7 +60,7 @@ func describe(op *exchange.Operation) string {
 // does not take: a halt that names a participant must not halt the whole market.
 func (d *Desk) complete(request *actionRequest) (warnings []string, err error) {
 	op := &request.Operation
-	form, known := forms[op.Action]
+	form, known := formOf(op.Action)
 	if !known {
 		return nil, refusef("%.40q is not an action of this exchange: GET /api/actions lists them", op.Action)
 	}
@@ -68,10 +71,16 @@ func (d *Desk) complete(request *actionRequest) (warnings []string, err error) {
 		}
 		return nil, nil
 	}
+	if op.Action == exchange.ToSTNeTTrade {
+		delete(given, "basket") // which no form has
+	}
 	for _, name := range slices.Sorted(maps.Keys(given)) {
 		if !slices.ContainsFunc(form.parameters, func(p parameter) bool { return p.Name == name }) {
 			return nil, refusef("%s does not take %s: leave it out", op.Action, name)
 		}
+	}
+	if op.IsToSTNeT() {
+		return d.readBasket(request)
 	}
 	files := control.IssueFiles{Contents: map[string][]byte{}}
 	for i, file := range request.Files {

@@ -33,11 +33,14 @@ var (
 	whomToBan  = []parameter{optional("participant", "participant", "取引参加者", "Participant"), optional("login", "login", "ログイン", "Login")}
 )
 
-// forms has what a page needs to know of each of exchange.Actions, besides its effect in English.
-var forms = map[string]struct {
+// form is what a page needs to know of an action, besides its effect in English.
+type form struct {
 	group, effect string
 	parameters    []parameter
-}{
+}
+
+// forms has one for each of exchange.Actions.
+var forms = map[string]form{
 	"halt":          {"books", "売買を停止します。注文は引き続き受け付けます", anyIssue},
 	"halt-news":     {"books", "会社情報の周知のため、売買を停止します", anyIssue},
 	"disclose":      {"books", "会社情報の開示を記録します。15分後に売買停止が終了します", anyIssue},
@@ -79,6 +82,13 @@ var forms = map[string]struct {
 	"load-issues": {"issues", "翌営業日以降の銘柄を検査し、登録します", []parameter{optional("date", "date", "適用日", "Day"), issueFiles}},
 }
 
+func formOf(action string) (f form, known bool) {
+	if f, known = forms[action]; !known {
+		f, known = tostnetForms[action]
+	}
+	return f, known
+}
+
 type listedAction struct {
 	Action     string        `json:"action"`
 	Group      string        `json:"group"`
@@ -86,10 +96,14 @@ type listedAction struct {
 	Parameters []parameter   `json:"parameters"`
 }
 
-func getActions(w http.ResponseWriter, _ *http.Request) {
+func (d *Desk) getActions(w http.ResponseWriter, _ *http.Request) {
 	var actions []listedAction
-	for _, action := range exchange.Actions() {
-		form := forms[action.Word]
+	offered := exchange.Actions()
+	if d.Settings.RunsToSTNeT() {
+		offered = append(offered, exchange.ToSTNeTActions()...)
+	}
+	for _, action := range offered {
+		form, _ := formOf(action.Word)
 		actions = append(actions, listedAction{action.Word, form.group, incident.Text{JA: form.effect, EN: action.Effect}, orEmpty(form.parameters)})
 	}
 	web.JSON(w, map[string][]listedAction{"actions": actions})

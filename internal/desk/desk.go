@@ -134,7 +134,7 @@ func HeldDay(files disk.FS, dataDir string) spec.Date {
 // Mount adds the routes of docs/api.md.
 func (d *Desk) Mount(router *web.Router) {
 	router.Open("GET /status.json", http.HandlerFunc(d.getStatus))
-	router.Open("GET /api/actions", http.HandlerFunc(getActions))
+	router.Open("GET /api/actions", http.HandlerFunc(d.getActions))
 	router.Operator("POST /api/actions", d.postAction)
 	router.Operator("POST /api/actions/preview", d.postPreview)
 	router.Operator("GET /api/operator", d.getOperator)

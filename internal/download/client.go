@@ -73,7 +73,7 @@ func (c Client) Reference(ctx context.Context, date spec.Date) (*Set, error) {
 // endOfDay gets the newest edition with the day's reference files.
 func (c Client) endOfDay(ctx context.Context, date spec.Date) (*Set, error) {
 	return c.set(ctx, date, func(m *dayfiles.Manifest) []dayfiles.Entry {
-		if m.Edition == 0 {
+		if m.Edition == 0 && (m.ToSTNeT == 0 || m.Revision > 0) { // ToSTNeT by itself has no other files
 			return nil
 		}
 		return m.Files

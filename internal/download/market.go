@@ -79,7 +79,7 @@ func (m Market) sets(ctx context.Context, get func(context.Context, Client) (*Se
 	rank := func(o offer) int {
 		switch {
 		case o.set != nil:
-			return 2 + o.set.Manifest.Edition + o.set.Manifest.Revision
+			return 2 + o.set.Manifest.Edition + o.set.Manifest.Revision + o.set.Manifest.ToSTNeT
 		case o.absent.Absence == dayfiles.NotYet:
 			return 1
 		default:

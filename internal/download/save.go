@@ -55,7 +55,7 @@ func (t Target) SaveEndOfDay(date spec.Date, set *Set) (changed bool, err error)
 }
 
 func precedes(a, b *dayfiles.Manifest) bool {
-	return a.Edition < b.Edition || a.Edition == b.Edition && a.Revision < b.Revision
+	return slices.Compare([]int{a.Edition, a.Revision, a.ToSTNeT}, []int{b.Edition, b.Revision, b.ToSTNeT}) < 0
 }
 
 // Save saves all the files or none. Those that are there already are not touched.

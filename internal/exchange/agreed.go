@@ -102,7 +102,7 @@ type Terms struct {
 
 // Terms does not depend on the date, so a replica may be restarted on a later one.
 func (d *Day) Terms() (Terms, error) {
-	rules, rulesErr := json.Marshal(Day{Market: d.Market, Feeds: d.Feeds, Hours: d.Hours, Test: d.Test, MaxRestingOrders: d.MaxRestingOrders})
+	rules, rulesErr := json.Marshal(Day{Market: d.Market, Feeds: d.Feeds, Hours: d.Hours, Test: d.Test, MaxRestingOrders: d.MaxRestingOrders, ToSTNeT: d.ToSTNeT})
 	if d.Constituents != nil && rulesErr == nil {
 		var constituents []byte
 		constituents, rulesErr = json.Marshal(d.Constituents)

@@ -12,6 +12,7 @@ import (
 	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed/publisher"
+	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 )
@@ -63,6 +64,7 @@ type head struct {
 	Boardless []publisher.BoardlessPlace `json:"boardless,omitempty"`
 	ITCH      []byte                     `json:"itch,omitempty"`
 	Indices   *savedIndices              `json:"indices,omitempty"`
+	ToSTNeT   *tostnet.State             `json:"tostnet,omitempty"`
 }
 
 // draft is a checkpoint that is being gathered while matching goes on.
@@ -169,6 +171,9 @@ func (c *Core) head() head {
 	}
 	h.Boardless, h.ITCH = c.feeds.boardless.places(), c.feeds.saveITCH()
 	h.Indices = c.indices.save()
+	if c.tostnet != nil {
+		h.ToSTNeT = c.tostnet.State()
+	}
 	for _, login := range c.logins {
 		h.NextNotices = append(h.NextNotices, login.run.First)
 	}
@@ -244,6 +249,7 @@ func restoreCore(parts [][]byte) (*Core, error) {
 		return nil, err
 	}
 	c.reviseReferences(h.ReferenceEdition)
+	c.openToSTNeT(h.ToSTNeT)
 	boards := h.Day.standardConfig()
 	for i := range boards.Listings {
 		boards.Listings[i] = c.listing(i)

@@ -7,6 +7,7 @@ import (
 	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
@@ -51,6 +52,11 @@ type Core struct {
 	revision int
 	rebooted int // how often since this Core was made
 
+	tostnet        *tostnet.Market // nil if it is off
+	onlyToSTNeT    bool
+	tostnetOutcome tostnet.Outcome
+	onOutcome      func(*tostnet.Outcome)
+
 	files      []FileProgress // by slot
 	lastFlowID uint64
 
@@ -78,7 +84,9 @@ func newCore(day *Day) (c *Core, err error) {
 		return nil, err
 	}
 	c.reviseReferences(1)
-	c.feeds, err = newFeeds(day)
+	if c.feeds, err = newFeeds(day); err == nil {
+		c.openToSTNeT(nil)
+	}
 	return c, err
 }
 
@@ -138,6 +146,12 @@ func (c *Core) apply(in *Input) (*Output, error) {
 			c.matcher.Prefetch(in.Commands[i:])
 		}
 		command := &in.Commands[i]
+		if command.Action == request {
+			if err := c.applyRequest(in, command); err != nil {
+				return nil, err
+			}
+			continue
+		}
 		if command.Action.IsOrder() && int(command.Account) >= len(c.outboxes) {
 			return nil, fmt.Errorf("an order names account %d, which has not been declared", command.Account)
 		}
@@ -183,6 +197,8 @@ func (c *Core) applyCommand(command *order.Command) {
 		}
 		if c.elsewhere != nil && command.Action == order.New && c.elsewhere[command.Issue] {
 			command.Refusal = order.OtherPart
+		} else if c.onlyToSTNeT {
+			command.Refusal = order.MarketClosed
 		}
 	case Flow:
 		c.lastFlowID = max(c.lastFlowID, command.ID, command.NewID)
@@ -267,6 +283,9 @@ func (s *sink) Transaction(issue int, tx *book.Transaction) {
 	}
 	if s.indices != nil {
 		(*Core)(s).priceIndices(issue, tx)
+	}
+	if s.tostnet != nil && !s.onlyToSTNeT {
+		s.tostnet.See(issue, tx)
 	}
 	if tx.HasSummary {
 		s.matches.add(issue, tx.Events)

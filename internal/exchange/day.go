@@ -15,6 +15,7 @@ import (
 	"github.com/kehai/kehai/internal/index"
 	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/primary"
+	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -30,6 +31,10 @@ type Day struct {
 	Hours            FeedHours     `json:"hours"`
 	Test             bool          `json:"test"`
 	MaxRestingOrders int           `json:"max_resting_orders"`
+
+	ToSTNeT tostnet.Rules `json:"tostnet,omitzero"`
+	// LastKnown is the prices that ToSTNeT by itself carries over from the day before, in place of those of Issues.
+	LastKnown []tostnet.Prices `json:"last_known,omitempty"`
 
 	// Origin identifies the issue files that this day, or an earlier one that it follows from, was begun with.
 	Origin string   `json:"origin,omitempty"`
@@ -88,7 +93,7 @@ func (f Feeds) Groups() []uint8 {
 	if f.ITCH.Group != 0 { // its heartbeats do that
 		return nil
 	}
-	if !f.Part.Leads() {
+	if !f.Part.Leads() || f.OnlyToSTNeT() {
 		return f.NumberedGroups()
 	}
 	return append(f.NumberedGroups(), feed.ReferenceGroup)

@@ -10,6 +10,7 @@ import (
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/dayfiles"
 	"github.com/kehai/kehai/internal/parts"
+	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
@@ -36,6 +37,8 @@ type Options struct {
 	Watch *DiskWatch
 	// OnNotice, if set, sees every notice as it is made, before it is stored.
 	OnNotice func(*order.Notice)
+	// OnOutcome is the same for the rows of ToSTNeT's table.
+	OnOutcome func(*tostnet.Outcome)
 	// CheckpointBytes is how much is journalled between checkpoints. Zero takes the default.
 	CheckpointBytes int64
 	// InlineCheckpoints has Tidy write them itself, so that the Engine starts no goroutine.
@@ -109,7 +112,7 @@ func Open(options Options) (*Engine, error) {
 	if err != nil {
 		return nil, errors.Join(err, store.Close())
 	}
-	e.onNotice, e.follower = options.OnNotice, options.Primary
+	e.onNotice, e.onOutcome, e.follower = options.OnNotice, options.OnOutcome, options.Primary
 	return e, nil
 }
 

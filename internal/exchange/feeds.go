@@ -29,7 +29,7 @@ func newFeeds(day *Day) (f *feeds, err error) {
 	if f.itch, err = newITCH(day); err != nil {
 		return nil, err
 	}
-	if f.itch != nil { // it has a directory of its own
+	if f.itch != nil || day.Feeds.OnlyToSTNeT() { // ITCH has a directory of its own, and ToSTNeT has the auction market's
 		reference.Own, reference.NoSignals = func(*spec.Listing) bool { return false }, true
 	}
 	f.reference = publisher.NewReference(reference)

@@ -10,6 +10,7 @@ import (
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/primary"
+	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/spec"
 )
@@ -23,6 +24,8 @@ type Input struct {
 	HealthChecks []uint8
 	// File says how far an order file has been played, if this batch has rows of one.
 	File FileProgress
+	// Requests are the rows of ToSTNeT's table, each of which a command stands for.
+	Requests []tostnet.Request
 
 	notes notes
 }
@@ -40,6 +43,8 @@ type notes struct {
 	// Closings is what NextIssues came from, for a correction that replays nothing.
 	Closings  []rules.Closing `json:"closings,omitempty"`
 	Operation *Operation      `json:"operation,omitempty"`
+	// Requests is where the Input's are stored.
+	Requests []tostnet.Request `json:"tostnet,omitempty"`
 }
 
 func (n *notes) empty() bool {
@@ -85,7 +90,7 @@ const (
 
 func (in *Input) append(dst []byte) ([]byte, error) {
 	var noted []byte
-	if !in.notes.empty() {
+	if in.notes.Requests = in.Requests; !in.notes.empty() || len(in.Requests) > 0 {
 		var err error
 		if noted, err = json.Marshal(in.notes); err != nil {
 			return nil, err
@@ -172,6 +177,7 @@ func (in *Input) decode(stored []byte) error {
 			return fmt.Errorf("the batch's notes are unreadable: %w", err)
 		}
 	}
+	in.Requests = in.notes.Requests
 	in.HealthChecks = append(in.HealthChecks, r.bytes(r.unsigned())...)
 	in.Until = spec.Time(r.signed())
 	in.File = FileProgress{r.unsigned(), r.unsigned(), r.unsigned()}

@@ -28,6 +28,9 @@ func (c *Core) announce(issue int, subjects standard.Subject) {
 	if c.feeds.relist(issue, &listing); c.feeds.itch != nil {
 		c.relistOnITCH(issue, c.now)
 	}
+	if c.tostnet != nil {
+		c.tostnet.Relist(issue, &listing)
+	}
 	if c.Communicating() {
 		c.feeds.reference.Special(c.day.Date, &listing, subjects)
 	}

@@ -29,6 +29,8 @@ type Operation struct {
 	OrdersFrom       string `json:"orders_from,omitempty"` // a time of day
 	TradingFrom      string `json:"trading_from,omitempty"`
 	WithholdClearing bool   `json:"withhold_clearing,omitempty"`
+
+	ToSTNeTTerms
 }
 
 // String gives the action and what it applies to.
@@ -163,6 +165,11 @@ func Actions() []Action {
 
 // check returns the operation's action, or a *RefusedError.
 func (c *Core) check(op *Operation) (*Action, error) {
+	if action, err := c.checkToSTNeT(op); err != nil {
+		return nil, &RefusedError{Cause: err.Error()}
+	} else if action != nil {
+		return action, nil
+	}
 	actions := append(Actions(), PTSActions()...)
 	at := slices.IndexFunc(actions, func(a Action) bool { return a.Word == op.Action })
 	switch {

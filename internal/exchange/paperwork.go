@@ -17,6 +17,7 @@ type filed struct {
 	references *References
 	closed     bool
 	revision   int
+	tostnet    bool
 }
 
 // Reach returns how far towards t the next batch may go. It stops at the close,
@@ -39,6 +40,15 @@ func (e *Engine) Pending() bool { return !e.pending.empty() }
 // File brings the public files up to date. Call it after each Step. After an
 // error nothing is lost, and it may be called again.
 func (e *Engine) File() error {
+	if e.tostnet != nil && !e.filed.tostnet && e.now >= e.day.tostnetClose() {
+		if err := e.watch.during(e.fileToSTNeT); err != nil {
+			return err
+		}
+		e.filed.tostnet = true
+	}
+	if e.onlyToSTNeT {
+		return nil
+	}
 	if e.Phase() == spec.AfternoonEnded && (!e.filed.closed || e.filed.revision != e.revision) {
 		if err := e.fileClose(); err != nil {
 			return err

@@ -9,6 +9,7 @@ import (
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/dayfiles"
 	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/recovery/disk"
@@ -30,6 +31,8 @@ type Closing struct {
 	// BegunNext is the next business day if the folder holds it, so that its base prices stand as they are.
 	BegunNext spec.Date
 	Moved     *BaseMove // set if the cancelled trade gave the close
+	// ToSTNeT has no edition if it was off. If it ran by itself, Figures is nil.
+	ToSTNeT ToSTNeTClosing
 }
 
 // BaseMove is what a correction does to an issue's next base price.
@@ -140,10 +143,15 @@ func (p pastDays) close(date spec.Date, op *Operation) (Closing, error) {
 		}
 		cancel = &trade
 	}
+	offAuction, err := p.publishToSTNeT(&stored)
+	if err != nil || stored.Day.Feeds.OnlyToSTNeT() && cancel == nil {
+		return Closing{Date: date, ToSTNeT: offAuction}, err
+	}
 	closing, err := p.publish(&stored, cancel)
 	if err != nil {
 		return Closing{}, err
 	}
+	closing.ToSTNeT = offAuction
 	if slices.Contains(dates, stored.Day.NextDate) {
 		closing.BegunNext = stored.Day.NextDate
 		return closing, nil
@@ -216,6 +224,9 @@ func (o *Outline) nextBasePrice(code spec.IssueCode, figures *eod.Day) spec.Pric
 
 // leaveFiles makes the end-of-day files of a day that a later one takes over from, closed or not.
 func (e *Engine) leaveFiles() error {
+	if err := e.fileToSTNeT(); err != nil || e.onlyToSTNeT {
+		return err
+	}
 	figures, err := e.figures()
 	if err != nil {
 		return err
@@ -244,6 +255,7 @@ func (d *Day) Codes() []spec.IssueCode {
 // Outline is what a day's journal tells without being replayed.
 type Outline struct {
 	Day      *Day // nil before the first batch
+	ToSTNeT  tostnet.Trades
 	closings []rules.Closing
 	now      spec.Time
 	in       Input
@@ -275,7 +287,7 @@ func (o *Outline) Add(batch *recovery.Batch) error {
 	case op.Action == ChangeIssues:
 		o.changeIssues(op.Issues)
 	}
-	return nil
+	return o.addToSTNeT(batch.Runs)
 }
 
 func (o *Outline) changeIssues(changed []rules.Issue) {

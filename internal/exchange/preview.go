@@ -19,6 +19,7 @@ func (c *Core) Preview(op *Operation) (p Preview, err error) {
 		return p, err
 	}
 	switch {
+	case op.IsToSTNeT():
 	case op.Action == LoadIssues:
 		p.Issues = len(op.Issues)
 	case op.Action == ChangeIssues:

@@ -7,6 +7,7 @@ import (
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/flow"
 	"github.com/kehai/kehai/internal/orderfile"
+	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -18,6 +19,7 @@ type ScriptConfig struct {
 	FlowDay       flow.Day
 	Seed          uint64
 	FlowStart     spec.Time
+	Requests      []tostnet.Timed // for ToSTNeT
 }
 
 // Script is an order file and a generated flow, merged in time order.
@@ -27,6 +29,7 @@ type Script struct {
 	file, flow track
 	reader     *orderfile.Reader
 	progress   FileProgress
+	requests   []tostnet.Timed // that are still to come
 	config     ScriptConfig
 	share      *share // nil unless the market is split
 	rebooted   int    // the Engine's count when the flow began
@@ -66,6 +69,9 @@ func (e *Engine) NewScript(config ScriptConfig) (*Script, error) {
 		if err := s.openFile(config.OrderFile, config.Limits); err != nil {
 			return nil, errors.Join(err, s.Close())
 		}
+	}
+	if err := s.openRequests(config.Requests); err != nil {
+		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
@@ -156,7 +162,9 @@ func (p *FileProgress) add(c *order.Command) {
 }
 
 // NextTime returns the time of the next command, or spec.Never.
-func (s *Script) NextTime() spec.Time { return min(s.file.head.Time, s.flow.head.Time) }
+func (s *Script) NextTime() spec.Time {
+	return min(s.file.head.Time, s.flow.head.Time, s.nextRequestTime())
+}
 
 // Take adds to a batch the commands that are due by until, while it has fewer than most.
 // A reboot ends the batch, as the flow begins afresh after it.
@@ -167,6 +175,10 @@ func (s *Script) Take(in *Input, until spec.Time, most int) error {
 		}
 	}
 	for len(in.Commands) < most && s.NextTime() <= min(until, spec.Never-1) {
+		if s.nextRequestTime() < min(s.file.head.Time, s.flow.head.Time) {
+			most -= s.takeRequest(in)
+			continue
+		}
 		t := &s.flow
 		if s.file.head.Time <= s.flow.head.Time {
 			t = &s.file

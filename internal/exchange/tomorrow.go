@@ -82,6 +82,7 @@ func (e *Engine) Bequeath(later *Day) error {
 		return err
 	}
 	later.Issues = issues
+	e.carryPrices(later)
 	_, later.Staged = e.day.stagedFor(later.Date)
 	return e.carryIndices(later)
 }

@@ -23,10 +23,13 @@ type content struct {
 	listing spec.Listing
 	entry   standard.Entry
 	control standard.Control
+	tostnet bool
 }
 
 func (c *content) read(m standard.Message) (err error) {
 	switch {
+	case isOfToSTNeT(m):
+		c.tostnet, err = true, checkToSTNeT(m)
 	case c.Type.IsBoard():
 		c.changes, err = c.board.Apply(m)
 	case c.Type == standard.IndexValues:
@@ -62,6 +65,10 @@ func (w *Writer) WriteMessage(captured spec.Time, m standard.Message) (err error
 		case !w.showsTag(tag[:len(id)]):
 		case fault != nil:
 			err = w.writeRaw(c, id, "unreadable", tag[len(id):])
+		case c.tostnet && id == "TI":
+			err = w.writeTI(c, tag)
+		case c.tostnet && id == "TM":
+			err = w.writeTM(c, tag)
 		case c.Type.IsBoard() && id == "NO":
 			if (c.changes.Sent == 0 || w.Tags != nil) && w.rows != nil { // so that every message has a record
 				err = w.beginRecord(c, id, standard.Clock{}).end(c)
@@ -123,7 +130,7 @@ func (w *Writer) writeMessageHeading(c *content) error {
 	if !c.Issue.IsZero() {
 		line = fmt.Appendf(line, " issue %s", c.Issue)
 	}
-	if c.Type.IsBoard() {
+	if c.Type.IsBoard() && !c.tostnet {
 		line = fmt.Appendf(line, " update %d session %s", c.board.Update, c.Session)
 	}
 	if c.captured > 0 {

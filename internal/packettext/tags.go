@@ -11,7 +11,7 @@ import (
 
 // ParseTags reads a list of tags of any feed, such as A,D,4P.
 func ParseTags(list string) ([]string, error) {
-	known := slices.Concat(strings.Fields("T O K A E C D R L"), slices.Sorted(maps.Keys(boardTags)), strings.Fields("NO LC II BP MG 4I"))
+	known := slices.Concat(strings.Fields("T O K A E C D R L"), slices.Sorted(maps.Keys(boardTags)), strings.Fields("NO LC II BP MG 4I TI TM"))
 	var tags []string
 	for item := range strings.SplitSeq(list, ",") {
 		tag := strings.ToUpper(strings.TrimSpace(item))

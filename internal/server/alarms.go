@@ -21,6 +21,7 @@ const (
 	alarmLineB      = "line_b"
 	alarmFiles      = "files"
 	alarmCheckpoint = "checkpoint"
+	alarmAuction    = "auction_market"
 	alarmNumbers    = "sequence_numbers"
 	alarmReboots    = "reboots"
 	alarmLargeOrder = "large_order"

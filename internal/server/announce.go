@@ -71,6 +71,10 @@ func (s *Server) announceAddresses() {
 // announceHours tells someone who starts outside market hours why nothing happens.
 func (s *Server) announceHours() {
 	day := s.engine.Day()
+	if day.Feeds.OnlyToSTNeT() {
+		s.log.Info().Stringer("hours", day.ToSTNeTRules().Hours).Msg("this process runs only ToSTNeT")
+		return
+	}
 	schedule, now := day.Market.Schedule, s.clock.start
 	var when string
 	switch s.engine.Phase() {

@@ -184,6 +184,7 @@ func (s *Server) scriptConfig() exchange.ScriptConfig {
 	script.FlowStart = s.clock.start
 	if days := s.engine.Day().Date - s.options.Day.Date; days != 0 {
 		script.OrderFile, script.Seed = "", script.Seed+uint64(days)
+		script.Requests = nil
 	}
 	return script
 }

@@ -30,6 +30,9 @@ func (s *Server) Operate(ctx context.Context, op *exchange.Operation) (control.O
 	if s.isOfPastDay(op) {
 		return s.correctPastDay(ctx, op)
 	}
+	if err := s.storePrices(ctx); err != nil {
+		return control.Outcome{}, err
+	}
 	var outcome control.Outcome
 	var err error
 	if stopped := s.Do(ctx, func(*exchange.Engine) { outcome, err = s.operate(op) }); stopped != nil {
@@ -81,6 +84,9 @@ func (s *Server) operate(op *exchange.Operation) (control.Outcome, error) {
 	}
 	s.outlet.drain()
 	s.log.Info().Str("action", op.Action).Stringer("issue", op.Issue).Stringer("clock", s.engine.Now()).Msg("the operator has acted")
+	if op.Action == exchange.ToSTNeTTrade {
+		return control.Outcome{Message: s.engine.ToSTNeTOutcome().String()}, nil
+	}
 	return control.Outcome{Message: fmt.Sprintf("%v: done at %v%s", op, s.engine.Now(), s.sequel(op))}, nil
 }
 

@@ -65,6 +65,7 @@ type Server struct {
 	day       atomic.Pointer[tradingDay]
 	session   atomic.Pointer[session]
 	status    atomic.Pointer[control.Status]
+	auction   atomic.Pointer[auction] // nil unless ToSTNeT follows one
 	jobs      chan func()
 	cluster   *cluster // nil unless this is one of several replicas
 
@@ -236,6 +237,9 @@ func (s *Server) serve(ctx context.Context, services *errgroup.Group) {
 	services.Go(func() error { return s.gateway.Serve(ctx, s.listeners[config.Orders]) })
 	services.Go(func() error { s.protect(ctx); return nil })
 	services.Go(func() error { s.console.Run(ctx); return nil })
+	if s.options.Day.Feeds.OnlyToSTNeT() {
+		services.Go(func() error { s.followAuction(ctx); return nil })
+	}
 }
 
 // Submit queues commands as the gateway does, and waits while the queue is full.

@@ -16,6 +16,7 @@ import (
 	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/primary"
 	"github.com/kehai/kehai/internal/records"
+	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 )
@@ -65,7 +66,8 @@ func Run(ctx context.Context, options Options) (result Result, err error) {
 	s := &simulation{Options: options, capture: capture.NewWriter(options.Capture), notices: noticefile.NewWriter(options.Notices, records.CSV)}
 	day := exchange.Options{
 		Store: recovery.Options{Dir: options.Dir, Durability: recovery.Write, Afresh: true}, Day: options.Day, Plan: options.Plan, Layout: options.Layout, OnNotice: s.notice,
-		Primary: exchange.Follower{Source: options.Primary, Report: s.reportPrimary},
+		Primary:   exchange.Follower{Source: options.Primary, Report: s.reportPrimary},
+		OnOutcome: s.outcome,
 	}
 	if s.result.Follows, err = exchange.Inherit(&day); err != nil {
 		return Result{}, err
@@ -143,6 +145,15 @@ func (s *simulation) notice(n *order.Notice) {
 	if s.failure == nil {
 		participant, id := s.script.Names(n)
 		s.failure = s.notices.Write(n, participant, id)
+	}
+}
+
+func (s *simulation) outcome(o *tostnet.Outcome) {
+	if o.Refusal != nil {
+		s.result.Rejected++
+	}
+	if s.failure == nil {
+		s.failure = s.notices.ToSTNeT(o)
 	}
 }
 

@@ -17,13 +17,15 @@ func refuse(reason Reason, format string, values ...any) *Refusal {
 }
 
 // value is price times shares, exactly.
-func (l Leg) value() *big.Int { return new(big.Int).Mul(big.NewInt(int64(l.Price)), big.NewInt(l.Shares)) }
+func (l Leg) value() *big.Int {
+	return new(big.Int).Mul(big.NewInt(int64(l.Price)), big.NewInt(l.Shares))
+}
 
 func wholeYen(value *big.Int) *big.Int { return new(big.Int).Quo(value, big.NewInt(int64(spec.Yen))) }
 
 // Check returns what Apply would, and changes nothing.
 func (m *Market) Check(now spec.Time, r *Request) Outcome {
-	o := Outcome{Request: r, Legs: r.Legs, Made: Made{Time: now}}
+	o := Outcome{Request: r, Legs: r.Legs, Time: now}
 	if o.Refusal = r.checkForm(); o.Refusal != nil {
 		return o
 	}
@@ -58,7 +60,7 @@ func (r *Request) checkForm() *Refusal {
 func (m *Market) checkAction(now spec.Time, r *Request) *Refusal {
 	switch {
 	case now.OfDay() >= m.rules.Hours.To:
-		return refuse(marketClosed, "ToSTNeT closed at %.5s", now.Date().At(m.rules.Hours.To))
+		return refuse(marketClosed, "ToSTNeT's hours are %v", m.rules.Hours)
 	case (r.Kind == Halt || r.Kind == Resume) && m.find(r.Legs[0].Issue) == nil:
 		return refuse(unknownIssue, "%v is not listed", r.Legs[0].Issue)
 	default:
@@ -73,7 +75,7 @@ func (m *Market) checkTerms(now spec.Time, r *Request) *Refusal {
 	}
 	switch {
 	case !hours.holds(now):
-		return refuse(marketClosed, "such trades are made from %.5s until %.5s", now.Date().At(hours.From), now.Date().At(hours.To))
+		return refuse(marketClosed, "the hours of such trades are %v", hours)
 	case m.state.Suspended[slices.Index(markets[:], market)]:
 		return refuse(suspended, "the operator has suspended the %v market", market)
 	case r.SettlementDays < 0 || r.SettlementDays > standard.MaxSettlementDays:
@@ -107,7 +109,7 @@ func (m *Market) checkTrade(o *Outcome) *Refusal {
 			return refusal
 		}
 	}
-	o.Legs, o.First, o.Price, o.Yen = legs, m.state.Trades+1, legs[0].Price, wholeYen(value).Int64()
+	o.Legs, o.Made = legs, Made{o.Time, m.state.Trades + 1, legs[0].Price, wholeYen(value).Int64()}
 	return nil
 }
 

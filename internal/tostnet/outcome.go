@@ -39,7 +39,7 @@ func (r *Refusal) Error() string { return string(r.Reason) + ": " + r.Detail }
 
 // Made says when a trade was made, and under which numbers of the day's.
 type Made struct {
-	Time  spec.Time  `json:"time"`
+	At    spec.Time  `json:"at"`
 	First int        `json:"first"`
 	Price spec.Price `json:"price"` // of the first leg
 	Yen   int64      `json:"yen"`
@@ -47,6 +47,7 @@ type Made struct {
 
 // Outcome is what became of a request.
 type Outcome struct {
+	Time    spec.Time
 	Request *Request
 	Refusal *Refusal // nil if it was carried out
 	Repeat  bool     // the trade had been made already, and Made is of that time
@@ -71,5 +72,5 @@ func (o *Outcome) String() string {
 	if o.Repeat {
 		verb = "is a repeat, and was traded once"
 	}
-	return fmt.Sprintf("%s %s at %v: %s, %d yen, settled T+%d", r.Name(), verb, o.Time, what, o.Yen, r.SettlementDays)
+	return fmt.Sprintf("%s %s at %v: %s, %d yen, settled T+%d", r.Name(), verb, o.At, what, o.Yen, r.SettlementDays)
 }

@@ -4,6 +4,7 @@
 package tostnet
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/kehai/kehai/spec"
@@ -13,6 +14,11 @@ import (
 type Hours struct {
 	From time.Duration `json:"from"`
 	To   time.Duration `json:"to"`
+}
+
+// String gives the likes of 08:20-18:00.
+func (h Hours) String() string {
+	return fmt.Sprintf("%.5s-%.5s", spec.Date(1).At(h.From), spec.Date(1).At(h.To))
 }
 
 func (h Hours) holds(t spec.Time) bool { return h.From <= t.OfDay() && t.OfDay() < h.To }

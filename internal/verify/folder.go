@@ -119,8 +119,11 @@ func (c *dayCheck) checkClose(manifest *dayfiles.Manifest, stopped bool) error {
 		return err
 	}
 	const remedy = "the exchange or `kehai eod` makes the next edition"
+	if c.audit.ToSTNeTClosed() && !slices.Contains(manifest.Files, dayfiles.ToSTNeTFile(c.audit.ToSTNeT).Entry()) {
+		c.note("ToSTNeT has closed, and %s is missing or behind the journal: %s", dayfiles.ToSTNeTName, remedy)
+	}
 	if manifest.Edition == 0 {
-		if c.audit.Closed() {
+		if c.audit.Closed() && !c.audit.Day.Feeds.OnlyToSTNeT() {
 			c.note("the day has closed, and has no end-of-day files yet: " + remedy)
 		}
 		return nil

@@ -50,6 +50,7 @@ export const alarmName = words({
   notice_due: ['前回のお知らせから30分が経過', 'The public has had no update for 30 minutes'],
   webhook: ['Webhookの送信失敗', 'A webhook cannot be reached'],
   records: ['監査ログ・お知らせの保存失敗', 'The audit log or the notices cannot be saved'],
+  auction_market: ['立会市場の値段を受信できない', 'The auction market is out of sight'],
   capacity: ['処理能力の5割を超過', 'Load is over half of capacity'],
 });
 
@@ -82,6 +83,11 @@ export const actionName = words({
   'send-reference': ['銘柄基本情報の再配信', 'Send reference data'],
   'change-issues': ['当日の銘柄情報の変更', 'Change today’s issues'],
   'load-issues': ['翌営業日以降の銘柄登録', 'Load a later day’s issues'],
+  'tostnet-trade': ['立会外の売買', 'Trade on ToSTNeT'],
+  'tostnet-halt': ['立会外の売買停止', 'Halt on ToSTNeT'],
+  'tostnet-resume': ['立会外の売買再開', 'Resume on ToSTNeT'],
+  'tostnet-suspend': ['立会外市場の中断', 'Suspend ToSTNeT'],
+  'tostnet-reopen': ['立会外市場の再開', 'Reopen ToSTNeT'],
 });
 
 export const actionGroupName = words({
@@ -90,6 +96,7 @@ export const actionGroupName = words({
   day: ['立会・接続', 'The day and access'],
   feed: ['相場情報の配信', 'The feed'],
   issues: ['銘柄', 'Issues'],
+  tostnet: ['立会外取引', 'ToSTNeT'],
 });
 
 export const noticeName = words({
