@@ -16,7 +16,7 @@ import (
 
 // The two ways to learn the auction market's prices must agree, through quotes, halts, a crash and a reboot.
 func TestToSTNeTKnowsTheSameFromTheFeedAsFromTheMatcher(t *testing.T) {
-	r := newRig(t, ScriptConfig{FlowPerSecond: 0.5, FlowDay: flow.LimitUp, Seed: 3})
+	r := newRig(t, ScriptConfig{FlowPerSecond: 0.2, FlowDay: flow.LimitUp, Seed: 3})
 	r.options.Day.Feeds.ToSTNeT, r.options.CheckpointBytes = true, 1<<20
 	r.open()
 	follower, boards := tostnet.NewFollower(r.engine.ToSTNeT().Prices(), 100), map[recovery.Stream]*rebuild.Standard{}

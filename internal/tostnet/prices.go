@@ -42,6 +42,9 @@ func (p *Prices) closing(kind Kind) spec.Price {
 	return map[Kind]spec.Price{PreviousClose: p.Base, MorningClose: p.MorningClose, Close: p.Close}[kind]
 }
 
+// closeMorning counts only the first time, as a reboot in the afternoon passes through an empty morning.
+func (p *Prices) closeMorning() { p.MorningClose = cmp.Or(p.MorningClose, p.reference()) }
+
 // seeFlag follows a halt. Refusing orders and clearing boards say nothing of one.
 func (p *Prices) seeFlag(flag spec.Flag, dayHasBegun bool) {
 	if flag != spec.OrdersRefused && (flag != 0 || dayHasBegun) {
@@ -60,7 +63,7 @@ func (p *Prices) seeTransaction(tx *book.Transaction) {
 		p.Last = cmp.Or(tx.Status.CentrePrice, p.Last)
 	}
 	if p.seeFlag(tx.Status.Flag, tx.Status.Phase != 0); tx.Status.Phase == spec.MorningEnded {
-		p.MorningClose = p.reference()
+		p.closeMorning()
 	} else if tx.Status.Phase == spec.AfternoonEnded {
 		p.Close = p.reference()
 	}
@@ -133,7 +136,7 @@ func (f *Follower) See(b *standard.Board) {
 	switch missedTrades := is.Last == 0 && b.Volume.Value > 0; {
 	case b.Status.State != standard.Closed || missedTrades:
 	case b.Session == standard.Morning:
-		is.MorningClose = is.reference()
+		is.closeMorning()
 	default:
 		is.Close = is.reference()
 	}

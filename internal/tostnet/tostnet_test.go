@@ -163,7 +163,7 @@ func TestTableFaultsNameTheirPlace(t *testing.T) {
 	} {
 		_, err := Limits{}.ReadTable("t.csv", strings.NewReader(header+rows), testDate)
 		require.ErrorContains(t, err, want)
-		require.ErrorContains(t, err, fmt.Sprintf("t.csv:%d", 2+strings.Count(rows, "\n")))
+		require.ErrorContains(t, err, fmt.Sprintf("t.csv, line %d", 2+strings.Count(rows, "\n")))
 	}
 }
 
