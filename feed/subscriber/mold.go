@@ -16,6 +16,14 @@ import (
 // A packet of FLEX is longer than MoldUDP64's header.
 func (p *heldPacket) isMark() bool { return len(p.bytes) == mold.HeaderBytes }
 
+// end returns the first number that the packet does not show to have been used.
+func (p *heldPacket) end() uint64 {
+	if p.isMark() {
+		return p.sequence
+	}
+	return p.sequence + 1
+}
+
 // alone returns a packet with only this message, valid until the next call.
 func (f *itchFormat) alone(packet mold.Packet, sequence uint64, message []byte) []byte {
 	if packet.Len() == 1 {
@@ -87,7 +95,7 @@ func (s *stream) heartbeat(now time.Duration, line feed.Line, at position, packe
 			held.arrival = held.with(line)
 		}
 	case order == 0:
-		s.movedAt = now
+		s.movedAt, s.beating = now, true
 	case now-s.movedAt > lateCopy:
 		s.suspectNumber(at)
 		s.verifySoon(now)

@@ -199,9 +199,7 @@ func (s *stream) gaps() Range {
 		} else if held.sequence > expected {
 			end = held.sequence
 		}
-		if expected = held.sequence; !held.isMark() {
-			expected++
-		}
+		expected = held.end()
 	}
 	packets.Count = end - packets.First
 	return packets
@@ -345,8 +343,10 @@ func (s *stream) fetched(now time.Duration, c *call, denied bool) {
 		if c.step == mustFetch && s.outrun {
 			s.catchUp = caughtUp
 		}
+	case s.next.epoch < s.newestEpoch && s.itch != nil: // its server may have let the session go
+		s.leaveEpoch(now, s.epochAfter())
 	case s.next.epoch < s.newestEpoch:
-		s.beginEpoch(now, s.epochAfter())
+		s.beginEpoch(now, s.next.epoch+1)
 	case denied:
 		s.loseSync(now, TooFarBehind, ErrNoSuchPackets)
 	default: // that was all that has been published
@@ -428,7 +428,7 @@ func (s *stream) outOfPatience(now time.Duration) bool {
 // leaveEpoch gives up the end of the current epoch: the lines suffice for the new books.
 func (s *stream) leaveEpoch(now time.Duration, newEpoch uint32) {
 	if after, _ := s.held.find(position{s.next.epoch + 1, 0}); after > 0 {
-		s.skipped = Range{s.next.epoch, s.next.sequence, s.held.all()[after-1].sequence + 1 - s.next.sequence}
+		s.skipped = Range{s.next.epoch, s.next.sequence, s.held.all()[after-1].end() - s.next.sequence}
 		s.stats.Missed += s.skipped.Count
 	}
 	s.followAt = 0

@@ -49,6 +49,7 @@ type stream struct {
 	days
 
 	lines        [2]lineWatch
+	beating      bool   // a heartbeat has confirmed the books since they were replaced
 	oneLine      bool   // line B is not in use
 	firstApplied uint64 // recent holds nothing before this
 	recent       [recentPackets]arrival
@@ -244,7 +245,7 @@ func (s *stream) moveTo(now time.Duration, next position) {
 	s.synced, s.mismatch, s.next, s.firstApplied = true, nil, next, next.sequence
 	s.anchor.sequence, s.movedAt, s.verifyAt, s.suspect = 0, now, never, position{}
 	s.unexplained.clear()
-	s.newestEpoch, s.farBehind = max(s.newestEpoch, next.epoch), false
+	s.newestEpoch, s.farBehind, s.beating = max(s.newestEpoch, next.epoch), false, false
 }
 
 // loseSync gives up the books, so that a snapshot is asked for.
@@ -277,7 +278,7 @@ func (s *stream) fillDue() time.Duration {
 }
 
 func (s *stream) staleDue() time.Duration {
-	if s.format.ended() || s.itch != nil && s.next.sequence == 1 { // a night group is silent all day
+	if s.format.ended() || s.itch != nil && s.next.sequence == 1 && !s.beating { // a night group may be silent all day
 		return never
 	}
 	return s.movedAt + s.limits.StaleAfter
