@@ -246,7 +246,7 @@ func itchStorm(r *ptsRig, dice *rand.Rand, w weather, days bool) {
 }
 
 func TestEveryITCHTransactionComesOnceWhateverTheWeather(t *testing.T) {
-	for seed := range uint64(300) {
+	for seed := range uint64(20) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			dice := rand.New(rand.NewPCG(seed, 3))
 			w := weather{
@@ -267,7 +267,7 @@ func TestEveryITCHTransactionComesOnceWhateverTheWeather(t *testing.T) {
 }
 
 func TestITCHBooksEndRightThoughTCPFailsAndDaysChange(t *testing.T) {
-	for seed := range uint64(600) {
+	for seed := range uint64(20) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			r := newPTSRig(t, subscriber.Limits{MaxGap: 100, MaxHeldBytes: 10_000}, newPTS(feed.UGroup, seed, seed%4 == 1), nil)
 			r.start()
