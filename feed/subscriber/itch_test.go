@@ -70,7 +70,15 @@ func TestHeartbeatsKeepAGroupFresh(t *testing.T) {
 }
 
 func TestStrayITCHIsDenied(t *testing.T) {
-	r := openX(t)
+	r := openPTSRig(t, newPTS(feed.XGroup, 1, true), nil)
+	hearStrays(r)
+	assert.Empty(t, r.days, "another venue's names have no date")
+	r = openX(t)
+	hearStrays(r)
+	assert.Equal(t, []spec.Date{0}, r.days)
+}
+
+func hearStrays(r *ptsRig) {
 	for _, header := range []mold.Header{
 		{Session: r.session, Sequence: 1 << 60},
 		{Session: mold.SessionOf(r.date, 9), Sequence: 1},
@@ -84,8 +92,7 @@ func TestStrayITCHIsDenied(t *testing.T) {
 		r.both(r.group, r.flush()...)
 		r.requireEverything()
 	}
-	assert.Equal(t, []spec.Date{0}, r.days)
-	assert.Zero(t, r.stats().Resets)
+	assert.Zero(r.t, r.stats().Resets)
 }
 
 func TestUnknownAndEmptyMessagesTakeANumber(t *testing.T) {

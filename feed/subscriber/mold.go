@@ -67,7 +67,7 @@ func (s *stream) moldDatagram(now time.Duration, line feed.Line, datagram []byte
 
 // isOfTheDay reports whether a packet can be of the books' day. If not, it is put to the server.
 func (s *stream) isOfTheDay(now time.Duration, line feed.Line, from origin, at position, packet []byte) bool {
-	if s.day == 0 && (s.synced || at.sequence <= earlyPackets && s.canBeginWith(at)) {
+	if s.day == 0 && (s.synced && s.next.epoch < firstForeignEpoch || at.sequence <= earlyPackets && s.canBeginWith(at)) {
 		s.learnDay(from.date)
 	}
 	if from.date == 0 || s.day == 0 || from.date == s.day {

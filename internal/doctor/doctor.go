@@ -16,6 +16,7 @@ import (
 	"github.com/kehai/kehai/feed/multicast"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/mold"
 	"github.com/kehai/kehai/spec/standard"
 )
 
@@ -196,7 +197,7 @@ func (e *exam) listen(ctx context.Context, receiver *multicast.Receiver, lines [
 	}
 	for deadline := began.Add(wait); ctx.Err() == nil && time.Now().Before(deadline) && min(packets[0], packets[1]) == 0; {
 		n, err := receiver.Receive(50*time.Millisecond, func(member int, payload []byte) {
-			if isFLEX(payload) {
+			if isFeed(payload) {
 				packets[lines[member]]++
 			}
 		})
@@ -210,8 +211,9 @@ func (e *exam) listen(ctx context.Context, receiver *multicast.Receiver, lines [
 	return packets, time.Since(began)
 }
 
-func isFLEX(payload []byte) bool {
+func isFeed(payload []byte) bool {
 	_, asMBO := mbo.Parse(payload)
 	_, asStandard := standard.Parse(payload)
-	return asMBO == nil || asStandard == nil
+	_, asITCH := mold.Parse(payload)
+	return asMBO == nil || asStandard == nil || asITCH == nil
 }

@@ -12,11 +12,17 @@ import (
 	"github.com/kehai/kehai/tcp/resend"
 )
 
-const serviceTimeout = 3 * time.Second
+const (
+	serviceTimeout = 3 * time.Second
+	serviceFix     = "check that the exchange runs, its --bind, --server, --port-offset and --tls or --ca here, and the firewall"
+)
 
 // checkServices reports whether the feed's own recovery service answers. A vendor can do without the others.
 func (e *exam) checkServices(ctx context.Context) (answers bool) {
 	group, own := e.Groups[0], config.Recovery
+	if feed.IsITCHGroup(group) {
+		return e.checkITCH(ctx)
+	}
 	if !feed.IsMBOGroup(group) {
 		group, own = feed.FirstMBOGroup, config.StandardRecovery
 	}
@@ -50,7 +56,7 @@ func (e *exam) checkServices(ctx context.Context) (answers bool) {
 		if service.Service == own {
 			level = Fault
 		}
-		e.add(level, "service", service.name, err.Error(), "check that the exchange runs, its --bind, --server, --port-offset and --tls or --ca here, and the firewall")
+		e.add(level, "service", service.name, err.Error(), serviceFix)
 	}
 	return answers
 }
