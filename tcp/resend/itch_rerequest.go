@@ -87,7 +87,7 @@ func (s *RerequestServer) send(conn *net.UDPConn, client netip.AddrPort, packet 
 // answer builds the packet in room, or returns nil if there is nothing to send.
 func (s *RerequestServer) answer(room, request []byte) mold.Packet {
 	asked, err := mold.ParseRequest(request)
-	if err != nil {
+	if err != nil || asked.Session == (mold.Session{}) { // to a source that is the current one
 		return nil
 	}
 	packet, count := room[:mold.HeaderBytes], uint16(0)
