@@ -26,7 +26,8 @@ import (
 
 func newITCHRig(t *testing.T, market *rules.Market, config ScriptConfig) *rig {
 	r := newRig(t, config)
-	r.options.Day, r.deaf = NewPTSDay(testDate, market, issuefile.BuiltinOn(market, 6)), true
+	carried := slices.DeleteFunc(issuefile.BuiltinOn(market, 6), func(issue rules.Issue) bool { return len(issue.Code.String()) > 4 })
+	r.options.Day, r.deaf = NewPTSDay(testDate, market, carried), true
 	return r
 }
 

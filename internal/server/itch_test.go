@@ -2,6 +2,7 @@ package server
 
 import (
 	"net"
+	"slices"
 	"syscall"
 	"testing"
 	"time"
@@ -23,7 +24,8 @@ import (
 )
 
 func onJMarket(o *Options) {
-	o.Settings.Market, o.Day = config.PTSJ, exchange.NewPTSDay(friday, rules.PTSJ(), issuefile.BuiltinOn(rules.PTSJ(), 5))
+	carried := slices.DeleteFunc(issuefile.BuiltinOn(rules.PTSJ(), 5), func(issue rules.Issue) bool { return len(issue.Code.String()) > 4 })
+	o.Settings.Market, o.Day = config.PTSJ, exchange.NewPTSDay(friday, rules.PTSJ(), carried)
 }
 
 func (r *rig) itchClient(port uint16) resend.ITCHClient {

@@ -125,7 +125,9 @@ func TestWiresharkDissectsMoldAndSoup(t *testing.T) {
 	command.Stdin, command.Stderr = &d.file, &complaints
 	output, err := command.Output()
 	require.NoError(t, err, complaints.String())
-	got, last := strings.Split(strings.TrimSpace(string(output)), "\n"), len(d.want)-1
+	// The end of a session has the form of a re-request, and Wireshark may take it for one. That is a comment, not a warning.
+	text := strings.ReplaceAll(string(output), "|65535||||Expert Info (Comment/Comment): Number of Requested Messages", "|65535||||")
+	got, last := strings.Split(strings.TrimSpace(text), "\n"), len(d.want)-1
 	require.Len(t, got, len(d.want))
 	require.Equal(t, d.want[:last], got[:last])
 	require.Contains(t, got[last], "Expert Info")
