@@ -110,8 +110,8 @@ func (r *rig) disturbITCH(random *rand.Rand) {
 func TestITCHLeadsToTheMatchersBooks(t *testing.T) {
 	for seed, market := range []*rules.Market{rules.PTSJ(), rules.PTSX(), rules.PTSU()} {
 		t.Run(market.Continuous.Name, func(t *testing.T) {
-			r := newITCHRig(t, market, ScriptConfig{FlowPerSecond: 0.3, Seed: uint64(seed)})
-			r.options.CheckpointBytes, r.options.InlineCheckpoints = 64<<10, true
+			r := newITCHRig(t, market, ScriptConfig{FlowPerSecond: 0.08, Seed: uint64(seed)})
+			r.options.CheckpointBytes, r.options.InlineCheckpoints = 32<<10, true
 			r.open()
 			random, vendor := rand.New(rand.NewPCG(uint64(seed), 1)), itchVendor{types: map[byte]int{}}
 			groups, schedule := r.engine.day.Feeds.ITCHGroups(), market.Schedule

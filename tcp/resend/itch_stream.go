@@ -70,7 +70,14 @@ func (s *itchStreams) answer(ctx context.Context, client *soupClient) error {
 	client.accept(session.Name, client.sequence)
 
 	left := make(chan error, 1)
-	go func() { left <- client.awaitLogout() }() // it ends with the connection, at the latest
+	var reader sync.WaitGroup
+	reading, stopReading := context.WithCancel(ctx)
+	reader.Go(func() { left <- client.awaitLogout(reading) })
+	defer func() {
+		stopReading()
+		_ = client.out.conn.SetReadDeadline(time.Now()) // on a closed connection the read has failed already
+		reader.Wait()
+	}()
 	err = s.stream(ctx, client, left)
 	if len(left) > 0 && <-left == nil { // a client that has logged out need not read on
 		client.out.pending, client.out.err = client.out.pending[:0], nil
@@ -131,9 +138,12 @@ func (s *itchStreams) catchUp(client *soupClient, next uint64, left chan error) 
 }
 
 // awaitLogout returns nil if the client logs out.
-func (c *soupClient) awaitLogout() error {
+func (c *soupClient) awaitLogout(ctx context.Context) error {
 	for {
 		_ = c.out.conn.SetReadDeadline(time.Now().Add(clientSilence)) // on a closed connection the read fails too
+		if ctx.Err() != nil {
+			return errClientLeft
+		}
 		switch packetType, payloadBytes, err := c.readHeader(); {
 		case errors.Is(err, os.ErrDeadlineExceeded):
 			return err
