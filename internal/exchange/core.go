@@ -192,7 +192,7 @@ func (c *Core) applyCommand(command *order.Command) {
 			return
 		}
 		c.matcher.Advance(c.now) // so that no timer's notice passes for this command's answer
-		if c.day.Market.Continuous != nil {
+		if c.day.IsPTS() {
 			c.ledger.CheckGroup(command, c.matcher.Phase() >= spec.MorningEnded)
 		}
 		if c.elsewhere != nil && command.Action == order.New && c.elsewhere[command.Issue] {

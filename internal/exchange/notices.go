@@ -91,7 +91,7 @@ func (c *Core) tellSchedule(action order.Action, ordersFrom, tradingFrom spec.Ti
 
 func (c *Core) tell(m gateway.MarketMessage) {
 	for _, login := range c.logins {
-		if c.day.Market.Continuous == nil || c.roster.accounts[login.run.Stream.Index].Source == DropCopy { // OUCH itself has no such message
+		if !c.day.IsPTS() || c.roster.accounts[login.run.Stream.Index].Source == DropCopy { // OUCH itself has no such message
 			login.put(c.ledger.AppendMarket(login.run.Data, m))
 		}
 	}

@@ -20,7 +20,7 @@ func OUCHGroups(market string) (day, night [4]byte) {
 }
 
 func (d *Day) newLedger() *gateway.Ledger {
-	if d.Market.Continuous == nil {
+	if !d.IsPTS() {
 		return gateway.NewLedger()
 	}
 	day, night := OUCHGroups(d.Market.Continuous.Name)
@@ -32,10 +32,10 @@ func (d *Day) newLedger() *gateway.Ledger {
 
 // LogOffAll has the next batch begin with the loss of every login's connection,
 // which a new process must assume. It does nothing on TSE.
-func (e *Engine) LogOffAll() { e.pending.LogOff = e.day.Market.Continuous != nil }
+func (e *Engine) LogOffAll() { e.pending.LogOff = e.day.IsPTS() }
 
 // LogOffAll is Engine.LogOffAll for a new leader.
-func (p *Proposer) LogOffAll() { p.notes.LogOff = p.engine.day.Market.Continuous != nil }
+func (p *Proposer) LogOffAll() { p.notes.LogOff = p.engine.day.IsPTS() }
 
 func (c *Core) logOffAll() {
 	for _, account := range c.roster.accounts[:len(c.outboxes)] {

@@ -75,7 +75,7 @@ func (c *Core) rebootTo(from Numbers, op *Operation, sessionInDoubt bool) error 
 			c.feeds.abandonITCH()
 			c.cut()
 		}
-		if c.day.Market.Continuous == nil { // the PTS's tokens hold all day
+		if !c.day.IsPTS() { // the PTS's tokens hold all day
 			c.ledger = gateway.NewLedger()
 		}
 		c.openSessions(Session{Epoch: from.Reboots, First: firstNoticeAfterReboot})

@@ -127,7 +127,7 @@ func (s *Server) declareLogins(declared []exchange.Account, declare exchange.Dec
 func (s *Server) openGateway() (err error) {
 	limits := s.options.Settings.Limits
 	orders := gateway.Config{MaxConnections: limits.Connections, MaxPerAddress: limits.ConnectionsPerAddress, Logger: s.log}
-	orders.Polled, orders.PTS = s.polls(), s.options.Day.Market.Continuous != nil
+	orders.Polled, orders.PTS = s.polls(), s.options.Day.IsPTS()
 	for i, login := range s.options.Settings.Accounts {
 		orders.Accounts = append(orders.Accounts, gateway.Account{
 			User: login.User, Password: login.Password, Account: order.Account(i), OrdersPerSecond: limits.OrdersPerSecond,
