@@ -152,7 +152,7 @@ func (p *pts) converse(ctx context.Context, client *gateway.Client, current bool
 func (p *pts) forgetSession() {
 	p.abandon()
 	if len(p.live) > 0 {
-		p.streams.doubts = append(p.streams.doubts, fmt.Sprintf("the end of %d orders was not reported before their session ended", len(p.live)))
+		p.streams.doubts = append(p.streams.doubts, fmt.Sprintf("a session ended with %d of the orders not known to have ended", len(p.live)))
 	}
 	p.base, p.ledger = p.token, newLedger(p.token)
 }

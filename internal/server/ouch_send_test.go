@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/send"
+	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/tcp/gateway"
 )
@@ -103,4 +105,18 @@ func TestSendStaysOnThePTSUntilItsOrdersEnd(t *testing.T) {
 	rows, _, err := r.sendBuys(r.ctx, 1, false, nil) // its tokens follow those of the session before
 	require.NoError(t, err)
 	assert.Equal(t, []string{"1 rejected 100 not-allowed-now"}, rows)
+}
+
+func TestSendToAPTSWhoseJournalFails(t *testing.T) {
+	files := &faultyDisk{FS: disk.OS()}
+	r := newRig(t, 9*time.Hour, 0, ouchMarket(rules.PTSJ()), func(o *Options) { o.FS, o.Settings.Strict = files, true })
+	r.endsWith = exchange.ErrJournal
+	rows, _, err := r.sendBuys(r.ctx, 2, false, func(int) { files.fault.Store(new(func() error { return syscall.ENOSPC })) })
+	require.ErrorIs(t, err, send.ErrInDoubt)
+	require.ErrorContains(t, err, "1 of the orders not known to have ended")
+	assert.Equal(t, []string{"1 accepted 100", "2 in doubt"}, rows)
+
+	p := r.ouchLogIn("demo2", 1)
+	p.write(ouchReplace(1, 3, 200, 9900), ouchOrder(3, 'B', 100, 9900))
+	p.expect("S S", "J 3 R")
 }

@@ -256,7 +256,9 @@ func TestOUCHOrdersEndWithTheConnection(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t, 9*time.Hour, 0, ouchMarket(rules.PTSJ()), func(o *Options) { o.Settings.Durability = config.Sync })
+			r := newRig(t, 9*time.Hour, 0, ouchMarket(rules.PTSJ()), func(o *Options) {
+				o.Settings.Durability, o.Settings.BusyPoll = config.Sync, name == "replaced"
+			})
 			p := r.ouchLogIn("demo2", 0)
 			p.write(ouchOrder(1, ouch.Buy, 100, 9900))
 			p.expect("A 1 100 L")
