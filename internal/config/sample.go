@@ -14,7 +14,8 @@ var sampleHead string
 func Sample() []byte {
 	text := []byte(sampleHead)
 	for i, account := range Default().Accounts {
-		text = fmt.Appendf(text, "\n[[accounts]]\nuser = \"user%d\"\npassword = %q\nparticipant = %q\n#drop_copy = false\n",
+		text = fmt.Appendf(text, "\n[[accounts]]\nuser = \"user%d\"\npassword = %q\nparticipant = %q\n#drop_copy = false\n"+
+			"#self_trade = \"none\"\n#large_value = false\n",
 			i+1, rand.Text()[:maxPasswordBytes], account.Participant)
 	}
 	return text
