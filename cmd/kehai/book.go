@@ -21,7 +21,7 @@ func newBookCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "book CAPTURE|FOLDER|-",
 		Short: "Rebuild the order books of a capture or data folder",
-		Long: "Rebuilds the books from MBO packets. Text is a ladder for each issue. CSV and JSON\n" +
+		Long: "Rebuilds the books from MBO or ITCH. Text is a ladder for each issue. CSV and JSON\n" +
 			"lines are the book file: a row for each order, in queue order. Whatever puts the\n" +
 			"books in doubt, such as a gap, is logged. With --feed standard it rebuilds the ten-level\n" +
 			"boards from Standard messages instead.",
@@ -31,10 +31,11 @@ func newBookCommand() *cobra.Command {
 	at := addTimeFlag(cmd, "at", "the books after all that happened up to this time of day, in JST (default the end)")
 	issue := addIssueFlag(cmd, "only this issue")
 	source, format := addPacketSource(cmd), addFormatFlag(cmd)
-	chosen := addBookFeedFlag(cmd, "the feed to rebuild from (default mbo)")
+	chosen := addBookFeedFlag(cmd, "the feed to rebuild from (default mbo or itch)")
+	source.groups = addGroupsFlag(cmd, "only these groups, such as 103")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		until := source.seekBooks(at)
-		if source.feeds = cmp.Or(*chosen, capture.MBO); source.feeds == capture.Standard {
+		if source.feeds = cmp.Or(*chosen, orderFeeds); source.feeds == capture.Standard {
 			return printBoards(source, args[0], &history.Boards{At: until, Issue: *issue}, *format)
 		}
 		return printBooks(source, args[0], &history.Books{At: until, Issue: *issue}, *format)
@@ -56,7 +57,13 @@ func errNoSuchIssue(path string, issue spec.IssueCode) error {
 
 func readBooks(source *packetSource, path string, past *history.Books) (books []*book.Book, report history.Report, err error) {
 	if err := source.read(path, func(p capture.Packet) error {
-		past.Apply(capture.MBOPacket{Time: p.Time, Packet: p.MBO, NewDay: p.NewDay})
+		switch {
+		case !source.wantsGroup(p.Group()):
+		case p.ITCH != nil:
+			past.ApplyITCH(p)
+		default:
+			past.Apply(capture.MBOPacket{Time: p.Time, Packet: p.MBO, NewDay: p.NewDay})
+		}
 		return nil
 	}); err != nil {
 		return nil, report, err
@@ -81,7 +88,9 @@ func printBooks(source *packetSource, path string, past *history.Books, format r
 
 func readBoards(source *packetSource, path string, past *history.Boards) (boards []standard.Board, report history.BoardsReport, err error) {
 	if err := source.read(path, func(p capture.Packet) error {
-		past.Apply(p)
+		if source.wantsGroup(p.Group()) {
+			past.Apply(p)
+		}
 		return nil
 	}); err != nil {
 		return nil, report, err
@@ -124,6 +133,9 @@ func reportBooks(log *zerolog.Logger, books []*book.Book, report *history.Report
 	for _, group := range report.Resetting {
 		log.Warn().Uint8("group", group).Msg("the group's books were still being resent after a reset, so they are incomplete")
 	}
+	for _, group := range report.LeftOut {
+		log.Warn().Uint8("group", group).Msg("the group is another market's, and its books are left out: choose it with --groups")
+	}
 	switch {
 	case report.First == 0:
 		log.Warn().Msg("there are no books: no packet is about an issue")
@@ -134,6 +146,13 @@ func reportBooks(log *zerolog.Logger, books []*book.Book, report *history.Report
 		for _, b := range books {
 			orders += b.Len()
 		}
-		log.Info().Int("issues", len(books)).Int("orders", orders).Stringer("date", report.Applied.Date()).Stringer("last_change", report.Applied).Msg("rebuilt the books")
+		event := log.Info().Int("issues", len(books)).Int("orders", orders)
+		if report.ITCHGroup != 0 {
+			event = event.Uint8("group", report.ITCHGroup)
+		}
+		if report.Applied != 0 {
+			event = event.Stringer("date", report.Applied.Date()).Stringer("last_change", report.Applied)
+		}
+		event.Msg("rebuilt the books")
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -18,14 +19,18 @@ import (
 	"github.com/kehai/kehai/spec"
 )
 
-const maxGapWarnings = 20
+const (
+	maxGapWarnings = 20
+	orderFeeds     = capture.MBO | capture.ITCH // those that show each order
+)
 
 // packetSource is the argument of a command that reads packets: a capture or a file
 // of messages, "-" for one on standard input, or a data folder.
 type packetSource struct {
-	cmd   *cobra.Command
-	date  *spec.Date
-	feeds capture.Feeds // those to read
+	cmd    *cobra.Command
+	date   *spec.Date
+	feeds  capture.Feeds // those to read
+	groups *[]uint8      // if it names any, the only ones that are wanted
 	// idle, if set, is called before any read of standard input, which may wait.
 	idle func() error
 	// quiet withholds progress, as when the results go to the terminal too.
@@ -51,6 +56,10 @@ func addPacketSource(cmd *cobra.Command) *packetSource {
 	return &packetSource{cmd: cmd, date: addDateFlag(cmd, "which day of a data folder (default the latest)")}
 }
 
+func (s *packetSource) wantsGroup(group uint8) bool {
+	return *s.groups == nil || slices.Contains(*s.groups, group)
+}
+
 // parseFeeds reads a list such as mbo,reference.
 func parseFeeds(list string) (feeds capture.Feeds, err error) {
 	for item := range strings.SplitSeq(list, ",") {
@@ -61,7 +70,7 @@ func parseFeeds(list string) (feeds capture.Feeds, err error) {
 			}
 		}
 		if named == 0 {
-			return 0, fmt.Errorf("%q is not a feed: write mbo, standard or reference", item)
+			return 0, fmt.Errorf("%q is not a feed: write mbo, standard, reference or itch", item)
 		}
 		feeds |= named
 	}
@@ -70,11 +79,11 @@ func parseFeeds(list string) (feeds capture.Feeds, err error) {
 
 // addBookFeedFlag adds --feed for a command that prints books. It is zero unless it is given.
 func addBookFeedFlag(cmd *cobra.Command, usage string) *capture.Feeds {
-	return addParsedFlag(cmd, "feed", "mbo|standard", usage, func(text string) (capture.Feeds, error) {
-		if feed, _ := parseFeeds(text); feed == capture.MBO || feed == capture.Standard {
+	return addParsedFlag(cmd, "feed", "mbo|standard|itch", usage, func(text string) (capture.Feeds, error) {
+		if feed, _ := parseFeeds(text); feed == capture.MBO || feed == capture.Standard || feed == capture.ITCH {
 			return feed, nil
 		}
-		return 0, fmt.Errorf("%q is not a feed with books: write mbo or standard", text)
+		return 0, fmt.Errorf("%q is not a feed with books: write mbo, standard or itch", text)
 	})
 }
 
@@ -82,10 +91,14 @@ func packetsOf(feeds capture.Feeds) string {
 	switch feeds {
 	case capture.MBO:
 		return "MBO packets"
+	case capture.ITCH:
+		return "ITCH packets"
+	case orderFeeds:
+		return "MBO or ITCH packets"
 	case capture.Standard:
 		return "Standard messages"
 	case capture.AllFeeds:
-		return "FLEX packets"
+		return "FLEX or ITCH packets"
 	default:
 		return "packets of what --feed names"
 	}
@@ -215,7 +228,7 @@ func reportSkipped(log *zerolog.Logger, feeds capture.Feeds, frames capture.Coun
 	case frames.Malformed+frames.Fragments+frames.UnknownLink+packets.Malformed+packets.Late > 0:
 		level, message = zerolog.WarnLevel, "some frames could not be used"
 	case frames.NotIPv4+frames.NotUDP+packets.Other > 0:
-		level, message = zerolog.InfoLevel, "passed over frames that are not FLEX"
+		level, message = zerolog.InfoLevel, "passed over frames that are not FLEX or ITCH"
 	}
 	event := log.WithLevel(level).Uint64("frames", frames.Frames).Uint64("packets", packets.Packets)
 	for _, count := range []struct {

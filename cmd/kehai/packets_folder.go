@@ -12,7 +12,7 @@ func (s *packetSource) readFolder(dir string, each func(capture.Packet) error) e
 	var callerErr error
 	folder, shown, found := history.Folder{Dir: dir, Date: *s.date, Feeds: s.feeds, Seek: s.seek, At: s.seekTo}, s.progress(-1), false
 	err := folder.Read(s.cmd.Context(), func(p capture.Packet) error {
-		shown.add(len(p.MBO) + len(p.Message))
+		shown.add(len(p.Bytes()))
 		found, callerErr = true, each(p)
 		return callerErr
 	})

@@ -54,7 +54,7 @@ func TestBookExplainsItsResult(t *testing.T) {
 		"cut off":       {whole[:len(whole)-130], "", 0, header + one, `cut off after byte 258`},
 		"mid-day":       {captureOfBuys(t, 2), "", 0, header + two, `"first":1,"last":1.*begins after`},
 		"a gap":         {captureOfBuys(t, 1, 3), "", 0, header + "130A,buy,103,100,3,\n" + one, `(?s)"first":2,"last":2.*in doubt.*update 3 follows update 1`},
-		"no packets":    {captureOfBuys(t), "", 0, header, `"frames":0.*no MBO packets`},
+		"no packets":    {captureOfBuys(t), "", 0, header, `"frames":0.*no MBO or ITCH packets`},
 		"no such issue": {whole, "--issue 7203", 2, "", `nothing for issue 7203`},
 		"a date":        {whole, "--date 2024-11-05", 2, "", `not a folder`},
 		"a table":       {[]byte(header), "", 2, "", `^kehai: standard input: not a capture`},

@@ -27,7 +27,7 @@ func newReplayCommand() *cobra.Command {
 	}
 	source, settingsFlags := addPacketSource(cmd), addSettingsFlags(cmd, runsExchange)
 	speed := addParsedFlag(cmd, "speed", "X|max", "send this many times as fast as it was recorded (default 1)", parseSpeed)
-	feeds := addParsedFlag(cmd, "feed", "LIST", "only these of mbo, standard and reference (default all)", parseFeeds)
+	feeds := addParsedFlag(cmd, "feed", "LIST", "only these of mbo, standard, reference and itch (default all)", parseFeeds)
 	from := addTimeFlag(cmd, "from", "begin at this time of day; what lies before can only be fetched")
 	until := addTimeFlag(cmd, "until", "end before the first packet that is later than this time of day")
 	stay := cmd.Flags().Bool("stay", false, "go on serving after the end, until stopped")
@@ -39,8 +39,8 @@ func newReplayCommand() *cobra.Command {
 		if err := checkInterfaces(&settings.Network); err != nil {
 			return badInput(err)
 		}
-		if until.given && until.sinceMidnight < from.sinceMidnight {
-			return badInputf("--until is before --from: give a later time")
+		if err := checkPeriod(from, until); err != nil {
+			return err
 		}
 		ctx := cmd.Context()
 		player, err := replay.Open(ctx, replay.Options{Settings: settings, Speed: cmp.Or(*speed, 1), From: from.sinceMidnight, Log: *logger(cmd)})
@@ -71,7 +71,7 @@ func play(source *packetSource, path string, player *replay.Player, until *timeO
 		}
 	}
 	err := source.read(path, func(p capture.Packet) error {
-		if until.given && clock.TimeOf(p) > until.sinceMidnight {
+		if until.given && clock.TimeOf(p) > clock.Meant(until.sinceMidnight) {
 			return errEnough
 		}
 		err := player.Play(source.cmd.Context(), p)

@@ -30,14 +30,15 @@ func newVerifyCommand() *cobra.Command {
 	books := cmd.Flags().String("books", "", "compare this book `FILE` with the books, queue order included, or this board file with the boards")
 	chosen := addBookFeedFlag(cmd, "with --books, the feed that the file is of (default by its header)")
 	at, issue := addTimeFlag(cmd, "at", "with --books, the time of day that the file is of (default the end)"), addIssueFlag(cmd, "with --books, only this issue")
+	source.groups = addGroupsFlag(cmd, "with --books, only these groups")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		out := verify.NewPrinter(cmd.OutOrStdout(), *format)
 		switch info, err := os.Stat(args[0]); {
 		case cmd.Flags().Changed("books"):
 			source.feeds = *chosen
 			return verifyBooks(source, args[0], *books, source.seekBooks(at), *issue, out)
-		case at.given || !issue.IsZero() || *chosen != 0:
-			return badInputf("--at, --issue and --feed go with --books: name a book file, or leave them out")
+		case at.given || !issue.IsZero() || *chosen != 0 || *source.groups != nil:
+			return badInputf("--groups, --at, --issue and --feed go with --books: name a book file, or leave them out")
 		case err == nil && info.IsDir():
 			return verifyFolder(cmd, args[0], *source.date, out)
 		default:

@@ -70,7 +70,7 @@ func feedOfHeader(text *bufio.Reader) capture.Feeds {
 	if start = bytes.ToLower(start); bytes.Contains(start, []byte("item")) && !bytes.Contains(start, []byte("order")) {
 		return capture.Standard
 	}
-	return capture.MBO
+	return orderFeeds
 }
 
 func compareBookFile(source *packetSource, path string, file io.Reader, at *time.Duration, issue spec.IssueCode, report *verify.Report) (misfits int, err error) {
@@ -84,7 +84,7 @@ func compareBookFile(source *packetSource, path string, file io.Reader, at *time
 		return 0, err
 	}
 	if seen.First == 0 {
-		return 0, badInputf("%s has no MBO books to compare with", path)
+		return 0, badInputf("%s has no MBO or ITCH books to compare with", path)
 	}
 	report.Checked = fmt.Sprintf("%d orders against %d issues' books in %s", len(rows), len(books), path)
 	if difference := bookfile.Compare(rows, books); difference != nil {

@@ -2,6 +2,7 @@ package capture
 
 import (
 	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/mold"
 	"github.com/kehai/kehai/spec/standard"
 )
 
@@ -23,6 +24,9 @@ func segmentBytes(payload []byte) int {
 }
 
 func firstPacketBytes(data []byte) int {
+	if beginsAsMold(data) {
+		return moldPacketBytes(data)
+	}
 	if !standard.Begins(data) {
 		packet, _, _ := mbo.CutPacket(data) // nil if there is none
 		return len(packet)
@@ -31,6 +35,20 @@ func firstPacketBytes(data []byte) int {
 		return size
 	}
 	return 0
+}
+
+func moldPacketBytes(data []byte) int {
+	size := mold.HeaderBytes
+	for range mold.Packet(data).Len() {
+		if size+mold.LengthBytes > len(data) {
+			return 0
+		}
+		size += mold.LengthBytes + int(be.Uint16(data[size:]))
+	}
+	if size > len(data) {
+		return 0
+	}
+	return size
 }
 
 // nextSegment cuts the next datagram off r.merged.

@@ -17,8 +17,9 @@ const (
 	MBO Feeds = 1 << iota
 	Standard
 	Reference // issue basic information
+	ITCH
 
-	AllFeeds = MBO | Standard | Reference
+	AllFeeds = MBO | Standard | Reference | ITCH
 )
 
 // FeedOf tells apart the two feeds that have Standard's framing.
@@ -34,12 +35,13 @@ func FeedOf(m standard.Message) Feeds {
 	return Standard
 }
 
-// Packet is an MBO packet or a message in Standard's framing, in its place in
-// the sequence. Its bytes are valid until the next call of Next.
+// Packet is an MBO packet, a message in Standard's framing or one of ITCH, in its
+// place in the sequence. Its bytes are valid until the next call of Next.
 type Packet struct {
-	Time    spec.Time        // when its first copy was captured; zero in a file of messages
-	MBO     mbo.Packet       // nil if it is a message
-	Message standard.Message // nil if it is MBO's
+	Time    spec.Time  // when its first copy was captured; zero in a file of messages
+	MBO     mbo.Packet // one of these three is set
+	Message standard.Message
+	ITCH    *ITCHPacket
 	// NewDay says that the group's numbering began again with this packet, with
 	// no rise in the reboot count. The books from before it no longer hold.
 	NewDay bool
@@ -51,35 +53,75 @@ type Packet struct {
 
 // Feed returns the feed that p belongs to.
 func (p *Packet) Feed() Feeds {
-	if p.MBO != nil {
+	switch {
+	case p.MBO != nil:
 		return MBO
+	case p.ITCH != nil:
+		return ITCH
 	}
 	return FeedOf(p.Message)
 }
 
+// Bytes returns the packet as it would be sent.
+func (p *Packet) Bytes() []byte {
+	switch {
+	case p.MBO != nil:
+		return p.MBO
+	case p.ITCH != nil:
+		return p.ITCH.Mold
+	}
+	return p.Message
+}
+
+// Move makes p use a copy of its Bytes, and share nothing else with the Packet that it was copied from.
+func (p *Packet) Move(to []byte) {
+	switch {
+	case p.MBO != nil:
+		p.MBO = to
+	case p.ITCH != nil:
+		moved := *p.ITCH
+		moved.Mold, p.ITCH = to, &moved
+	default:
+		p.Message = to
+	}
+}
+
 // Group returns the multicast group's number.
 func (p *Packet) Group() uint8 {
-	if p.MBO != nil {
+	switch {
+	case p.MBO != nil:
 		return p.MBO.Group()
+	case p.ITCH != nil:
+		return p.ITCH.Group
 	}
 	return p.Message.Group()
 }
 
-// Issue returns the issue's code, which is zero in a control packet.
+// Issue returns the issue's code, which is zero in a control packet, and in ITCH's E, D and U.
 func (p *Packet) Issue() spec.IssueCode {
-	if p.MBO != nil {
+	switch {
+	case p.MBO != nil:
 		return p.MBO.Issue()
+	case p.ITCH != nil:
+		return p.ITCH.issue()
 	}
 	return p.Message.Issue()
 }
 
 // Number returns the reboot count, which is zero in Standard, and the sequence number, if p has one.
+// An ITCH heartbeat gives that of the next message.
 func (p *Packet) Number() (reboots uint8, sequence uint32) {
-	if p.MBO != nil {
+	switch {
+	case p.MBO != nil:
 		return p.MBO.Reboots(), p.MBO.Sequence()
+	case p.ITCH != nil:
+		return p.ITCH.Reboots, uint32(p.ITCH.Mold.Header().Sequence)
 	}
 	return 0, p.Message.Sequence()
 }
+
+// IsHeartbeat reports whether p is an ITCH packet with no message, which takes no number.
+func (p *Packet) IsHeartbeat() bool { return p.ITCH != nil && p.ITCH.Mold.Len() == 0 }
 
 // Gap is a run of packets that no line delivered. One whose First is 1 means
 // that the capture began after the group's day, or its reboot, did.
@@ -108,7 +150,7 @@ type PacketCounts struct {
 
 // PacketReader gives a capture's packets once each, and in sequence within each
 // group, whichever line brought them. It goes by what a packet says of itself,
-// not by its address. A file of messages is given whole, and in its own order.
+// not by its address. ITCH is given a message at a time. A file of messages is given whole, and in its own order.
 type PacketReader struct {
 	// Watch, if set, sees every datagram as it is read, the copies too.
 	Watch func(Datagram)
@@ -116,6 +158,8 @@ type PacketReader struct {
 	datagrams *Reader
 	feeds     Feeds
 	copies    copies
+	itch      itchGroups
+	sessions  ITCHSessions
 	sequencer
 	delivered int // of ready
 	err       error
@@ -133,7 +177,9 @@ func (r *PacketReader) Next() (Packet, error) {
 		for r.delivered < len(r.ready) {
 			p := &r.ready[r.delivered]
 			if r.delivered++; p.Feed()&r.feeds != 0 {
-				r.counts.Packets++
+				if r.counts.Packets++; p.ITCH != nil {
+					r.sessions.Follow(p)
+				}
 				return *p, nil
 			}
 			r.counts.OtherFeeds++
@@ -145,10 +191,9 @@ func (r *PacketReader) Next() (Packet, error) {
 		r.ready, r.delivered = r.ready[:0], 0
 		var d Datagram
 		if d, r.err = r.datagrams.Next(); r.err == nil {
-			if r.Watch != nil {
-				r.Watch(d)
-			}
 			r.take(&d)
+		} else {
+			r.guessGroups()
 		}
 		r.stopWaiting(d.Time, r.err != nil)
 	}
@@ -161,8 +206,17 @@ func (r *PacketReader) Counts() PacketCounts {
 	return counts
 }
 
+func (r *PacketReader) watch(d *Datagram) {
+	if r.Watch != nil {
+		r.Watch(*d)
+	}
+}
+
 func (r *PacketReader) take(d *Datagram) {
-	switch {
+	if r.takeMold(d) {
+		return
+	}
+	switch r.watch(d); {
 	case string(d.Payload) == feed.MaintenancePayload:
 		r.counts.Maintenance++
 	case standard.Begins(d.Payload):

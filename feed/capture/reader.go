@@ -39,6 +39,8 @@ type Datagram struct {
 	Source      netip.AddrPort
 	Destination netip.AddrPort
 	Payload     []byte // valid until the next call of Next
+	// ITCHGroup is set for a PacketReader's Watch, if the datagram was multicast as ITCH.
+	ITCHGroup uint8
 }
 
 // Counts says what became of a capture's frames.

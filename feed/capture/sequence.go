@@ -39,6 +39,7 @@ type sequencer struct {
 // sequence is the state of one group.
 type sequence struct {
 	seen    bool
+	newDay  bool // has begun, and its first packet is yet to be delivered
 	reboots uint8
 	began   spec.Time
 	heard   spec.Time // the latest packet
@@ -62,9 +63,7 @@ func (r *sequencer) place(s *sequence, p numbered) {
 		r.counts.Reboots++
 		r.begin(s, p)
 	case s.beginsAgain(p):
-		r.counts.NewDays++
-		r.begin(s, p)
-		p.NewDay = true
+		r.beginDay(s, p)
 	case p.reboots < s.reboots:
 		r.counts.Late++
 		return
@@ -72,15 +71,22 @@ func (r *sequencer) place(s *sequence, p numbered) {
 	s.heard = max(s.heard, p.Time)
 	switch number := uint64(p.number); {
 	case number == s.next:
-		r.ready = append(r.ready, p.Packet)
-		s.next++
+		r.deliver(s, &p)
 		r.release(s)
 	case number > s.next:
 		r.hold(s, p)
-	case r.counts.inGap(p):
+	case !p.IsHeartbeat() && r.counts.inGap(p):
 		r.counts.Late++
 	default:
 		r.counts.Duplicates++
+	}
+}
+
+// deliver takes the packet that has the group's next number.
+func (r *sequencer) deliver(s *sequence, p *numbered) {
+	p.NewDay, s.newDay = s.newDay, false
+	if r.ready = append(r.ready, p.Packet); !p.IsHeartbeat() {
+		s.next++
 	}
 }
 
@@ -129,11 +135,17 @@ func (r *sequencer) begin(s *sequence, p numbered) {
 	*s = sequence{seen: true, reboots: p.reboots, began: p.Time, next: 1}
 }
 
+func (r *sequencer) beginDay(s *sequence, p numbered) {
+	r.counts.NewDays++
+	r.begin(s, p)
+	s.newDay = true
+}
+
 func (r *sequencer) hold(s *sequence, p numbered) {
 	if len(s.held) == 0 {
 		r.waiting = append(r.waiting, s)
 	}
-	p.MBO, p.Message = slices.Clone(p.MBO), slices.Clone(p.Message)
+	p.Move(slices.Clone(p.Bytes()))
 	s.highest = max(s.highest, p.number)
 	r.arrivals++
 	held := heldPacket{p, cmp.Or(p.number, s.highest), r.arrivals}
@@ -149,8 +161,7 @@ func (r *sequencer) release(s *sequence) {
 		r.heldBytes -= p.bytes()
 		switch uint64(p.number) {
 		case s.next:
-			s.next++
-			fallthrough
+			r.deliver(s, &p.numbered)
 		case 0:
 			r.ready = append(r.ready, p.Packet)
 		default:
@@ -197,7 +208,7 @@ type heldPacket struct {
 	arrival uint64
 }
 
-func (p *heldPacket) bytes() int { return len(p.MBO) + len(p.Message) + heldOverhead }
+func (p *heldPacket) bytes() int { return len(p.Bytes()) + heldOverhead }
 
 // heldPackets is a heap with the lowest place, and of that the first to arrive, on top.
 type heldPackets []heldPacket

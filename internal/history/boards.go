@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/capture"
 	"github.com/kehai/kehai/feed/rebuild"
 	"github.com/kehai/kehai/spec"
@@ -35,6 +36,9 @@ type boardGroup struct {
 
 // Apply takes the next Standard message of its group.
 func (b *Boards) Apply(p capture.Packet) {
+	if feed.IsBoardlessGroup(p.Group()) {
+		return
+	}
 	g := b.groups[p.Message.Group()]
 	if g == nil {
 		g = &boardGroup{boards: rebuild.NewStandard(), ended: map[spec.IssueCode]bool{}}

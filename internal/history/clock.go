@@ -16,12 +16,17 @@ type Clock struct {
 	latest time.Duration // in any packet; zero until one has had a time
 	skew   time.Duration // the market's clock less the recorder's, at latest
 	split  map[spec.IssueCode]time.Duration
+
+	firstOfJ time.Duration // in the first of J-Market's messages
 }
 
 // TimeOf takes the next packet. It returns the time of an MBO packet's transaction, or
 // of what a message changed. For a packet that carries neither it gives an estimate.
+// The times of a session that runs past midnight go on above 24 hours.
 func (c *Clock) TimeOf(p capture.Packet) (at time.Duration) {
 	switch {
+	case p.ITCH != nil:
+		return c.timeOfITCH(p)
 	case p.MBO != nil:
 		at = c.timeOfTransaction(p.MBO)
 	case p.Message.Type().IsBoard():

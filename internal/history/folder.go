@@ -3,6 +3,7 @@ package history
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/kehai/kehai/feed/capture"
@@ -10,6 +11,7 @@ import (
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/mold"
 	"github.com/kehai/kehai/spec/standard"
 )
 
@@ -28,6 +30,8 @@ type Folder struct {
 	epochs    [256]uint32 // of each Standard group's latest message
 	batchTime spec.Time
 	hasIssue  bool
+	sessions  capture.ITCHSessions
+	end       spec.Time // At, on a day of the PTS, which may run past midnight
 }
 
 var errPastTheEnd = errors.New("the rest of the day is later")
@@ -41,6 +45,7 @@ func (f *Folder) Read(ctx context.Context, each func(capture.Packet) error) erro
 		}
 		return f.take(at, stream, data, each)
 	}
+	f.findEnd()
 	image, runs := f.findImage()
 	for _, run := range runs {
 		if run.Stream.Kind == recovery.Standard {
@@ -64,14 +69,58 @@ func (f *Folder) Read(ctx context.Context, each func(capture.Packet) error) erro
 	return err
 }
 
-func (f *Folder) isPastTheEnd(at spec.Time) bool { return f.Seek && f.At != nil && at.OfDay() > *f.At }
+func (f *Folder) isPastTheEnd(at spec.Time) bool {
+	if f.end != 0 {
+		return at > f.end
+	}
+	return f.Seek && f.At != nil && at.OfDay() > *f.At
+}
+
+// findEnd looks at the day's first packet to see what At means.
+func (f *Folder) findEnd() {
+	if !f.Seek || f.At == nil || f.Feeds&capture.ITCH == 0 {
+		return
+	}
+	var sessions capture.ITCHSessions
+	_ = recovery.ReadPackets(f.Dir, f.Date, func(at spec.Time, stream recovery.Stream, data []byte) error { // Read meets any error again
+		if stream.Kind == recovery.Heartbeats {
+			return nil
+		}
+		if first, err := itchPacket(at, stream, data); stream.Kind == recovery.ITCH && err == nil {
+			var clock Clock
+			sessions.Follow(&first)
+			clock.TimeOf(first)
+			f.end = first.ITCH.Date.At(clock.Meant(*f.At))
+		}
+		return errPastTheEnd
+	})
+}
+
+func itchPacket(at spec.Time, stream recovery.Stream, data []byte) (capture.Packet, error) {
+	packet, err := mold.Parse(data)
+	if err != nil {
+		return capture.Packet{}, err
+	}
+	if packet.Len() > 1 {
+		return capture.Packet{}, fmt.Errorf("%v: a stored packet has %d messages, not one", stream, packet.Len())
+	}
+	_, reboots, _ := packet.Header().Session.Origin()
+	return capture.Packet{Time: at, ITCH: &capture.ITCHPacket{Mold: packet, Group: uint8(stream.Index), Reboots: reboots}}, nil
+}
+
+func isITCH(stream recovery.Stream) bool {
+	return stream.Kind == recovery.ITCH || stream.Kind == recovery.Heartbeats
+}
 
 // wants reports whether a stream may hold packets of the Feeds.
 func (f *Folder) wants(stream recovery.Stream) bool {
-	if stream.Kind == recovery.MBO {
+	switch {
+	case stream.Kind == recovery.MBO:
 		return f.Feeds&capture.MBO != 0
+	case isITCH(stream):
+		return f.Feeds&capture.ITCH != 0
 	}
-	return f.Feeds&^capture.MBO != 0
+	return f.Feeds&^(capture.MBO|capture.ITCH) != 0
 }
 
 // findImage passes over an image that is damaged, which costs only time.
@@ -116,9 +165,14 @@ func (f *Folder) take(at spec.Time, stream recovery.Stream, data []byte, each fu
 		return nil
 	}
 	packet := capture.Packet{Time: at}
-	if stream.Kind == recovery.MBO {
+	switch {
+	case stream.Kind == recovery.MBO:
 		packet.MBO, err = mbo.Parse(data)
-	} else {
+	case isITCH(stream):
+		if packet, err = itchPacket(at, stream, data); err == nil {
+			f.sessions.Follow(&packet)
+		}
+	default:
 		packet.Message, err = standard.Parse(data)
 	}
 	if err != nil {

@@ -28,6 +28,10 @@ type Books struct {
 	skew   time.Duration // the market's clock less the recorder's, at the latest tag
 	groups [256]*group
 	report Report
+
+	clock   Clock // for ITCH
+	itch    [256]itchGroup
+	opening [256]*rebuild.ITCH // sessions that have had nothing but a T
 }
 
 // Report says how far the books can be trusted.
@@ -37,6 +41,8 @@ type Report struct {
 	Misfits     int       // packets that did not follow from those before
 	FirstMisfit error
 	Resetting   []uint8 // groups that are part-way through a resend
+	ITCHGroup   uint8   // the one that the books are of, if they are ITCH's
+	LeftOut     []uint8 // the other ITCH groups that have books at the time
 }
 
 type group struct {
@@ -134,5 +140,5 @@ func (b *Books) Result() (books []*book.Book, report Report) {
 			report.Resetting = append(report.Resetting, uint8(number))
 		}
 	}
-	return books, report
+	return append(books, b.itchBooks(len(books) > 0, &report)...), report
 }

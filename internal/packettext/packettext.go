@@ -17,7 +17,7 @@ import (
 )
 
 // FeedWords names each feed, in output and in flags.
-var FeedWords = map[capture.Feeds]string{capture.MBO: "mbo", capture.Standard: "standard", capture.Reference: "reference"}
+var FeedWords = map[capture.Feeds]string{capture.MBO: "mbo", capture.Standard: "standard", capture.Reference: "reference", capture.ITCH: "itch"}
 
 // Writer shows packets in the order in which it is given them. Call Flush at the end.
 type Writer struct {

@@ -20,6 +20,7 @@ var columns = []records.Column{
 	{Name: "feed"}, {Name: "type"}, {Name: "session"}, {Name: "classification"}, {Name: "item"}, {Name: "level"}, {Name: "changed"},
 	{Name: "serial"}, {Name: "name"}, {Name: "unit"}, {Name: "security_type"}, {Name: "isin"}, {Name: "industry"}, {Name: "marks"},
 	{Name: "base_price"}, {Name: "lower_limit"}, {Name: "upper_limit"}, {Name: "tick_table"}, {Name: "standard_group"}, {Name: "mbo_group"},
+	{Name: "tick"}, {Name: "new_order_id"}, {Name: "book_group"}, {Name: "nanos"},
 }
 
 var columnIndex = func() map[string]int {

@@ -11,7 +11,7 @@ import (
 
 // ParseTags reads a list of tags of any feed, such as A,D,4P.
 func ParseTags(list string) ([]string, error) {
-	known := slices.Concat(strings.Fields("T O K A E C D R L"), slices.Sorted(maps.Keys(boardTags)), strings.Fields("NO LC II BP MG 4I TI TM"))
+	known := slices.Concat(strings.Fields("T O K A E C D R L S H Y F U"), slices.Sorted(maps.Keys(boardTags)), strings.Fields("NO LC II BP MG 4I TI TM"))
 	var tags []string
 	for item := range strings.SplitSeq(list, ",") {
 		tag := strings.ToUpper(strings.TrimSpace(item))
@@ -32,6 +32,9 @@ func (w *Writer) Shows(p capture.Packet) bool {
 	switch {
 	case w.Tags == nil:
 		return true
+	case p.ITCH != nil:
+		message := p.ITCH.Message()
+		return w.showsTag(message[:min(1, len(message))])
 	case p.MBO != nil:
 		for tag := range p.MBO.Tags() {
 			if w.showsTag(tag[:1]) {

@@ -113,7 +113,7 @@ func (p *Player) Play(ctx context.Context, packet capture.Packet) error {
 		if packet.Time == 0 && at != 0 { // a file of messages has only their own times
 			packet.Time = spec.Date(1).At(at)
 		}
-		if !p.begun && at >= p.options.From {
+		if !p.begun && (p.options.From == 0 || at >= p.clock.Meant(p.options.From)) {
 			if err := p.Flush(); err != nil {
 				return err
 			}
@@ -126,11 +126,8 @@ func (p *Player) Play(ctx context.Context, packet capture.Packet) error {
 		}
 	}
 	start := len(p.bytes)
-	if p.bytes = append(append(p.bytes, packet.MBO...), packet.Message...); packet.MBO != nil {
-		packet.MBO = p.bytes[start:]
-	} else {
-		packet.Message = p.bytes[start:]
-	}
+	p.bytes = append(p.bytes, packet.Bytes()...)
+	packet.Move(p.bytes[start:])
 	if p.batch = append(p.batch, packet); len(p.batch) == maxBatchPackets {
 		return p.Flush()
 	}
@@ -181,7 +178,8 @@ func (p *Player) Flush() error {
 			g.pending.First = g.places
 		}
 		add(&p.runs[group], packet)
-		if _, number := packet.Number(); number != 0 && (packet.MBO != nil) == feed.IsMBOGroup(group) {
+		if _, number := packet.Number(); number != 0 && !packet.IsHeartbeat() &&
+			(packet.MBO != nil) == feed.IsMBOGroup(group) && (packet.ITCH != nil) == feed.IsITCHGroup(group) {
 			g.record(packet)
 		}
 	}

@@ -85,8 +85,8 @@ func (g *sent) record(p *capture.Packet) {
 }
 
 func add(run *recovery.Run, p *capture.Packet) {
-	run.Data = append(append(run.Data, p.MBO...), p.Message...)
-	run.Sizes = append(run.Sizes, uint16(len(p.MBO)+len(p.Message)))
+	run.Data = append(run.Data, p.Bytes()...)
+	run.Sizes = append(run.Sizes, uint16(len(p.Bytes())))
 }
 
 // find returns the stretches that cover count numbers from first on, as far as they have

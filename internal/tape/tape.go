@@ -4,8 +4,11 @@ package tape
 import (
 	"time"
 
+	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/capture"
+	"github.com/kehai/kehai/internal/history"
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/itch"
 	"github.com/kehai/kehai/spec/mbo"
 	"github.com/kehai/kehai/spec/standard"
 )
@@ -14,12 +17,12 @@ const maxIssues = 1 << 17
 
 // Trade is the shares of one issue that changed hands at one price and moment.
 type Trade struct {
-	Time      time.Duration // of day
+	Time      time.Duration // of day, and above 24 hours in a session that has passed midnight
 	Issue     spec.IssueCode
 	Price     spec.Price
 	Quantity  int64
-	Aggressor spec.Side // MBO only, and not in an auction
-	MatchID   uint32    // MBO only
+	Aggressor spec.Side // not in Standard, or in an auction
+	MatchID   uint32    // not in Standard
 }
 
 // Tape reads the trades of one feed. It holds the resting orders' prices, and nothing that grows with the day.
@@ -28,9 +31,10 @@ type Tape struct {
 	// quantity depends on packets that the recording lacks.
 	Unknown int
 
-	each   func(*Trade) error
-	issues map[spec.IssueCode]*issue
-	epochs [256]epoch
+	each     func(*Trade) error
+	issues   map[spec.IssueCode]*issue
+	epochs   [256]epoch
+	sessions history.Sessions
 }
 
 // epoch tells apart a group's runs of numbers. Orders do not outlast theirs.
@@ -63,10 +67,30 @@ func New(each func(*Trade) error) *Tape {
 
 // Apply takes the next packet of its group.
 func (t *Tape) Apply(p capture.Packet) error {
-	if p.MBO != nil {
+	switch {
+	case p.MBO != nil:
 		return t.applyPacket(p.MBO, p.NewDay)
+	case p.ITCH != nil:
+		return t.applyITCH(p.ITCH)
+	case feed.IsBoardlessGroup(p.Group()):
+		return nil
 	}
 	return t.applyMessage(p.Message)
+}
+
+// applyITCH takes each execution for a trade.
+func (t *Tape) applyITCH(p *capture.ITCHPacket) error {
+	tx, _, _ := t.sessions.Apply(p) // an execution that does not fit is counted below
+	if message := p.Message(); len(message) == 0 || message[0] != itch.TypeExecuted {
+		return nil
+	}
+	if tx == nil || p.Time == 0 {
+		t.Unknown++
+		return nil
+	}
+	k := &tx.Summary
+	at := p.Time.Sub(p.Date.At(0)).Truncate(time.Microsecond)
+	return t.each(&Trade{Time: at, Issue: tx.Issue, Price: k.LastPrice, Quantity: k.Volume, Aggressor: k.Aggressor, MatchID: k.MatchID})
 }
 
 func (t *Tape) issue(code spec.IssueCode) *issue {

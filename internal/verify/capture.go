@@ -28,6 +28,7 @@ const (
 	wrongSummary  rule = "wrong-summary"
 	timeBackwards rule = "time-backwards"
 	crossed       rule = "crossed"
+	notTrading    rule = "not-trading"
 	levelOrder    rule = "level-order"
 	volumeFell    rule = "volume-fell"
 	wrongBackup   rule = "wrong-backup"
@@ -75,9 +76,10 @@ type group struct {
 	reboots uint8
 	next    uint32
 	// whole is set while no packet has been missed since the books were empty. Otherwise what does not fit them proves nothing.
-	whole  bool
-	books  books
-	boards *rebuild.Standard
+	whole   bool
+	books   books
+	boards  *rebuild.Standard
+	session session
 }
 
 // NewCapture begins a check.
@@ -93,12 +95,16 @@ func (c *Capture) find(r rule, format string, values ...any) {
 
 func place(p *capture.Packet) string {
 	reboots, sequence := p.Number()
-	text := fmt.Sprintf("group %d", p.Group())
-	if reboots > 0 {
-		text += fmt.Sprintf(" reboots %d", reboots)
+	return packetName{group: p.Group(), reboots: reboots, sequence: sequence}.String()
+}
+
+func (n packetName) String() string {
+	text := fmt.Sprintf("group %d", n.group)
+	if n.reboots > 0 {
+		text += fmt.Sprintf(" reboots %d", n.reboots)
 	}
-	if sequence > 0 {
-		text += fmt.Sprintf(" sequence %d", sequence)
+	if n.sequence > 0 {
+		text += fmt.Sprintf(" sequence %d", n.sequence)
 	}
 	return text
 }
@@ -114,12 +120,15 @@ func (c *Capture) Apply(p capture.Packet) {
 	if reboots, sequence := p.Number(); sequence != 0 {
 		c.number(g, &p, reboots, sequence)
 	}
-	if p.MBO != nil {
+	switch {
+	case p.MBO != nil:
 		c.checkGroup(&p)
 		c.checkPacket(g, &p)
-		return
+	case p.ITCH != nil:
+		c.checkITCH(g, &p)
+	default:
+		c.checkMessage(g, &p)
 	}
-	c.checkMessage(g, &p)
 }
 
 func (c *Capture) number(g *group, p *capture.Packet, reboots uint8, sequence uint32) {
@@ -142,9 +151,13 @@ func (c *Capture) number(g *group, p *capture.Packet, reboots uint8, sequence ui
 		c.find(lost, "no line has the %d packets before %s", sequence-g.next, place(p))
 		g.whole = false
 	}
-	if sequence >= g.next {
-		c.numbers[p.Group()] += uint64(sequence-g.next) + 1
-		g.next = sequence + 1
+	if sequence < g.next {
+		return
+	}
+	c.numbers[p.Group()] += uint64(sequence - g.next)
+	if g.next = sequence; !p.IsHeartbeat() {
+		c.numbers[p.Group()]++
+		g.next++
 	}
 }
 
@@ -164,7 +177,7 @@ func (c *Capture) checkGroup(p *capture.Packet) {
 func (c *Capture) Result(frames capture.Counts) *CaptureReport {
 	report := &CaptureReport{Packets: c.packets, Lines: c.lines.result(&c.numbers)}
 	if c.packets == 0 {
-		c.find(noPackets, "none of its %d frames is a FLEX packet", frames.Frames)
+		c.find(noPackets, "none of its %d frames is a FLEX or ITCH packet", frames.Frames)
 	}
 	if frames.Truncated > 0 {
 		c.find(notCaptured, "%d frames were captured only in part: capture whole ones, as with tcpdump -s 0", frames.Truncated)

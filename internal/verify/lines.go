@@ -3,6 +3,7 @@ package verify
 import (
 	"cmp"
 	"hash/maphash"
+	"math"
 	"net/netip"
 	"slices"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"github.com/kehai/kehai/feed/capture"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/mold"
 	"github.com/kehai/kehai/spec/standard"
 )
 
@@ -42,6 +44,7 @@ type Line struct {
 	bit      uint8
 	numbered uint64 // distinct
 	reboots  uint8
+	session  uint16
 	highest  uint32
 }
 
@@ -72,6 +75,7 @@ func (l *Line) count(d *capture.Datagram) {
 
 type packetName struct {
 	group, reboots uint8
+	session        uint16 // ITCH's, as sessionOf numbers it
 	sequence       uint32
 }
 
@@ -87,6 +91,28 @@ type lines struct {
 	seed          maphash.Seed
 	recent, older map[packetName]firstCopy
 	began         spec.Time // recent
+	sessions      map[mold.Session]uint16
+}
+
+// sessionOf numbers ITCH's sessions as they appear, as another venue's have no reboot count.
+func (ls *lines) sessionOf(name mold.Session) uint16 {
+	if ls.sessions == nil || len(ls.sessions) == math.MaxUint16 {
+		ls.sessions = map[mold.Session]uint16{}
+	}
+	if ls.sessions[name] == 0 {
+		ls.sessions[name] = uint16(len(ls.sessions) + 1)
+	}
+	return ls.sessions[name]
+}
+
+// count adds a datagram to its line and that line's total. It returns the line, or nil if the group has too many.
+func (ls *lines) count(group uint8, d *capture.Datagram) *Line {
+	line, total := ls.find(group, d.Destination)
+	if line != nil {
+		line.count(d)
+		total.count(d)
+	}
+	return line
 }
 
 func lineName(address netip.AddrPort, group uint8) string {
@@ -132,6 +158,10 @@ func (c *Capture) Watch(d capture.Datagram) {
 	if !d.Destination.IsValid() || string(d.Payload) == feed.MaintenancePayload {
 		return
 	}
+	if d.ITCHGroup != 0 {
+		c.watchITCH(&d)
+		return
+	}
 	var p capture.Packet
 	var err error
 	if standard.Begins(d.Payload) {
@@ -158,13 +188,7 @@ func (c *Capture) Watch(d capture.Datagram) {
 		c.find(wrongGroup, "%s went to %v", place(&p), d.Destination)
 		return
 	}
-	line, total := c.lines.find(name.group, d.Destination)
-	if line == nil {
-		return
-	}
-	line.count(&d)
-	total.count(&d)
-	if name.sequence != 0 && !c.lines.pair(line, name, &d) {
+	if line := c.lines.count(name.group, &d); line != nil && name.sequence != 0 && !c.lines.pair(line, name, &d) {
 		c.find(copiesDiffer, "%s has other bytes on line %s than in its first copy", place(&p), line.Name)
 	}
 }
@@ -200,8 +224,8 @@ func (ls *lines) pair(line *Line, name packetName, d *capture.Datagram) (same bo
 
 func (l *Line) advance(name packetName, mayRoll bool) {
 	const rollStep = 100_000
-	if name.reboots > l.reboots || name.sequence == 1 && l.highest > latestFirstPacket {
-		l.reboots, l.highest = name.reboots, 0
+	if name.reboots > l.reboots || name.session > l.session || name.sequence == 1 && l.highest > latestFirstPacket {
+		l.reboots, l.session, l.highest = name.reboots, name.session, 0
 	}
 	switch {
 	case name.reboots < l.reboots || name.sequence <= l.highest:
