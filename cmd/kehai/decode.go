@@ -113,6 +113,13 @@ func (f *decodeFlags) printPackets(cmd *cobra.Command, path string) error {
 	out.Tags, f.source.feeds, f.source.idle = *f.tags, cmp.Or(*f.feeds, capture.AllFeeds), out.Flush
 	var sessions history.Sessions
 	read, printed := 0, false
+	if !slices.ContainsFunc([]string{"feed", "issue", "groups", "tag", "from", "until"}, cmd.Flags().Changed) {
+		f.source.segments = func(d capture.Datagram) bool {
+			shown := out.WriteSegment(d)
+			printed = printed || shown
+			return shown
+		}
+	}
 	err := f.source.read(path, func(p capture.Packet) error {
 		read++
 		var tx *book.Transaction

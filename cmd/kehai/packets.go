@@ -40,6 +40,8 @@ type packetSource struct {
 	seekTo *time.Duration
 	// watch, if set, sees every datagram of a capture.
 	watch func(capture.Datagram)
+	// segments, if set, sees a capture's TCP segments, and reports whether it had a use for each.
+	segments func(capture.Datagram) bool
 
 	frames  capture.Counts // of the capture that was read
 	missing uint64         // its packets that no line had
@@ -159,6 +161,14 @@ func (s *packetSource) readCapture(name string, input io.Reader, size int64, eac
 	if size < 0 {
 		source.idle = s.idle
 	}
+	var usedSegments uint64
+	if s.segments != nil {
+		datagrams.Segments = func(d capture.Datagram) {
+			if s.segments(d) {
+				usedSegments++
+			}
+		}
+	}
 	packets := capture.NewPacketReader(datagrams, s.feeds)
 	packets.Watch = s.watch
 	packet, err := packets.Next()
@@ -175,7 +185,9 @@ func (s *packetSource) readCapture(name string, input io.Reader, size int64, eac
 	}
 	s.frames, s.missing = datagrams.Counts(), packets.Counts().Missing
 	log := logger(s.cmd).With().Str("file", name).Logger()
-	reportSkipped(&log, s.feeds, datagrams.Counts(), packets.Counts())
+	frames, counts := datagrams.Counts(), packets.Counts()
+	frames.NotUDP, counts.Packets = frames.NotUDP-usedSegments, counts.Packets+usedSegments
+	reportSkipped(&log, s.feeds, frames, counts)
 	reportSequence(&log, packets.Counts())
 	if _, cut := errors.AsType[*capture.CutOffError](err); cut {
 		log.Warn().Msg(err.Error())

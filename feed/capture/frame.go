@@ -11,9 +11,11 @@ const (
 	ethernetHeaderBytes = 14
 	vlanTagBytes        = 4
 	ipHeaderBytes       = 20
+	tcpHeaderBytes      = 20
 	udpHeaderBytes      = 8
 
 	etherTypeIPv4 = 0x0800
+	protocolTCP   = 6
 	protocolUDP   = 17
 	fragmentBits  = 0x3fff // "more fragments" and the offset
 )
@@ -52,6 +54,25 @@ func (c *Counts) unwrapLink(frame []byte, typeOffset, headerBytes int, d *Datagr
 	return &c.Truncated
 }
 
+// unwrapTCP fills d if ip is a whole TCP segment.
+func unwrapTCP(ip []byte, d *Datagram) {
+	headerBytes, allBytes := int(ip[0]&0x0f)*4, int(be.Uint16(ip[2:]))
+	if ip[9] != protocolTCP || be.Uint16(ip[6:])&fragmentBits != 0 || headerBytes < ipHeaderBytes || allBytes > len(ip) || allBytes < headerBytes+tcpHeaderBytes {
+		return
+	}
+	tcp := ip[headerBytes:allBytes]
+	if offset := int(tcp[12]>>4) * 4; offset >= tcpHeaderBytes && offset <= len(tcp) {
+		d.address(ip, tcp)
+		d.Payload = tcp[offset:]
+	}
+}
+
+// address reads the ports from a UDP or TCP header, which begin alike.
+func (d *Datagram) address(ip, ports []byte) {
+	d.Source = netip.AddrPortFrom(netip.AddrFrom4([4]byte(ip[12:])), be.Uint16(ports))
+	d.Destination = netip.AddrPortFrom(netip.AddrFrom4([4]byte(ip[16:])), be.Uint16(ports[2:]))
+}
+
 func (c *Counts) unwrapIP(ip []byte, d *Datagram) *uint64 {
 	switch {
 	case len(ip) < ipHeaderBytes:
@@ -59,6 +80,7 @@ func (c *Counts) unwrapIP(ip []byte, d *Datagram) *uint64 {
 	case ip[0]>>4 != 4:
 		return &c.NotIPv4
 	case ip[9] != protocolUDP:
+		unwrapTCP(ip, d)
 		return &c.NotUDP
 	case be.Uint16(ip[6:])&fragmentBits != 0:
 		return &c.Fragments
@@ -78,8 +100,7 @@ func (c *Counts) unwrapIP(ip []byte, d *Datagram) *uint64 {
 	if len(udp) < udpBytes {
 		return &c.Truncated
 	}
-	d.Source = netip.AddrPortFrom(netip.AddrFrom4([4]byte(ip[12:])), be.Uint16(udp))
-	d.Destination = netip.AddrPortFrom(netip.AddrFrom4([4]byte(ip[16:])), be.Uint16(udp[2:]))
+	d.address(ip, udp)
 	d.Payload = udp[udpHeaderBytes:udpBytes] // taps add a trailer, and Ethernet pads
 	return nil
 }

@@ -66,17 +66,18 @@ func (all *ITCHSessions) Follow(packet *Packet) {
 		s = &itchSession{name: header.Session, date: dateOf(header.Session, packet.Time)}
 		all.groups[p.Group] = s
 	}
-	if s.next != 0 && header.Sequence > s.next {
+	if header.Sequence > s.next {
 		s.second = 0
 	}
-	if p.Date, p.Time = s.date, 0; header.Sequence != 0 { // an image's messages have no numbers
-		s.next = header.Sequence + 1
-	}
+	p.Date, p.Time, s.next = s.date, 0, header.Sequence+1
 	var m itch.Message
-	if m.Decode(p.Message()) != nil || m.Type == itch.TypeEndOfSnapshot {
+	switch {
+	case m.Decode(p.Message()) != nil:
 		return
-	}
-	if m.Type == itch.TypeSeconds {
+	case m.Type == itch.TypeEndOfSnapshot: // a data folder's image ends, and its journal goes on
+		s.next = m.Sequence
+		return
+	case m.Type == itch.TypeSeconds:
 		s.second = s.date.At(time.Duration(m.Seconds) * time.Second)
 	}
 	if s.second != 0 {

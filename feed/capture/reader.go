@@ -60,6 +60,9 @@ type Counts struct {
 // Reader reads the UDP datagrams of a pcap or pcapng capture. It also reads a
 // file of Standard messages, each as a Datagram with no time and no addresses.
 type Reader struct {
+	// Segments, if set, sees the payload of each TCP segment that has one. They are counted as NotUDP all the same.
+	Segments func(Datagram)
+
 	messages *messageFile // in place of records and frames
 	records  *records
 	frames   gopacket.ZeroCopyPacketDataSource
@@ -141,14 +144,16 @@ func (r *Reader) Next() (Datagram, error) {
 		}
 		r.counts.Frames++
 		var d Datagram
-		if skipped := r.counts.unwrap(link, frame, &d); skipped != nil {
-			*skipped++
-			continue
-		}
-		r.counts.Datagrams++
 		if !info.Timestamp.IsZero() { // pcapng's simple blocks have no time
 			d.Time = spec.Time(info.Timestamp.UnixNano())
 		}
+		if skipped := r.counts.unwrap(link, frame, &d); skipped != nil {
+			if *skipped++; r.Segments != nil && len(d.Payload) > 0 {
+				r.Segments(d)
+			}
+			continue
+		}
+		r.counts.Datagrams++
 		if r.segmentBytes = segmentBytes(d.Payload); r.segmentBytes > 0 {
 			r.counts.Merged++
 			r.merged = d

@@ -84,7 +84,9 @@ func (r *sequencer) place(s *sequence, p numbered) {
 
 // deliver takes the packet that has the group's next number.
 func (r *sequencer) deliver(s *sequence, p *numbered) {
-	p.NewDay, s.newDay = s.newDay, false
+	if p.NewDay, s.newDay = s.newDay, false; p.ITCH != nil && p.number == 1 {
+		s.began = p.Time // a session may have had hours of heartbeats
+	}
 	if r.ready = append(r.ready, p.Packet); !p.IsHeartbeat() {
 		s.next++
 	}

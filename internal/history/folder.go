@@ -83,7 +83,7 @@ func (f *Folder) findEnd() {
 	}
 	var sessions capture.ITCHSessions
 	_ = recovery.ReadPackets(f.Dir, f.Date, func(at spec.Time, stream recovery.Stream, data []byte) error { // Read meets any error again
-		if stream.Kind == recovery.Heartbeats {
+		if stream.Kind == recovery.Heartbeats || stream.Kind == recovery.Unnumbered {
 			return nil
 		}
 		if first, err := itchPacket(at, stream, data); stream.Kind == recovery.ITCH && err == nil {

@@ -16,6 +16,8 @@ import (
 	"github.com/kehai/kehai/spec/ouch"
 )
 
+const nanoClock = "15:04:05.000000000"
+
 // itchLine is what is shown of an ITCH packet.
 type itchLine struct {
 	*capture.ITCHPacket
@@ -71,7 +73,7 @@ func (l *itchLine) isReference() bool {
 }
 
 func (l *itchLine) marks() string {
-	return words(labelled("attribution", trimmed(l.Attribution[:])), labelled("order-type", trimmed([]byte{l.OrderType})))
+	return words(labelled("attribution", trimmed(l.Attribution[:])), letter("order-type", l.OrderType))
 }
 
 // IssueOf returns the issue that a packet is about. tx is what it did to the books, if it is ITCH's.
@@ -125,7 +127,7 @@ func (l *itchLine) clock() string {
 	case l.Time == 0:
 		return fmt.Sprintf("??:??:??.%09d", l.Nanos)
 	}
-	return l.Time.Std().Format("15:04:05.000000000")
+	return l.Time.Std().Format(nanoClock)
 }
 
 func (l *itchLine) describe() string {

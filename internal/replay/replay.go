@@ -26,6 +26,7 @@ import (
 const (
 	maxBatchPackets = 256
 	longSilence     = 10 * time.Second // is announced, so that it is not taken for a hang
+	portAdvice      = "if an exchange runs on this host, give the replay a --port-offset"
 )
 
 // Options describe a replay.
@@ -44,9 +45,12 @@ type Player struct {
 	dir      string
 	store    *recovery.Store
 	source   source
-	servers  [2]*resend.Server
+	limits   resend.Config
+	servers  []func() resend.Stats
+	hasITCH  [256]bool // the groups whose services are open
 	sockets  [2]net.Listener
 	services errgroup.Group
+	serve    func(service func(context.Context) error) // runs it until Close
 	stop     context.CancelFunc
 	lines    [256]*publisher.Lines // each opened for the group's first packet
 
@@ -76,7 +80,7 @@ func Open(ctx context.Context, options Options) (_ *Player, err error) {
 	}()
 	for i, service := range [...]config.Service{config.Recovery, config.StandardRecovery} {
 		if p.sockets[i], err = net.Listen("tcp", options.Settings.Network.ListenAddress(service)); err != nil {
-			return nil, fmt.Errorf("%w: if an exchange runs on this host, give the replay a --port-offset", err)
+			return nil, fmt.Errorf("%w: %s", err, portAdvice)
 		}
 	}
 	if p.dir, err = os.MkdirTemp("", "kehai-replay-"); err != nil {
@@ -91,11 +95,12 @@ func Open(ctx context.Context, options Options) (_ *Player, err error) {
 		g.stream, g.split = recovery.Stream{Kind: recovery.MBO, Index: uint16(group)}, map[spec.IssueCode]bool{}
 		g.pending.Stream, p.runs[group].Stream = g.stream, g.stream
 	}
-	limits := resend.Config{MaxConnections: options.Settings.Limits.Connections, MaxPerAddress: options.Settings.Limits.ConnectionsPerAddress, Log: options.Log}
-	p.servers = [...]*resend.Server{resend.NewServer(&p.source, limits), resend.NewStandardServer(&p.source, limits)}
+	p.limits = resend.Config{MaxConnections: options.Settings.Limits.Connections, MaxPerAddress: options.Settings.Limits.ConnectionsPerAddress, Log: options.Log}
 	ctx, p.stop = context.WithCancel(ctx)
-	for i, server := range p.servers {
-		p.services.Go(func() error { return server.Serve(ctx, p.sockets[i]) })
+	p.serve = func(service func(context.Context) error) { p.services.Go(func() error { return service(ctx) }) }
+	for i, server := range [...]*resend.Server{resend.NewServer(&p.source, p.limits), resend.NewStandardServer(&p.source, p.limits)} {
+		p.servers = append(p.servers, server.Stats)
+		p.serve(func(ctx context.Context) error { return server.Serve(ctx, p.sockets[i]) })
 	}
 	return p, nil
 }
@@ -107,6 +112,12 @@ func (p *Player) Play(ctx context.Context, packet capture.Packet) error {
 			return err
 		}
 		p.source.day.Store(int32(cmp.Or(packet.Time, spec.TimeOf(time.Now())).Date()))
+	}
+	if group := packet.Group(); packet.ITCH != nil && !p.hasITCH[group] {
+		if err := p.serveITCH(group); err != nil {
+			return err
+		}
+		p.hasITCH[group] = true
 	}
 	if !p.begun || packet.Time == 0 {
 		at := p.clock.TimeOf(packet)
@@ -178,7 +189,7 @@ func (p *Player) Flush() error {
 			g.pending.First = g.places
 		}
 		add(&p.runs[group], packet)
-		if _, number := packet.Number(); number != 0 && !packet.IsHeartbeat() &&
+		if _, number := packet.Number(); number != 0 &&
 			(packet.MBO != nil) == feed.IsMBOGroup(group) && (packet.ITCH != nil) == feed.IsITCHGroup(group) {
 			g.record(packet)
 		}
@@ -242,9 +253,13 @@ func (p *Player) send(group uint8) (err error) {
 // Linger returns when no client has been served for a while, or when ctx ends.
 func (p *Player) Linger(ctx context.Context, quiet time.Duration) {
 	for before := ^uint64(0); ctx.Err() == nil; {
-		first, second := p.servers[0].Stats(), p.servers[1].Stats()
-		served := first.Accepted + second.Accepted - second.Statuses // vendors poll the status for ever
-		if served == before && first.Open+second.Open == 0 {
+		served, isOpen := uint64(0), false
+		for _, statsOf := range p.servers {
+			stats := statsOf()
+			served += stats.Accepted - stats.Statuses // vendors poll the status for ever
+			isOpen = isOpen || stats.Open > 0
+		}
+		if served == before && !isOpen {
 			return
 		}
 		before = served

@@ -48,6 +48,8 @@ type sent struct {
 	stretches []stretch
 	places    uint64
 	whole     mark // the latest that is inside no transaction or reset
+	session   resend.ITCHSession
+	date      spec.Date // of session
 
 	copy groupCopy
 }
@@ -73,14 +75,21 @@ func (g *sent) record(p *capture.Packet) {
 			g.resetting = false // the ends of both may be in the gap
 		}
 	}
-	g.stretches[last].count++
-	g.places++
-	add(&g.pending, p)
+	next := uint64(number)
+	if !p.IsHeartbeat() { // which leaves an empty stretch if it shows a gap
+		g.stretches[last].count++
+		g.places++
+		next++
+		add(&g.pending, p)
+	}
 	if p.MBO != nil {
 		g.follow(p.MBO)
 	}
-	if len(g.split) == 0 && !g.resetting && number < math.MaxUint32 {
-		g.whole = mark{g.begin, g.places, reboots, number + 1}
+	if len(g.split) == 0 && !g.resetting && next <= math.MaxUint32 {
+		g.whole = mark{g.begin, g.places, reboots, uint32(next)}
+	}
+	if p.ITCH != nil {
+		g.followSession(p)
 	}
 }
 

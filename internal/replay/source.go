@@ -10,11 +10,12 @@ import (
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/mold"
 	"github.com/kehai/kehai/spec/standard"
 	"github.com/kehai/kehai/tcp/resend"
 )
 
-// source answers both recovery services from what has been sent.
+// source answers the recovery services from what has been sent.
 type source struct {
 	archive *recovery.Archive
 	groups  [256]sent
@@ -24,31 +25,38 @@ type source struct {
 // groupCopy is a group's books or boards at a mark. It passes over what does not
 // fit them, as `book` does: after a gap there is no better answer.
 type groupCopy struct {
-	mu     sync.Mutex
-	at     mark
-	books  *rebuild.MBO
-	boards *rebuild.Standard
+	mu      sync.Mutex
+	at      mark
+	books   *rebuild.MBO
+	boards  *rebuild.Standard
+	itch    *rebuild.ITCH
+	session mold.Session
 
 	snapshot *resend.Snapshot // of at, once one is made
 	refresh  *resend.Refresh
+	glimpse  *resend.ITCHSnapshot
 }
 
 // catchUp brings the copy, which the caller has locked, to the latest whole mark.
 func (s *source) catchUp(g *sent) error {
 	g.mu.Lock()
-	to := g.whole
+	to, session, date := g.whole, g.session.Name, g.date
 	g.mu.Unlock()
 	c := &g.copy
-	if c.books == nil || c.at.begin != to.begin {
-		c.at, c.books, c.boards = mark{end: to.begin}, rebuild.NewMBO(), rebuild.NewStandard()
+	if c.books == nil || c.at.begin != to.begin || c.session != session {
+		c.at, c.session = mark{end: to.begin}, session
+		c.books, c.boards, c.itch = rebuild.NewMBO(), rebuild.NewStandard(), rebuild.NewITCH(date)
 	}
 	if c.at != to {
-		c.snapshot, c.refresh = nil, nil
+		c.snapshot, c.refresh, c.glimpse = nil, nil, nil
 	}
 	err := s.archive.Read(g.stream, c.at.end, int(to.end-c.at.end), func(packet []byte) error {
-		if feed.IsMBOGroup(uint8(g.stream.Index)) {
+		switch group := uint8(g.stream.Index); {
+		case feed.IsMBOGroup(group):
 			_, _, _ = c.books.Apply(mbo.Packet(packet))
-		} else {
+		case feed.IsITCHGroup(group):
+			_, _, _ = c.itch.Apply(messageOf(packet))
+		default:
 			_, _, _ = c.boards.Apply(standard.Message(packet))
 		}
 		return nil
@@ -108,7 +116,7 @@ func (s *source) Status() (resend.Status, error) {
 
 // Messages implements resend.StandardSource.
 func (s *source) Messages(_ spec.Date, group uint8, first uint32, count int, emit func([]byte) error, rolled func(uint32) error) error {
-	if feed.IsMBOGroup(group) {
+	if feed.IsMBOGroup(group) || feed.IsITCHGroup(group) {
 		return resend.ErrUnknownGroup
 	}
 	return s.read(group, 0, first, count, emit, rolled)
@@ -116,7 +124,7 @@ func (s *source) Messages(_ spec.Date, group uint8, first uint32, count int, emi
 
 // Refresh implements resend.StandardSource.
 func (s *source) Refresh(_ spec.Date, group uint8) (*resend.Refresh, error) {
-	if feed.IsMBOGroup(group) {
+	if feed.IsMBOGroup(group) || feed.IsITCHGroup(group) {
 		return nil, resend.ErrUnknownGroup
 	}
 	c := &s.groups[group].copy

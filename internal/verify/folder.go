@@ -36,7 +36,7 @@ type dayCheck struct {
 
 // Day checks one day of a data folder, on which the exchange may be running. Its error is ctx's.
 func Day(ctx context.Context, files disk.FS, dir string, date spec.Date) (*Report, error) {
-	c := &dayCheck{Report: Report{Subject: date.String()}, fs: stoppable{files, ctx}, dir: dir, date: date}
+	c := &dayCheck{Report: Report{Subject: date.String()}, fs: stoppable{files, ctx}, dir: dir, date: date, vendor: vendor{date: date}}
 	// The files are read first, so that the journal holds all that they were made from.
 	published := dayfiles.In(c.fs, dir).Inspect(date)
 	c.Faults, c.Notes = published.Faults, published.Notes

@@ -33,6 +33,11 @@ func (c *dayCheck) Image(run *recovery.Run) error {
 			heard = v.boards[group-feed.FirstStandardGroup].Boards()
 		}
 		return compareBoardImage(run, heard)
+	case run.Stream.Kind == recovery.ITCH && feed.IsITCHGroup(group):
+		if !begun {
+			return errors.New("its session has not begun")
+		}
+		return v.compareITCHImage(run, v.itch[group])
 	default:
 		return errors.New("the feed has no such group")
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/kehai/kehai/feed/rebuild"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/recovery"
+	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
 	"github.com/kehai/kehai/spec/standard"
 )
@@ -19,6 +20,8 @@ import (
 type vendor struct {
 	books   [feed.GroupCount]*rebuild.MBO
 	boards  [feed.GroupCount]*rebuild.Standard
+	itch    [256]*rebuild.ITCH
+	date    spec.Date
 	epochs  map[recovery.Stream]uint32 // by kind and index
 	packets uint64
 
@@ -87,7 +90,9 @@ func (v *vendor) hearRun(run *recovery.Run) error {
 	case kind == recovery.Standard && feed.IsBoardlessGroup(group):
 		none := rebuild.NewStandard()
 		return v.hearStandard(run, &none, &v.highest.Boardless[group-feed.IndexGroup], fresh)
-	case kind == recovery.MBO, kind == recovery.Standard:
+	case kind == recovery.ITCH && feed.IsITCHGroup(group):
+		return v.hearITCH(run, group, fresh)
+	case kind == recovery.MBO, kind == recovery.Standard, kind == recovery.ITCH:
 		return errors.New("the feed has no such group")
 	default:
 		return nil
@@ -150,7 +155,7 @@ func (v *vendor) compare(core *exchange.Core) error {
 	if core == nil {
 		return nil
 	}
-	return cmp.Or(v.compareBooks(core), v.compareBoards(core))
+	return cmp.Or(v.compareBooks(core), v.compareBoards(core), v.compareITCH(core))
 }
 
 func (v *vendor) compareBooks(core *exchange.Core) error {
