@@ -18,6 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/feed/capture"
+	"github.com/kehai/kehai/internal/itchtest"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -244,6 +245,9 @@ func FuzzReader(f *testing.F) {
 	}
 	f.Add(append(message(1, 7), message(1, 0)...))
 	f.Add(pcap(le, time.Nanosecond, layers.LinkTypeRaw, ipPacket(string(message(1, 7))), ipPacket(string(message(1, 0)))))
+	segment := append(ipPacket("twelve bytes, and a payload"), 0)
+	segment[9], segment[32] = 6, 5<<4
+	f.Add(pcap(le, time.Nanosecond, layers.LinkTypeRaw, segment, ipPacket(string(itchtest.Packet("2025050200", 1, itchtest.Opening()...)))))
 	f.Fuzz(func(t *testing.T, file []byte) {
 		datagrams, err := capture.NewReader(bytes.NewReader(file))
 		if err != nil {
