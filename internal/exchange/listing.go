@@ -9,6 +9,9 @@ import (
 
 // listings describes today's issues as they stand: a new listing gets its base price and limits with its first trade.
 func (c *Core) listings() []spec.Listing {
+	if c.day.IsPTS() { // its files keep the day session's terms through the night
+		return c.day.listings(c.day.Issues)
+	}
 	listings := make([]spec.Listing, len(c.day.Issues))
 	for i := range listings {
 		listings[i] = c.listing(i)

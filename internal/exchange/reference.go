@@ -32,9 +32,6 @@ func (c *Core) References() *References { return c.references }
 
 func (c *Core) reviseReferences(edition uint32) {
 	c.references = &References{marketToday: newReference(c.day.Date, c.listings()), Edition: edition}
-	if c.day.IsPTS() { // its files keep the day session's terms through the night
-		c.references.marketToday = newReference(c.day.Date, c.day.listings(c.day.Issues))
-	}
 	c.newListings = c.newListings[:0]
 	for i := range c.day.Issues {
 		if c.day.Issues[i].NewListing && c.day.Serves(i) {

@@ -197,6 +197,9 @@ func (r *reader) readRow(rows *table.Reader, issue *rules.Issue) error {
 	if err := cmp.Or(finalErr, lowErr); err != nil {
 		return err
 	}
+	if low > final {
+		return rows.Errorf(columnClose, "is missing or below the day's low, %v: give the last price of an issue that traded", low)
+	}
 	low = cmp.Or(low, final)
 	r.byCode[issue.Code] = Price{
 		Code: issue.Code, Base: r.Market.NightBase(*issue, cmp.Or(final, issue.BasePrice), r.Date, r.Next),

@@ -1,0 +1,67 @@
+package exchange
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/issuefile"
+	"github.com/kehai/kehai/internal/primary"
+	"github.com/kehai/kehai/spec"
+)
+
+func TestThePTSsTermsAreJournalled(t *testing.T) {
+	in := Input{Commands: []order.Command{
+		{Action: order.New, ID: 1, Condition: spec.IOC, MinQuantity: 1 << 31},
+		{Action: order.Amend, ID: 1, SelfTrade: order.CancelBoth, Memo: [20]byte{7}},
+		{Action: order.New, ID: 2},
+		{Action: order.LogOff, Account: 3},
+		{Action: order.New, ID: 3, LargeValue: true},
+	}}
+	stored, err := in.append(nil)
+	require.NoError(t, err)
+	var read Input
+	require.NoError(t, read.decode(stored))
+	require.Equal(t, in, read)
+
+	stored[len(stored)-1] |= firstUnknownBit
+	require.ErrorContains(t, read.decode(stored), "that this release does not know")
+}
+
+func TestTimesPastMidnight(t *testing.T) {
+	night, plain := NewPTSDay(testDate, rules.PTSJ(), nil), NewPTSDay(testDate, rules.PTSX(), nil)
+	for text, want := range map[string]string{"00:00": "24:00", "01:30": "25:30", "25:30": "25:30", "06:10": "30:10", "06:11": "06:11"} {
+		sinceMidnight := at(text).Sub(at("00:00"))
+		require.Equal(t, at(want), night.At(sinceMidnight), text)
+		require.Equal(t, at(text), plain.At(sinceMidnight), text)
+	}
+	require.Equal(t, []spec.Time{at("30:10").Add(time.Microsecond), at("24:00")}, []spec.Time{night.Over(), plain.Over()})
+}
+
+func TestNightPricesAndLogOffOutliveACheckpoint(t *testing.T) {
+	r := newRig(t, ScriptConfig{})
+	r.options.Day, r.deaf = NewPTSDay(testDate, rules.PTSJ(), issuefile.Builtin(2)), true
+	code := r.options.Day.Issues[0].Code
+	r.open()
+	r.playUntil(at("12:00"))
+	require.ErrorContains(t, r.engine.Operate(&Operation{Action: LoadPrimary, Primary: []primary.Price{{Code: code}}}), "must be at least 1 yen")
+	require.NoError(t, r.engine.Operate(&Operation{Action: LoadPrimary, Primary: []primary.Price{{Code: code, Base: 2900 * spec.Yen, ShortRestricted: true}}}))
+	r.playUntil(at("12:01"))
+	r.stop()
+
+	r.open()
+	defer r.stop()
+	r.playUntil(at("25:00"))
+	r.step(&Input{Commands: []order.Command{{Time: at("25:00"), Action: order.New, ID: 1, Issue: code, Side: spec.Buy, Price: 3400 * spec.Yen, Quantity: 100}}})
+	require.Equal(t, 1, r.engine.Resting())
+	r.step(&Input{Commands: []order.Command{{Time: at("25:00"), Action: order.LogOff}}})
+	require.Zero(t, r.engine.Resting())
+
+	next, want := NewPTSDay(testDate+1, rules.PTSJ(), nil), issuefile.Builtin(2)
+	want[0].BasePrice, want[0].ShortRestricted = 2900*spec.Yen, true
+	require.NoError(t, r.engine.Bequeath(&next))
+	require.Equal(t, want, next.Issues)
+}
