@@ -38,6 +38,12 @@ func readSessions(root *node, market *rules.Market, h *exchange.FeedHours) error
 		return err
 	}
 	nextMorning(&h.End, day.Open)
+	for _, at := range []*time.Duration{&h.Issues, &h.BasePrices} { // nothing is left outside the feed's day
+		*at = min(max(*at, h.Start), day.Open)
+	}
+	for _, at := range []*time.Duration{&h.AllDay, &h.Backup, &h.NextIssues, &h.NextBasePrices} {
+		*at = min(*at, h.End)
+	}
 	blamed := cmp.Or(feed.get("end"), feed.get("maintenance"), schedule)
 	switch {
 	case day.Open >= midnight:

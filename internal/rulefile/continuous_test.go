@@ -15,9 +15,9 @@ import (
 
 const ptsExample = "../../examples/rules/pts-j-2017.toml"
 
-// readPTS lays a file over a market whose feed runs from 07:00 until ten minutes after the close.
+// readPTS lays a file over a market and its usual feed hours.
 func readPTS(market *rules.Market, text string) (exchange.FeedHours, error) {
-	hours := exchange.FeedHours{Maintenance: 7 * time.Hour, Start: 7 * time.Hour, End: market.Schedule.AfternoonClose + 10*time.Minute}
+	hours := exchange.PTSHours(market)
 	err := apply([]byte(text), market, &hours)
 	return hours, err
 }
@@ -29,7 +29,7 @@ func TestTheExampleIsThePTSOf2017(t *testing.T) {
 	hours, err := readPTS(market, string(text))
 	require.NoError(t, err)
 	assert.Equal(t, rules.PTSJ().In2017(), market)
-	assert.Equal(t, 24*time.Hour+9*time.Minute, hours.End)
+	assert.Equal(t, exchange.PTSHours(market), hours)
 }
 
 func TestTimesPastMidnightHaveTwoSpellings(t *testing.T) {
@@ -40,7 +40,7 @@ func TestTimesPastMidnightHaveTwoSpellings(t *testing.T) {
 		hours, err := readPTS(market, "version = 1\n[schedule]\nday_open = '09:00'\n"+text)
 		require.NoError(t, err)
 		assert.Equal(t, want, market)
-		assert.Equal(t, [...]time.Duration{7*time.Hour + 40*time.Minute, 27 * time.Hour}, [...]time.Duration{hours.Start, hours.End})
+		assert.Equal(t, [...]time.Duration{7*time.Hour + 50*time.Minute, 27 * time.Hour}, [...]time.Duration{hours.Start, hours.End})
 	}
 }
 
