@@ -33,6 +33,7 @@ type Script struct {
 	config     ScriptConfig
 	share      *share // nil unless the market is split
 	rebooted   int    // the Engine's count when the flow began
+	night      flowNight
 	// SkippedRows counts the rows of the order file that were stored already.
 	SkippedRows uint64
 }
@@ -89,12 +90,16 @@ func (s *Script) beginFlow(start spec.Time) error {
 	for i := range e.day.Issues {
 		references[e.day.Issues[i].Code] = e.matcher.Reference(i)
 	}
+	s.night = flowNight{prices: e.nightPrices(), day: e.day}
 	generator, err := flow.NewDay(s.config.FlowDay, flow.Config{
-		Market: e.day.Market, Issues: e.day.Issues, Date: e.day.Date, Seed: s.config.Seed,
+		Market: e.day.Market, Issues: e.day.Issues, Date: e.day.Date, Seed: s.config.Seed, NightPrices: s.night.prices,
 		PerSecond: s.config.FlowPerSecond, Start: max(start, e.now), FirstID: e.lastFlowID + 1, References: references,
 	})
 	if err != nil {
 		return err
+	}
+	if s.night.prices != nil {
+		s.night.generator, _ = generator.(*flow.Generator)
 	}
 	s.flow = track{source: Flow, read: generator.Next, name: func(a order.Account) string { return flow.ParticipantName(int(a)) }}
 	return s.flow.advance()
@@ -169,7 +174,7 @@ func (s *Script) NextTime() spec.Time {
 // Take adds to a batch the commands that are due by until, while it has fewer than most.
 // A reboot ends the batch, as the flow begins afresh after it.
 func (s *Script) Take(in *Input, until spec.Time, most int) error {
-	if s.rebooted != s.engine.rebooted {
+	if s.rebooted != s.engine.rebooted || s.flowMissedNightPrices() {
 		if err := s.beginFlow(s.config.FlowStart); err != nil {
 			return err
 		}

@@ -23,9 +23,17 @@ func adopted(config Config, night bool) Config {
 	return config
 }
 
+// SetNightPrices replaces Config.NightPrices, and reports whether that was in time: before the flow had reached the day's close.
+func (g *Generator) SetNightPrices(prices map[spec.IssueCode]spec.Price) bool {
+	if g.night != nil {
+		g.night.NightPrices = prices
+	}
+	return g.night != nil
+}
+
 // beginNight follows the day's close, at which every order expired. An issue with no night price goes on from its last trade.
 func (g *Generator) beginNight() {
-	config := *g.night
+	config := adopted(*g.night, true)
 	g.night, g.resting, g.issuesLeft = nil, g.resting[:0], 0
 	config.References = make(map[spec.IssueCode]spec.Price, len(g.sketches))
 	for i := range g.sketches {
@@ -34,7 +42,7 @@ func (g *Generator) beginNight() {
 	}
 	var err error
 	if g.sketches, g.picker, err = newSketches(config); err != nil {
-		g.phase = spec.AfternoonEnded // New has checked the issues, so none can take an order at its night price
+		g.phase = spec.AfternoonEnded // no issue can take an order at its night price
 	}
 }
 

@@ -111,8 +111,8 @@ func New(config Config) (*Generator, error) {
 	if pts := config.Market.Continuous; pts != nil {
 		atNight := pts.Night && start >= g.schedule.MorningClose
 		if pts.Night && !atNight {
-			g.night = new(adopted(config, true))
-			if err := checkIssues(*g.night); err != nil {
+			g.night = new(config)
+			if err := checkIssues(adopted(config, true)); err != nil {
 				return nil, err
 			}
 		}
