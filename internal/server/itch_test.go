@@ -65,6 +65,13 @@ func (r *rig) hearLineA(group uint8) func() mold.Packet {
 	}
 }
 
+// awaitPacket passes over others. hear fails the test if it takes too long.
+func awaitPacket(hear func() mold.Packet, wanted func(mold.Header) bool) {
+	for found := false; !found; {
+		found = wanted(hear().Header())
+	}
+}
+
 func TestEveryWayToITCHGivesTheSameBooks(t *testing.T) {
 	r := newRig(t, 9*time.Hour, 2, onJMarket)
 	client, first := r.itchClient(feed.ITCHPort(feed.JDayGroup)), mold.SessionOf(friday, 0)
@@ -105,8 +112,7 @@ func TestITCHBeatsEverySecondEvenIfStrict(t *testing.T) {
 	r := newRig(t, 17*time.Hour, 0, onJMarket, func(o *Options) { o.Settings.Strict = true })
 	for group, count := range map[uint8]uint16{feed.JDayGroup: mold.EndOfSession, feed.JNightGroup: 0} {
 		want := mold.Header{Session: mold.SessionOf(friday, 0), Sequence: r.LastNumber(group) + 1, Count: count}
-		for hear := r.hearLineA(group); hear().Header() != want; { // the start's own packets may still be on their way
-		}
+		awaitPacket(r.hearLineA(group), func(h mold.Header) bool { return h == want })
 	}
 	p, now := newPulse([]uint8{feed.XGroup}), time.Duration(0)
 	for range 20 {
@@ -133,8 +139,7 @@ func TestITCHShowsStoredBooksSuspendedAfterTheJournalFails(t *testing.T) {
 		files.fault.Store(new(func() error { return syscall.ENOSPC })) // the next heartbeat meets it
 
 		spare := mold.SessionOf(friday, 1)
-		for hear().Header().Session != spare { // until the reset
-		}
+		awaitPacket(hear, func(h mold.Header) bool { return h.Session == spare })
 		got, session, _ := r.glimpse(group)
 		require.Equal(t, spare, session)
 		require.NoError(t, exchange.CompareBooks(want, got.Books()))
