@@ -46,6 +46,7 @@ func TestBadFilesAreExplained(t *testing.T) {
 		"index,issue\n" + many.String():                          "line 502: a file may have at most 500 indices",
 		"index,issue,ffw\n0,1001,65\n":                           `"65" is not a free-float weight`,
 		"index,issue,ffw\n0,1001,0.123456\n":                     `"0.123456" is not a free-float weight`,
+		"index,issue,ffw\n0,1001,NaN\n":                          `"NaN" is not a number`,
 		"index,issue,shares\n0,1001,-1\n":                        `"-1" is not a number of shares`,
 		"index,issue,previous_value\n0,1001,1.2345\n":            "at most two decimals",
 		"index,issue,previous_value\n0,1001,1\n0,1002,2\n":       "is not what an earlier row says of index 0000",

@@ -8,6 +8,7 @@ import (
 	"math/big"
 	"regexp"
 	"strings"
+	"unicode"
 
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/table"
@@ -185,6 +186,12 @@ func readRow(rows *table.Reader) (row Row, err error) {
 	if row.Issue, err = rows.IssueCode(columnIssue); err != nil {
 		return row, err
 	}
+	for _, column := range []int{columnShares, columnWeight} {
+		// The likes of NaN mean that the figure is missing, not that the default is wanted.
+		if rows.Empty(column) && strings.ContainsFunc(rows.Text(column), unicode.IsLetter) {
+			return row, rows.Errorf(column, "is not a number: write one, or leave the cell empty for the default")
+		}
+	}
 	if !rows.Empty(columnWeight) {
 		weight, err := rows.Fraction(columnWeight)
 		if err != nil {
@@ -228,9 +235,7 @@ func (d *Definition) describe(rows *table.Reader) error {
 		if len(name) > maxNameBytes {
 			return rows.Errorf(columnName, "is too long: write at most %d bytes", maxNameBytes)
 		}
-		if d.Name = cmp.Or(d.Name, name); d.Name != name {
-			return differs(columnName)
-		}
+		d.Name = cmp.Or(d.Name, name)
 	}
 	if !rows.Empty(columnPrevious) {
 		value, err := rows.Price(columnPrevious)

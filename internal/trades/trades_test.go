@@ -99,3 +99,12 @@ func FuzzRecord(f *testing.F) {
 		}
 	})
 }
+
+func TestStoredMark(t *testing.T) {
+	mark := Mark{Kind: Quote, Time: 1000, Issue: issue, Price: 25_005_000}
+	const stored = "4951" + "e803000000000000" + "313330412020202020202020" + "c88b7d0100000000"
+	require.Equal(t, stored, hex.EncodeToString(mark.Append(nil)))
+	var read []Mark
+	require.NoError(t, Visitor{Mark: func(m Mark) error { read = append(read, m); return nil }}.Reader()(mark.Append(nil)))
+	require.Equal(t, []Mark{mark}, read)
+}

@@ -191,6 +191,29 @@ func TestLongRangeNeverMixesTwoDays(t *testing.T) {
 	require.Equal(t, standard.MaxRequestCount, got)
 }
 
+// anyGroup serves every group as standardSource does the good one.
+type anyGroup struct{ standardSource }
+
+func (anyGroup) Messages(_ spec.Date, group uint8, first uint32, count int, emit func([]byte) error, _ func(uint32) error) (err error) {
+	for next := first; err == nil && next < first+uint32(count); next++ {
+		err = emit(messageNumbered(group, next))
+	}
+	return err
+}
+
+func TestToSTNeTHasALowerLimit(t *testing.T) {
+	for group, want := range map[uint8]mbo.ResultCode{91: mbo.ResultAccepted, 92: mbo.ResultBadSequence} {
+		_, code, err := readStandardRequest(strings.NewReader(string(ask(standard.FrameRetransmit, group, 0, 1, 35_001))))
+		require.NoError(t, err)
+		require.Equal(t, want, code)
+	}
+	client, _ := run(t, NewStandardServer(anyGroup{}, Config{}))
+	got := 0
+	_, err := StandardClient(client).Messages(t.Context(), 0, 92, 1, 35_001, func(standard.Message) error { got++; return nil }, nil)
+	require.NoError(t, err)
+	require.Equal(t, 35_001, got)
+}
+
 func TestDayChangesDuringARequest(t *testing.T) {
 	var calls atomic.Int32
 	_, client, _ := startStandard(t, standardSource{status: func() Status {
