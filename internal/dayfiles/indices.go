@@ -27,7 +27,7 @@ func indexFiles(day *eod.Day) []File {
 		for _, number := range []string{
 			eod.IndexCell(x.Whole.Open), eod.IndexCell(x.Whole.High), eod.IndexCell(x.Whole.Low), eod.IndexCell(x.Whole.Current),
 			eod.IndexCell(x.MorningClose), eod.Hundredths(x.Previous), change, percent,
-			strconv.Itoa(len(x.Members)), x.MarketValue.String(), x.Base.String(), x.PreviousBase.String(), x.Adjustment.String(),
+			strconv.Itoa(len(x.Members)), x.MarketValue.Yen(), x.Base.Yen(), x.PreviousBase.Yen(), x.Adjustment.Yen(),
 		} {
 			values.out.Decimal(number)
 		}

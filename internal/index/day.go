@@ -45,7 +45,7 @@ func (t *Table) Begin(date spec.Date, issues []rules.Issue, yesterday Yesterday)
 }
 
 func (s Start) equal(other Start) bool {
-	return s.Previous == other.Previous && s.Base.String() == other.Base.String()
+	return s.Previous == other.Previous && s.Base.Yen() == other.Base.Yen()
 }
 
 func byCode(issues []rules.Issue) map[spec.IssueCode]*rules.Issue {

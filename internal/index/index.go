@@ -58,8 +58,8 @@ func (m *Member) weighted() int64 { return m.Counted * m.Weight }
 // Amount is a market value, in billionths of a yen. It is never changed.
 type Amount struct{ big.Int }
 
-// String gives yen with no trailing zeros, or nothing for nil.
-func (a *Amount) String() string {
+// Yen gives it with no trailing zeros, or nothing for nil.
+func (a *Amount) Yen() string {
 	if a == nil {
 		return ""
 	}

@@ -120,7 +120,7 @@ func TestTheNextDay(t *testing.T) {
 			require.NoError(t, err)
 			calculator.Compute(1)
 			x := next[0]
-			require.Equal(t, c.want, fmt.Sprint(x.Previous, " ", calculator.Figures()[0].Current.Value, " ", x.Adjustment, " ", x.Base))
+			require.Equal(t, c.want, fmt.Sprint(x.Previous, " ", calculator.Figures()[0].Current.Value, " ", x.Adjustment.Yen(), " ", x.Base.Yen()))
 		})
 	}
 }
@@ -151,7 +151,7 @@ func TestValuesAreExactAtTheLargestSizes(t *testing.T) {
 			value := big.NewRat(m.Counted, 1)
 			total.Add(total, value.Mul(value, big.NewRat(m.Weight, 1)).Mul(value, big.NewRat(int64(c.Prices(slot).Used()), 1)))
 		}
-		require.Equal(t, total.Num().String(), c.MarketValue(0).Int.String())
+		require.Equal(t, total.Num().String(), c.MarketValue(0).String())
 		total.Quo(total, new(big.Rat).SetFrac(&x.Base.Int, big.NewInt(100)))
 		require.Equal(t, total.FloatString(2), big.NewRat(int64(c.Figures()[0].Current.Value), int64(spec.Yen)).FloatString(2))
 	}
