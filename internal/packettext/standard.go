@@ -42,6 +42,9 @@ func (c *content) read(m standard.Message) (err error) {
 	return err
 }
 
+// Check says why a message's tags cannot be read, if they cannot.
+func Check(m standard.Message) error { return (&content{Header: m.Header()}).read(m) }
+
 // WriteMessage shows one message of Standard or of issue basic information, as
 // Write does a packet. One whose tags cannot be read is shown in hex, and counted.
 func (w *Writer) WriteMessage(captured spec.Time, m standard.Message) (err error) {

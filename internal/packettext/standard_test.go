@@ -34,7 +34,7 @@ func everyMessage() []standard.Message {
 		}),
 		board.Append(nil, standard.Backup, 0, standard.Changes{}),
 		health, entry(standard.Issues), entry(standard.BasePrices), entry(standard.Groups),
-		bytes.Replace(health, []byte("905"), []byte("300"), 1), bytes.Replace(health, []byte("090000"), []byte("09:00\x1b"), 1),
+		bytes.Replace(health, []byte("905"), []byte("399"), 1), bytes.Replace(health, []byte("090000"), []byte("09:00\x1b"), 1),
 	}
 }
 
@@ -67,7 +67,7 @@ group 90 reference regular issue 25935
   BP 2024-10-04 base 500.5 lower 400 upper 601 tick-table 3
 group 90 reference regular issue 25935
   MG 2024-10-04 standard group 2
-group 2 standard type-300 sequence 6
+group 2 standard type-399 sequence 6
   LC unknown 20203220303930303030
 group 2 standard control sequence 6
   LC unreadable 2020322030393a30301b
@@ -101,7 +101,7 @@ func TestMessagesAsRecords(t *testing.T) {
 90 tag=II short_restricted=false regular serial=4 name='=髙 unit=100 security_type=01 isin=JP0000000017 industry=3050 marks=size 6 new-listing
 90 tag=BP regular base_price=500.5 lower_limit=400 upper_limit=601 tick_table=3
 90 tag=MG regular standard_group=2
- group=2 sequence=6 tag=LC hex=20203220303930303030 feed=standard type=type-300
+ group=2 sequence=6 tag=LC hex=20203220303930303030 feed=standard type=type-399
  group=2 sequence=6 tag=LC hex=2020322030393a30301b feed=standard type=control
 `, short.Replace(filled.String()))
 }

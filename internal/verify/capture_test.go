@@ -114,9 +114,13 @@ func TestEachPlantedViolationIsFoundAndNoOther(t *testing.T) {
 			w.header.Reboots, w.header.Sequence = 1, 0
 			w.both(51, w.packet(opening, order(1, spec.Sell, 1)))
 		}, "restarted"},
-		"a short packet":    {func(w *wire) { w.both(51, w.packet(opening)[:28]) }, "malformed"},
-		"a short message":   {func(w *wire) { w.both(1, w.realtime()[:60]) }, "malformed"},
-		"a bad tag":         {func(w *wire) { w.both(1, bytes.Replace(w.realtime(), []byte("5000000"), []byte("50x0000"), 1)) }, "malformed"},
+		"a short packet":  {func(w *wire) { w.both(51, w.packet(opening)[:28]) }, "malformed"},
+		"a short message": {func(w *wire) { w.both(1, w.realtime()[:60]) }, "malformed"},
+		"a bad tag":       {func(w *wire) { w.both(1, bytes.Replace(w.realtime(), []byte("5000000"), []byte("50x0000"), 1)) }, "malformed"},
+		"a bad index": {func(w *wire) {
+			header := standard.Header{Group: feed.IndexGroup, Sequence: 1, Type: standard.IndexValues}
+			w.both(feed.IndexGroup, header.AppendMessage(nil, standard.Tag("4I  too short")))
+		}, "malformed"},
 		"MBO number 0":      {func(w *wire) { w.header.Sequence -= 2; w.both(51, w.packet(opening)) }, "unnumbered"},
 		"Standard number 0": {func(w *wire) { w.message -= 2; w.both(1, w.realtime()) }, "unnumbered"},
 		"another's address": {func(w *wire) { w.both(52, w.packet(opening)) }, "line-loss wrong-group"},

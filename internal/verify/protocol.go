@@ -4,8 +4,10 @@ import (
 	"strings"
 
 	"github.com/kehai/kehai/book"
+	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/capture"
 	"github.com/kehai/kehai/feed/rebuild"
+	"github.com/kehai/kehai/internal/packettext"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
 	"github.com/kehai/kehai/spec/standard"
@@ -115,6 +117,8 @@ func (c *Capture) checkMessage(g *group, p *capture.Packet) {
 		_, err = p.Message.Describe(new(spec.Listing))
 	case kind == standard.Realtime && p.Message.Sequence() == 0:
 		c.find(unnumbered, "%s has a realtime message about issue %v with no number", place(p), p.Issue())
+	case feed.IsBoardlessGroup(p.Group()):
+		err = packettext.Check(p.Message)
 	case kind.IsBoard():
 		err = c.checkBoard(g, p)
 	}
