@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"io"
 	"slices"
@@ -36,6 +37,10 @@ func newDoctorCommand() *cobra.Command {
 		switch {
 		case *wait < 0:
 			return badInputf("--for: %v is no time: write a duration such as 5s", *wait)
+		case *groups == nil && *chosen == capture.ITCH:
+			if *groups, err = itchGroupsToExamine(cmd.Context(), &settings); err != nil {
+				return err
+			}
 		case *groups == nil && *chosen == capture.Standard:
 			*groups = feed.StandardGroups()
 		case *groups == nil:
@@ -55,6 +60,18 @@ func newDoctorCommand() *cobra.Command {
 		return nil
 	}
 	return cmd
+}
+
+// itchGroupsToExamine returns those that are served, or all if the exchange does not answer.
+func itchGroupsToExamine(ctx context.Context, settings *config.Config) ([]uint8, error) {
+	market, err := marketAt(settings, 0)
+	if err != nil {
+		return nil, err
+	}
+	if groups, err := market.ITCHGroups(ctx); err == nil {
+		return groups, nil
+	}
+	return feed.ITCHGroups(), nil
 }
 
 func printFindings(out io.Writer, format records.Format, findings []doctor.Finding) error {

@@ -21,6 +21,7 @@ import (
 	"github.com/kehai/kehai/internal/route"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/mold"
 	"github.com/kehai/kehai/spec/standard"
 	"github.com/kehai/kehai/tcp/resend"
 )
@@ -66,7 +67,7 @@ func serviceOf(group uint8) config.Service {
 	return config.StandardRecovery
 }
 
-const expectedDayUsage = "Standard only: refuse to answer unless this is the exchange's business day"
+const expectedDayUsage = "not in MBO: refuse to answer unless this is the exchange's business day"
 
 var errDateWithMBO = badInputf("MBO's service cannot be asked for a day: leave out --date")
 
@@ -86,9 +87,9 @@ func (r *packetRange) check(cmd *cobra.Command) error {
 		return badInputf("--from must be 1 or more: sequence numbers begin at 1")
 	case isMBO && *r.day != 0:
 		return errDateWithMBO
-	case !isMBO && cmd.Flags().Changed("reboots"):
+	case !isMBO && !feed.IsITCHGroup(r.group) && cmd.Flags().Changed("reboots"):
 		return badInputf("group %d is not MBO's, and has no reboot count: leave out --reboots", r.group)
-	case !isMBO && r.first > standard.MaxSequence:
+	case !isMBO && !feed.IsITCHGroup(r.group) && r.first > standard.MaxSequence:
 		return badInputf("--from must be at most %d, Standard's last number", standard.MaxSequence)
 	case !cmd.Flags().Changed("count"):
 		r.count = math.MaxInt
@@ -109,10 +110,10 @@ func newFetchPacketsCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	asked := packetRange{day: addDateFlag(cmd, expectedDayUsage)}
-	flags.Uint8Var(&asked.group, "group", 0, "the group's number `N`: 51 to 68 for MBO, 1 to 18 for Standard, 91 for indices, 92 for ToSTNeT")
+	flags.Uint8Var(&asked.group, "group", 0, "the group's number `N`: 51 to 68 for MBO, 1 to 18 for Standard, 91 for indices, 92 for ToSTNeT, 101 to 104 for ITCH")
 	flags.Uint32Var(&asked.first, "from", 1, "the first sequence number `N`")
 	flags.IntVar(&asked.count, "count", 0, "at most `N` sequence numbers (default all)")
-	flags.Uint8Var(&asked.reboots, "reboots", 0, "MBO only: the reboot count `N` under which they were sent (default 0)")
+	flags.Uint8Var(&asked.reboots, "reboots", 0, "the reboot count `N` under which they were sent (default 0 in MBO, and the current one in ITCH)")
 	format, recovery := addFormatFlag(cmd), addRecoveryFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if err := asked.check(cmd); err != nil {
@@ -128,12 +129,17 @@ func newFetchPacketsCommand() *cobra.Command {
 			got, printErr = got+1, err
 			return err
 		}
-		if feed.IsMBOGroup(asked.group) {
+		switch {
+		case feed.IsITCHGroup(asked.group):
+			show := itchPrinter(out, asked.group)
+			err = fetchITCH(cmd, market, asked, func(packet mold.Packet) error { return printed(show(packet)) })
+			whole = got == asked.count
+		case feed.IsMBOGroup(asked.group):
 			err = market.Packets(cmd.Context(), 0, asked.group, asked.reboots, asked.first, asked.count, func(packet mbo.Packet) error {
 				return printed(out.Write(0, packet))
 			})
 			whole = got == asked.count
-		} else {
+		default:
 			whole, err = fetchMessages(cmd, market, asked, func(message standard.Message) error { return printed(out.WriteMessage(0, message)) })
 		}
 		switch {
@@ -155,7 +161,8 @@ func newFetchSnapshotCommand() *cobra.Command {
 		Short: "Print the exchange's books as they are now",
 		Long: "Prints the books of every group, a row for each order: as csv, this is the book file.\n" +
 			"Each group's reboot count and next sequence number go to the log. With --feed standard,\n" +
-			"or with Standard's groups (1 to 18), it prints the ten-level boards instead.",
+			"or with Standard's groups (1 to 18), it prints the ten-level boards instead. With --feed itch\n" +
+			"it prints the PTS's books, from GLIMPSE.",
 		Example: "  kehai fetch snapshot --format csv > books.csv\n  kehai fetch snapshot --group 51 --packets\n  kehai fetch snapshot --feed standard",
 		Args:    cobra.NoArgs,
 	}
@@ -164,14 +171,17 @@ func newFetchSnapshotCommand() *cobra.Command {
 	named, day := addBookFeedFlag(cmd, "the feed whose books to print (default that of --group, or mbo)"), addDateFlag(cmd, expectedDayUsage)
 	format, recovery := addFormatFlag(cmd), addRecoveryFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		isITCH := *named == capture.ITCH || *named == 0 && len(*chosen) > 0 && feed.IsITCHGroup((*chosen)[0])
 		service, err := snapshotService(*named, *chosen)
-		if err != nil {
+		if err != nil && !isITCH {
 			return err
 		}
 		market, err := recovery()
 		switch {
 		case err != nil:
 			return err
+		case isITCH:
+			return printGlimpses(cmd, market, *day, *chosen, *format, *raw)
 		case service == config.StandardRecovery:
 			return printRefreshes(cmd, market, *day, *chosen, *format, *raw)
 		case *day != 0:
@@ -189,7 +199,7 @@ func snapshotService(named capture.Feeds, groups []uint8) (config.Service, error
 		service = config.StandardRecovery
 	}
 	for _, group := range groups {
-		if serviceOf(group) != service {
+		if serviceOf(group) != service || feed.IsITCHGroup(group) {
 			return 0, badInputf("group %d is of another feed: ask for MBO (51 to 68) and for Standard (1 to 18) one at a time", group)
 		}
 	}

@@ -100,9 +100,12 @@ func (m *Market) ITCHHead(ctx context.Context, day spec.Date, group uint8) (Head
 
 // ITCHGroups returns the groups of the PTS that are served.
 func (m *Market) ITCHGroups(ctx context.Context) (groups []uint8, err error) {
+	accepted := false
 	for _, group := range feed.ITCHGroups() {
 		_, failure := m.ITCHHead(ctx, 0, group)
-		if failure == nil || errors.Is(failure, resend.ErrNoSession) {
+		// A server that is busy or starting rejects a login. So does a J-Market that has no night.
+		noNight := group == feed.JNightGroup && accepted
+		if accepted = failure == nil; accepted || errors.Is(failure, resend.ErrNoSession) && !noNight {
 			groups = append(groups, group)
 		} else if err = cmp.Or(err, failure); isSilence(failure) {
 			return nil, failure // nothing can be told of this group, and the others would take as long
