@@ -82,9 +82,10 @@ func printGlimpses(cmd *cobra.Command, market *route.Market, day spec.Date, grou
 			return badInputf("%w: its day is %v", resend.ErrWrongDay, of)
 		}
 		logger(cmd).Info().Uint8("group", group).Bytes("session", at.Session[:]).Uint8("reboots", reboots).Uint64("next", at.Next).Msg("snapshot")
-		if len(image.Books()) > 0 { // J-Market's night takes over its day's issues
-			books = image.Books()
+		if group == feed.JNightGroup && len(image.Books()) > 0 {
+			books = nil // the night has taken over the day's issues
 		}
+		books = append(books, image.Books()...)
 	}
 	if raw {
 		return out.Flush()
