@@ -116,6 +116,39 @@ func TestOldSessionIsFinishedBeforeTheNew(t *testing.T) {
 	assert.EqualValues(t, r.reboots, r.stats().Epoch)
 }
 
+func TestBooksAreNotTrustedWhileOrdersAreResent(t *testing.T) {
+	r := openX(t)
+	r.down = true
+	r.reset()
+	last := len(r.messages())
+	r.both(r.group, r.span(1, last-1))
+	r.run(5 * time.Second)
+	require.EqualValues(t, last, r.stats().Next)
+	require.Equal(t, subscriber.Reset, r.stats().State)
+	r.both(r.group, r.span(last, last), r.heartbeat(0))
+	r.requireEverything()
+}
+
+func TestSteadyITCHAllocatesNothing(t *testing.T) {
+	machine, err := subscriber.NewMachine([]uint8{feed.XGroup}, defaults, subscriber.Handler{})
+	require.NoError(t, err)
+	header := mold.Header{Session: mold.SessionOf(firstDay, 0), Sequence: 1, Count: 2}
+	var packet, message []byte
+	assert.Zero(t, testing.AllocsPerRun(1000, func() {
+		packet = header.Append(packet[:0])
+		for _, kind := range [...]byte{itch.TypeAdded, itch.TypeDeleted} {
+			m := itch.Message{Type: kind, Order: header.Sequence, Side: 'B', Quantity: 100, Book: ptsBooks[0], Price: 10}
+			message = m.Append(message[:0])
+			packet = mold.AppendMessage(packet, message)
+		}
+		header.Sequence += 2
+		machine.Datagram(0, feed.XGroup, lineA, packet)
+		machine.Datagram(0, feed.XGroup, lineB, packet)
+		machine.Tick(0)
+	}))
+	assert.EqualValues(t, 2002, machine.AppendStats(nil, 0)[0].Transactions)
+}
+
 func TestEndOfASessionThatIsGoneIsReportedAsSkipped(t *testing.T) {
 	r := openPTSRig(t, newPTS(feed.XGroup, 1, true), nil)
 	r.trade(5)

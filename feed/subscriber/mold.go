@@ -96,9 +96,17 @@ func (s *stream) heartbeat(now time.Duration, line feed.Line, at position, packe
 		}
 	case order == 0:
 		s.movedAt, s.beating = now, true
+		s.passMark(at)
 	case now-s.movedAt > lateCopy:
 		s.suspectNumber(at)
 		s.verifySoon(now)
+	}
+}
+
+// passMark takes a heartbeat whose messages have all been applied.
+func (s *stream) passMark(at position) {
+	if at.epoch == s.next.epoch && at.sequence > 1 {
+		s.refilling = false
 	}
 }
 

@@ -133,7 +133,7 @@ func (s *stream) plan(now time.Duration) bool {
 		s.ask(now, probe, Range{s.held.first().epoch, 1, 1}, caughtUp)
 	case now >= s.fillDue():
 		s.ask(now, fill, s.gaps(), caughtUp)
-	case (s.newEpoch || s.delivered != 0) && s.held.len() == 0:
+	case (s.newEpoch || s.refilling || s.delivered != 0) && s.held.len() == 0:
 		s.ask(now, tail, s.rest(), caughtUp)
 	default:
 		return false
@@ -350,7 +350,7 @@ func (s *stream) fetched(now time.Duration, c *call, denied bool) {
 	case denied:
 		s.loseSync(now, TooFarBehind, ErrNoSuchPackets)
 	default: // that was all that has been published
-		s.movedAt, s.newEpoch = now, false
+		s.movedAt, s.newEpoch, s.refilling = now, false, false
 		if s.delivered != 0 {
 			s.resumeDelivery()
 		}

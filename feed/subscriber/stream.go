@@ -38,8 +38,11 @@ type stream struct {
 	next      position
 	movedAt   time.Duration // when the books were last known to be current
 	held      heldPackets
-	untouched bool  // no packet has been applied since joining, or since the day began
-	newEpoch  bool  // the books were emptied for an epoch of which nothing is known yet
+	untouched bool // no packet has been applied since joining, or since the day began
+	newEpoch  bool // the books were emptied for an epoch of which nothing is known yet
+	// refilling is set while a new session of ITCH may still be resending orders. Nothing marks their
+	// end, but they are stored at once, so a heartbeat or the server's last message comes after them.
+	refilling bool
 	skipped   Range // not yet reported
 	// delivered is set while the books are brought forward from a snapshot that
 	// is older than what was delivered: packets before it are not delivered twice.
@@ -174,7 +177,10 @@ func (s *stream) resumeDelivery() {
 // applyHeld applies the held packets whose turn has come, and drops those whose turn has passed.
 func (s *stream) applyHeld(now time.Duration) {
 	for s.synced && s.held.len() > 0 && s.held.first().compare(s.next) <= 0 {
-		if !s.holdsNext() || s.held.first().isMark() {
+		if first := s.held.first(); !s.holdsNext() || first.isMark() {
+			if first.isMark() {
+				s.passMark(first.position)
+			}
 			s.held.pop()
 			continue
 		}
@@ -202,6 +208,7 @@ func (s *stream) beginRun(now time.Duration, first position) {
 	s.newEpoch, s.delivered, s.doubtAt = true, 0, never
 	s.format.adopt()
 	s.moveTo(now, first)
+	s.refilling = s.itch != nil && first.epoch > 0
 	if hadBooks {
 		s.stats.Resets++
 		s.report(now)
@@ -232,7 +239,7 @@ func (s *stream) adoptSnapshot(now time.Duration, next position, date spec.Date)
 		s.stats.Missed += s.skipped.Count
 	}
 	s.stats.Snapshots++
-	s.snapshotAt, s.newEpoch = now+snapshotPause, fetchAll
+	s.snapshotAt, s.newEpoch, s.refilling = now+snapshotPause, fetchAll, false
 	s.format.adopt()
 	s.moveTo(now, next)
 	if s.delivered = from; next.sequence >= from {
@@ -258,7 +265,7 @@ func (s *stream) loseSync(now time.Duration, why State, mismatch error) {
 
 // whole reports whether the books are ones that the exchange has had.
 func (s *stream) whole() bool {
-	return s.synced && !s.newEpoch && s.delivered == 0 && !s.format.resetting()
+	return s.synced && !s.newEpoch && !s.refilling && s.delivered == 0 && !s.format.resetting()
 }
 
 // gapDue returns when the first gap will have waited long enough for the other line.
@@ -288,7 +295,7 @@ func (s *stream) state(now time.Duration) State {
 	switch {
 	case !s.synced || s.delivered != 0:
 		return s.unsynced
-	case s.newEpoch && s.stats.State == Joining:
+	case (s.newEpoch || s.refilling) && s.stats.State == Joining:
 		return Joining
 	case !s.whole() || s.next.epoch < s.newestEpoch || s.seemsOver():
 		return Reset
