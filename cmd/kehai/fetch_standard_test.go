@@ -64,7 +64,7 @@ func TestFetchStandard(t *testing.T) {
 		"packets --group 2": "no such group", "packets --group 1 --reboots 0": "leave out --reboots", "packets --group 1 --from 100000000": "at most 99999999",
 		"packets --group 1 --date 2025-05-01": "its day is 2025-05-02", "packets --group 51 --date 2025-05-02": "leave out --date",
 		"snapshot --date 2025-05-02": "leave out --date", "snapshot --group 1,51": "group 51 is of another feed",
-		"snapshot --feed mbo --group 1": "group 1 is of another feed", "snapshot --feed reference": "write mbo or standard",
+		"snapshot --feed mbo --group 1": "group 1 is of another feed", "snapshot --feed reference": "write mbo, standard or itch",
 	} {
 		require.Empty(t, fetch(line, exitBadInput, want))
 	}
