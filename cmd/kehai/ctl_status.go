@@ -78,6 +78,7 @@ func exchangeRows(s *control.Status) []statusRow {
 		{"next_date", s.NextDate.String()},
 		{"staged", strings.Join(staged, " ")},
 	}
+	rows = append(rows, tostnetRows(s.ToSTNeT)...)
 	rows = append(rows, replicaRows(s.Replicas)...)
 	rows = append(rows, alarmRows(s.Alarms)...)
 	for _, group := range s.Groups {

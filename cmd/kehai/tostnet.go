@@ -3,6 +3,8 @@ package main
 import (
 	"cmp"
 	"os"
+	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -112,5 +114,18 @@ func addToSTNeTFlags(cmd *cobra.Command, op *exchange.Operation) completion {
 		warn(cmd, warnings)
 		op.SetBasket(legs)
 		return badInput(err)
+	}
+}
+
+func tostnetRows(s *tostnet.Status) []statusRow {
+	if s == nil {
+		return nil
+	}
+	halted := make([]control.Issue, len(s.Halted))
+	for i, code := range s.Halted {
+		halted[i] = control.Issue{Code: code, Status: spec.Status{Flag: spec.Halted}}
+	}
+	return []statusRow{
+		{"tostnet_trades", strconv.Itoa(s.Trades)}, {"tostnet_halted", flagged(halted, spec.Halted)}, {"tostnet_suspended", strings.Join(s.Suspended, " ")},
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/internal/replica"
+	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -29,6 +30,7 @@ type Status struct {
 	Alarms        []Alarm     `json:"alarms"` // those that stand and the latest others, oldest first
 
 	Replicas *replica.Status `json:"replicas,omitempty"` // nil if the exchange runs alone
+	ToSTNeT  *tostnet.Status `json:"tostnet,omitempty"`  // nil if it is off
 }
 
 // Alarm is something that the operator must know of.

@@ -43,6 +43,9 @@ func (d *Day) MarketName() string {
 	if d.IsPTS() {
 		return d.Market.Continuous.Name
 	}
+	if d.Feeds.OnlyToSTNeT() {
+		return "tostnet"
+	}
 	return "tse"
 }
 

@@ -170,7 +170,7 @@ func (s *Server) makeStatus(journalBytes int64) *control.Status {
 	status := &control.Status{
 		Date: day.Date, Clock: max(e.Now(), e.Reach(s.clock.now(time.Now()))).String(), Phase: e.Phase().String(),
 		RestingOrders: e.Resting(), Reboots: e.Reboots(), JournalBytes: journalBytes, Multicast: e.Multicasting(), NextDate: day.NextDate,
-		Issues: make([]control.Issue, 0, len(day.Issues)),
+		Issues: make([]control.Issue, 0, len(day.Issues)), ToSTNeT: e.ToSTNeT().Status(),
 	}
 	for _, staged := range day.Staged {
 		status.Staged = append(status.Staged, staged.Date)

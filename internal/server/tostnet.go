@@ -22,7 +22,8 @@ const (
 
 // auction is what one subscription has learned of the auction market that ToSTNeT follows.
 type auction struct {
-	day spec.Date // ToSTNeT's own
+	day   spec.Date // ToSTNeT's own
+	hours tostnet.Hours
 
 	mu       sync.Mutex
 	follower *tostnet.Follower
@@ -113,7 +114,8 @@ func (s *Server) followOneDay(ctx context.Context, ticker <-chan time.Time) erro
 	}
 	if err := s.Do(ctx, func(e *exchange.Engine) {
 		if e != nil && e.Day().Feeds.OnlyToSTNeT() {
-			a.day, a.follower = e.Day().Date, tostnet.NewFollower(e.ToSTNeT().Prices(), len(e.Day().Issues)+s.options.Settings.Limits.Issues)
+			a.day, a.hours = e.Day().Date, e.Day().ToSTNeTRules().Hours
+			a.follower = tostnet.NewFollower(e.ToSTNeT().Prices(), len(e.Day().Issues)+s.options.Settings.Limits.Issues)
 		}
 	}); err != nil || a.follower == nil {
 		return err
@@ -156,7 +158,7 @@ func (s *Server) watchAuction(ctx context.Context, a *auction, ticker <-chan tim
 				announced = true
 				s.log.Info().Stringer("date", a.day).Msg("ToSTNeT follows the auction market")
 			}
-		} else if time.Since(inSightAt) > auctionPatience {
+		} else if time.Since(inSightAt) > auctionPatience && a.hours.Holds(s.Now()) {
 			s.alarms.hold(alarmAuction, "the auction market is out of sight, so ToSTNeT trades on the last known prices: "+why)
 		}
 	}

@@ -74,7 +74,7 @@ func (m *Market) checkTerms(now spec.Time, r *Request) *Refusal {
 		hours = Hours{max(hours.From, own.From), min(hours.To, own.To)}
 	}
 	switch {
-	case !hours.holds(now):
+	case !hours.Holds(now):
 		return refuse(marketClosed, "the hours of such trades are %v", hours)
 	case m.state.Suspended[slices.Index(markets[:], market)]:
 		return refuse(suspended, "the operator has suspended the %v market", market)

@@ -96,6 +96,32 @@ func (m *Market) Prices() []Prices {
 	return all
 }
 
+// Status is how a Market stands.
+type Status struct {
+	Trades    int              `json:"trades"`
+	Halted    []spec.IssueCode `json:"halted"`
+	Suspended []string         `json:"suspended"` // markets
+}
+
+// Status returns nil for no Market.
+func (m *Market) Status() *Status {
+	if m == nil {
+		return nil
+	}
+	s := &Status{Trades: m.state.Trades, Halted: []spec.IssueCode{}, Suspended: []string{}}
+	for i := range m.state.Issues {
+		if is := &m.state.Issues[i]; is.halted() {
+			s.Halted = append(s.Halted, is.Code)
+		}
+	}
+	for i, market := range markets {
+		if m.state.Suspended[i] {
+			s.Suspended = append(s.Suspended, market.String())
+		}
+	}
+	return s
+}
+
 // PlayedRows returns the Row of every request that has come from a table.
 func (m *Market) PlayedRows() map[uint64]bool { return maps.Clone(m.rows) }
 

@@ -21,7 +21,8 @@ func (h Hours) String() string {
 	return fmt.Sprintf("%.5s-%.5s", spec.Date(1).At(h.From), spec.Date(1).At(h.To))
 }
 
-func (h Hours) holds(t spec.Time) bool { return h.From <= t.OfDay() && t.OfDay() < h.To }
+// Holds reports whether a moment lies within the hours.
+func (h Hours) Holds(t spec.Time) bool { return h.From <= t.OfDay() && t.OfDay() < h.To }
 
 // Rules is ToSTNeT's hours and limits.
 type Rules struct {
