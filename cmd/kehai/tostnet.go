@@ -42,7 +42,7 @@ func (m *marketFlags) loadToSTNeT(settings *config.Config, loaded *market) (err 
 	if err != nil {
 		return badInput(err)
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }() // it was only read
 	table, err := tostnetLimits(&settings.Limits).ReadTable(m.tostnetTrades, file, day.Date)
 	if err != nil {
 		return badInput(err)
@@ -109,7 +109,7 @@ func addToSTNeTFlags(cmd *cobra.Command, op *exchange.Operation) completion {
 		if err != nil {
 			return badInput(err)
 		}
-		defer file.Close()
+		defer func() { _ = file.Close() }() // it was only read
 		legs, warnings, err := tostnet.Limits{}.ReadBasket(*basket, file)
 		warn(cmd, warnings)
 		op.SetBasket(legs)

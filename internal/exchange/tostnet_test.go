@@ -93,3 +93,18 @@ func TestToSTNeTByItselfCarriesItsPricesToTheNextDay(t *testing.T) {
 	require.Contains(t, r.engine.ToSTNeT().Prices(), tostnet.Prices{Code: heard.Code, Unit: 10, Base: heard.Last})
 	r.stop()
 }
+
+func TestToSTNeTByItselfRefusesOrders(t *testing.T) {
+	r := newRig(t, ScriptConfig{})
+	var reasons []order.Reason
+	r.deaf, r.options.Day.Feeds = true, Feeds{ToSTNeT: true}
+	r.options.OnNotice = func(n *order.Notice) { reasons = append(reasons, n.Reason) }
+	r.open()
+	r.playUntil(at("10:00"))
+	issue := &r.engine.day.Issues[0]
+	r.step(&Input{Commands: []order.Command{
+		{Time: at("10:00"), Action: order.New, ID: 1, Issue: issue.Code, Side: spec.Buy, Price: issue.BasePrice, Quantity: issue.Unit},
+	}})
+	require.Equal(t, []order.Reason{order.MarketClosed}, reasons)
+	r.stop()
+}

@@ -70,7 +70,7 @@ func (l Limits) eachRow(name string, input io.Reader, each func(*table.Reader) e
 	if err != nil {
 		return nil, err
 	}
-	defer rows.Close()
+	defer func() { _ = rows.Close() }() // it was only read
 	for count := 0; ; count++ {
 		switch err := rows.Next(); {
 		case errors.Is(err, io.EOF):
