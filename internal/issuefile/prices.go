@@ -72,3 +72,8 @@ func (l *loader) closeColumns(rows *table.Reader, date spec.Date) ([]int, error)
 		return nil, rows.Errorf(columnDate, "is before the trading day, %s, and the file has only previous closes: add the closes, or use --date %s", l.Date, date)
 	}
 }
+
+// CloseColumns returns the headings under which a price file has its codes, closes and dates.
+func CloseColumns() (code, closes, date table.Column) {
+	return columns[columnCode], columns[columnClose], columns[columnDate]
+}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/dayfiles"
+	"github.com/kehai/kehai/internal/issuefile"
 	"github.com/kehai/kehai/internal/table"
 	"github.com/kehai/kehai/spec"
 )
@@ -148,12 +149,11 @@ const (
 	columnDate
 )
 
-var columns = []table.Column{
-	columnCode:  {Name: "code", Aliases: []string{"issue", "issue_code", "symbol", "ticker", "コード", "銘柄コード"}, Required: true},
-	columnClose: {Name: "close", Aliases: []string{"終値"}, Required: true},
-	columnLow:   {Name: "low", Aliases: []string{"安値"}},
-	columnDate:  {Name: "date", Aliases: []string{"日付"}},
-}
+var columns = func() []table.Column {
+	code, closes, date := issuefile.CloseColumns()
+	closes.Required = true
+	return []table.Column{columnCode: code, columnClose: closes, columnLow: {Name: "low", Aliases: []string{"安値"}}, columnDate: date}
+}()
 
 func (r *reader) readCloses(name string, input io.Reader) (err error) {
 	rows, err := table.NewReader(name, input, table.Layout{Columns: columns, MaxRowBytes: r.MaxRowBytes, MaxWorkbookBytes: r.MaxWorkbookBytes})

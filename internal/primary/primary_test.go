@@ -34,7 +34,7 @@ func sourceOf(t *testing.T, content string) Source {
 }
 
 func TestClosesGiveBasePricesAndRestrictions(t *testing.T) {
-	prices, warnings, err := sourceOf(t, "code,low,close\n9999,1,1\n2593,,\n130A,450,480\n7203,2251,2600\n").Read(testDay())
+	prices, warnings, err := sourceOf(t, "SC,安値,株価\n9999,1,1\n2593,,\n130A,450,480\n7203,2251,2600\n").Read(testDay())
 	require.NoError(t, err)
 	require.Empty(t, warnings)
 	require.Equal(t, []Price{
