@@ -287,11 +287,12 @@ func (f *listenFlags) subscription(settings *config.Config) subscriber.Config {
 	if !f.strict && !settings.Strict {
 		c.Digests.Server = strings.Join(network.DialAddresses(config.HTTP), ",")
 	}
-	if f.boardless() != 0 {
+	switch {
+	case f.boardless() != 0:
 		c.Groups = []uint8{f.boardless()}
-	} else if c.Groups == nil && f.standard() {
+	case c.Groups == nil && f.standard():
 		c.Groups = feed.StandardGroups()
-	} else if c.Groups == nil {
+	case c.Groups == nil:
 		c.Groups = feed.MBOGroups()
 	}
 	if f.referenceDir != "" {
