@@ -139,10 +139,12 @@ func (c ITCHClient) follow(ctx context.Context, session mold.Session, first uint
 		defer buffers.Put(buffer)
 		err = reader.read(&frameReader{from: watchedConn{conn, silence}, buffer: buffer[:]}, login.Session)
 	}
+	if err != nil { // so that the server counts no failure if it was a callback that had enough
+		_ = conn.SetWriteDeadline(time.Now().Add(finWait))
+		_, _ = conn.Write(soup.Append(nil, soup.TypeLogout, nil))
+	}
 	switch {
 	case errors.Is(err, errEnough):
-		_ = conn.SetWriteDeadline(time.Now().Add(finWait))
-		_, _ = conn.Write(soup.Append(nil, soup.TypeLogout, nil)) // a courtesy
 		return false, nil
 	case err != nil && ctx.Err() != nil:
 		return false, ctx.Err()
