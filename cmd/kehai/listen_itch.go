@@ -95,6 +95,6 @@ func (l *feedLog) narrowed(groups []uint8) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.groups = len(groups)
-	l.log.Info().Str("groups", fmt.Sprint(groups)).Msg("found the exchange's groups")
+	l.log.Info().Str("groups", fmt.Sprintf("%d", groups)).Msg("found the exchange's groups")
 	l.tellIfSettled()
 }
