@@ -21,6 +21,8 @@ type reply struct {
 func (h *host) answer(request subscriber.Request) (r reply) {
 	var err error
 	switch {
+	case feed.IsITCHGroup(request.Group):
+		err = h.answerITCH(request, &r)
 	case request.Group == feed.ReferenceGroup && request.Snapshot:
 		r.outcome.Reference, r.outcome.Edition, r.outcome.Err = h.standard.Reference(request.Date)
 	case request.Group == feed.ReferenceGroup:

@@ -9,6 +9,7 @@ import (
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -83,7 +84,7 @@ func (w *world) exchangeUnsettled(h *host) error {
 	case !h.engine.Multicasting():
 		w.venue.perform(&exchange.Operation{Action: order.MulticastOn.String()})
 		return errors.New("multicast is off")
-	case h.stopped != nil && latest(h.engine.Archive(), mboGroups[0]).Epoch != uint32(h.stopped.Reboots()):
+	case h.stopped != nil && !h.suspended:
 		return errors.New("the stopped exchange has not reset its feed")
 	case h.stopped != nil && w.marketTime() >= date.At(w.day.Market.Schedule.AfternoonClose):
 		return errors.New("the exchange is stopped, and cannot close its day")
@@ -99,8 +100,8 @@ func (w *world) clientsUnsettled(h *host) error {
 		if !l.connect() {
 			continue
 		}
-		if l.read(); len(l.unanswered) > 0 && h.stopped == nil {
-			return fmt.Errorf("request %d of %s has no answer", l.unanswered[0].token, l.user)
+		if l.read(); h.stopped == nil && slices.ContainsFunc(l.unanswered, l.isOwedAnswer) {
+			return fmt.Errorf("a request of %s from %d on has no answer", l.user, l.unanswered[0].token)
 		}
 	}
 	for _, v := range w.vendors {
@@ -118,7 +119,8 @@ func (v *vendor) unsettled(h *host) error {
 			return errors.New(stats.String())
 		}
 		if stats.Group != feed.ReferenceGroup {
-			if end := latest(h.engine.Archive(), stats.Group); awaited(stats) != end {
+			// A session of ITCH that has yet to start is only a name.
+			if end := latest(h.engine.Archive(), stats.Group); awaited(stats) != end && (end.Kind != recovery.ITCH || max(end.sequence, stats.Next) > 1) {
 				return fmt.Errorf("it awaits %v, and not %v", awaited(stats), end)
 			}
 			continue
@@ -146,10 +148,14 @@ func (w *world) compareVendors(h *host) {
 	books, err := engine.Books()
 	w.must(Books, err)
 	for _, v := range w.vendors {
-		if v.takes[mboGroups[0]] {
+		if w.day.IsPTS() {
+			w.feeds.compareOnITCH(v.name, books, w.feeds.imageOf(w.bookGroups[0], lookUp(v.machine.Books()), nil))
+			continue
+		}
+		if v.takes[w.bookGroups[0]] {
 			w.must(Books, exchange.CompareBooks(books, v.machine.Books()))
 		}
-		if v.takes[standardGroups[0]] && !slices.Equal(engine.Boards(), v.machine.Boards()) {
+		if v.takes[w.boardGroups[0]] && !slices.Equal(engine.Boards(), v.machine.Boards()) {
 			w.fail(Books, "%s has the boards\n%+v, and the exchange\n%+v", v.name, v.machine.Boards(), engine.Boards())
 		}
 	}
@@ -166,8 +172,17 @@ func (w *world) closeAccounts() {
 		for _, l := range w.logins {
 			l.checkAnswers(h.engine)
 		}
+		if w.day.IsPTS() {
+			w.feeds.checkExecutions(h.engine.Archive())
+		}
 		h.disk.CutPower()
 		w.trades.checkOHLC(h.disk)
+		if w.day.IsPTS() {
+			w.trades.checkSettlement(h.disk)
+		}
+		if w.day.Feeds.ToSTNeT {
+			w.trades.checkToSTNeT(h.disk)
+		}
 	}
 	for _, h := range hosts[1:] {
 		w.compareFiles(hosts[0], h)

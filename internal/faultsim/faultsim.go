@@ -22,7 +22,7 @@ const (
 	Numbers  Property = "no number names two messages"
 	Kept     Property = "nothing acknowledged is lost"
 	Books    Property = "vendors have the exchange's books"
-	EndOfDay Property = "ohlc.csv is the sum of the notices"
+	EndOfDay Property = "notices, feeds and files have the same trades"
 	Same     Property = "all replicas have the same bytes"
 	Seamless Property = "only the operator resets a cluster's feed or opens a session"
 	Runs     Property = "nothing panics, or fails without a cause"
@@ -73,7 +73,7 @@ type world struct {
 	log    io.Writer
 	result Result
 
-	day     exchange.Day
+	market
 	venue   venue
 	vendors []*vendor
 	logins  []*login
@@ -85,14 +85,26 @@ type world struct {
 }
 
 // Run simulates a seed's day and tells its story to log, which may be nil. Any error is a *Violation.
-func Run(seed uint64, log io.Writer) (Result, error) { return run("TestSeeds", newSingle, seed, log) }
+func Run(seed uint64, log io.Writer) (Result, error) {
+	return run("TestSeeds", newTSE, newSingle, seed, log)
+}
 
 // RunCluster is Run for an exchange of three replicas.
 func RunCluster(seed uint64, log io.Writer) (Result, error) {
-	return run("TestClusterSeeds", newCluster, seed, log)
+	return run("TestClusterSeeds", newTSE, newCluster, seed, log)
 }
 
-func run(test string, newVenue func(*world) venue, seed uint64, log io.Writer) (result Result, err error) {
+// RunPTS is Run for one of the PTS's markets.
+func RunPTS(seed uint64, log io.Writer) (Result, error) {
+	return run("TestPTSSeeds", newPTS, newSingle, seed, log)
+}
+
+// RunPTSCluster is RunCluster for one of the PTS's markets.
+func RunPTSCluster(seed uint64, log io.Writer) (Result, error) {
+	return run("TestPTSClusterSeeds", newPTS, newCluster, seed, log)
+}
+
+func run(test string, newMarket func(seed uint64) market, newVenue func(*world) venue, seed uint64, log io.Writer) (result Result, err error) {
 	w := &world{test: test, seed: seed, log: log, dice: dice{rand.New(rand.NewPCG(seed, 0))}, result: Result{Counts: map[string]int{}}}
 	defer func() {
 		switch cause := recover().(type) {
@@ -104,6 +116,7 @@ func run(test string, newVenue func(*world) venue, seed uint64, log io.Writer) (
 		}
 		result = w.result
 	}()
+	w.market = newMarket(seed)
 	for w.populate(newVenue); !w.over; {
 		w.runNext()
 	}
@@ -111,7 +124,6 @@ func run(test string, newVenue func(*world) venue, seed uint64, log io.Writer) (
 }
 
 func (w *world) populate(newVenue func(*world) venue) {
-	w.day = shortDay()
 	w.origin = w.day.Date.At(w.day.Hours.Maintenance)
 	w.feeds, w.trades, w.venue = newFeedWitness(w), newTradeWitness(w), newVenue(w)
 	for _, user := range []string{"ALICE", "BOB"} {
@@ -122,6 +134,9 @@ func (w *world) populate(newVenue func(*world) venue) {
 	w.after(w.between(0, dayLength), w.addVendor)
 	w.repeat(w.between(10*time.Second, time.Minute), w.venue.strike)
 	w.repeat(w.between(5*time.Second, 30*time.Second), w.operate)
+	if w.day.Feeds.ToSTNeT {
+		w.repeat(10*time.Second, w.tradeOnToSTNeT)
+	}
 	w.planAudit()
 }
 

@@ -1,6 +1,7 @@
 package faultsim_test
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"io"
@@ -17,10 +18,8 @@ import (
 	"github.com/kehai/kehai/internal/faultsim"
 )
 
-const defaultSeeds = 100
-
 var (
-	seeds     = flag.Uint64("seeds", defaultSeeds, "run the seeds up to this")
+	seeds     = flag.Uint64("seeds", 0, "run the seeds up to this, in place of each test's own number")
 	firstSeed = flag.Uint64("from", 1, "begin with this seed")
 	onlySeed  = flag.Uint64("seed", 0, "run this seed alone, and print its story")
 )
@@ -31,7 +30,18 @@ var mustHappen = []string{
 	"death in a batch", "death in a checkpoint or file", "death while sending", "torn tail", "lost tail", "batch in doubt stands",
 	"full disk", "failing sync", "failed journal", "failed checkpoint or file", "rejected as storage-failed", "resent request",
 	"partition", "dead connection", "vendor gap", "vendor too-far-behind", "vendor reset",
-	"trusted books checked", "resting orders audited", "audit of a stopped exchange", "fills summed",
+	"trusted books checked", "resting orders audited", "audit of a stopped exchange", "fills summed", "executions compared",
+	exchange.ToSTNeTTrade, "message of group 91", "message of group 92",
+}
+
+var mustHappenOnPTS = []string{
+	"start halted", "start with a reboot", "clean stop", "kill", "power cut", "lost tail", "batch in doubt stands", "failed journal",
+	"halt", "reboot", "reset-feed", "cancel-trade", exchange.LoadPrimary, "resent request", "order replaced", "order logged off", "self-trade prevented",
+	"vendor gap", "re-request", "GLIMPSE", "end of session", "trusted books checked", "resting orders audited", "fills summed", "executions compared",
+}
+
+var mustHappenInPTSClusters = []string{
+	"kill", "power cut", "new leader", "two leaders", "batch multicast again", "order logged off", "answer from a replica behind", "file compared",
 }
 
 var mustHappenInClusters = []string{
@@ -44,18 +54,33 @@ var mustHappenInClusters = []string{
 
 type simulation func(seed uint64, log io.Writer) (faultsim.Result, error)
 
-func TestSeeds(t *testing.T)        { runSeeds(t, faultsim.Run, mustHappen) }
-func TestClusterSeeds(t *testing.T) { runSeeds(t, faultsim.RunCluster, mustHappenInClusters) }
+func TestSeeds(t *testing.T) { runSeeds(t, faultsim.Run, 100, withActions(mustHappen)) }
+func TestClusterSeeds(t *testing.T) {
+	runSeeds(t, faultsim.RunCluster, 100, withActions(mustHappenInClusters))
+}
+func TestPTSSeeds(t *testing.T) { runSeeds(t, faultsim.RunPTS, 60, mustHappenOnPTS) }
+func TestPTSClusterSeeds(t *testing.T) {
+	runSeeds(t, faultsim.RunPTSCluster, 20, mustHappenInPTSClusters)
+}
 
-func runSeeds(t *testing.T, run simulation, events []string) {
+// withActions adds each of the operator's actions. One that needs details gets them in fillIn.
+func withActions(events []string) []string {
+	events = slices.Clone(events)
+	for _, action := range exchange.Actions() {
+		events = append(events, action.Word)
+	}
+	return events
+}
+
+func runSeeds(t *testing.T, run simulation, defaultSeeds uint64, events []string) {
 	if *onlySeed != 0 {
 		_, err := run(*onlySeed, t.Output())
 		require.NoError(t, err)
 		return
 	}
 	defer debug.SetGCPercent(debug.SetGCPercent(400)) // a day is small, and makes much garbage
-	totals := map[string]int{}
-	for seed := *firstSeed; seed <= *seeds; seed++ {
+	totals, last := map[string]int{}, cmp.Or(*seeds, defaultSeeds)
+	for seed := *firstSeed; seed <= last; seed++ {
 		result, err := run(seed, nil)
 		if err != nil {
 			t.Error(err)
@@ -64,14 +89,11 @@ func runSeeds(t *testing.T, run simulation, events []string) {
 			totals[event] += count
 		}
 	}
-	if t.Failed() || *seeds+1 < *firstSeed+defaultSeeds {
+	if t.Failed() || last+1 < *firstSeed+defaultSeeds {
 		return
 	}
 	for _, event := range slices.Sorted(maps.Keys(totals)) {
 		fmt.Fprintf(t.Output(), "%9d %s\n", totals[event], event)
-	}
-	for _, action := range exchange.Actions() {
-		assert.Positive(t, totals[action.Word], "no seed came to the action %s: see fillIn", action.Word)
 	}
 	for _, event := range events {
 		assert.Positive(t, totals[event], "no seed came to %q", event)
@@ -81,6 +103,7 @@ func runSeeds(t *testing.T, run simulation, events []string) {
 func TestASeedRepeatsExactly(t *testing.T) {
 	t.Run("one process", func(t *testing.T) { requireRepeats(t, faultsim.Run) })
 	t.Run("cluster", func(t *testing.T) { requireRepeats(t, faultsim.RunCluster) })
+	t.Run("PTS", func(t *testing.T) { requireRepeats(t, faultsim.RunPTS) })
 }
 
 func requireRepeats(t *testing.T, simulate simulation) {

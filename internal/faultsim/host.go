@@ -2,7 +2,6 @@ package faultsim
 
 import (
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/kehai/kehai/book/order"
@@ -37,6 +36,7 @@ type process struct {
 	script   *exchange.Script
 	mbo      *publisher.MBORecovery
 	standard *publisher.StandardRecovery
+	itch     *publisher.ITCHRecovery
 	input    exchange.Input
 	inbox    []order.Command
 	sentAt   [256]time.Duration
@@ -47,8 +47,9 @@ type process struct {
 	// tokensOf is the session whose tokens count: the spare one carries on those of the one before.
 	tokensOf exchange.Session
 
-	stopped     *exchange.Stopped
-	diesSending bool
+	stopped             *exchange.Stopped
+	recalled, suspended bool // it has read the stored books, and reset its feed with them
+	diesSending         bool
 }
 
 func newHost(w *world, name string, boot func(), ended func(powerCut bool)) *host {
@@ -72,8 +73,10 @@ func (h *host) scriptConfig() exchange.ScriptConfig {
 // attach has the recovery sources serve an Engine's day.
 func (p *process) attach(engine *exchange.Engine) {
 	p.engine = engine
-	p.mbo = publisher.NewMBORecovery(engine.Archive(), engine.Day().Feeds.MBOGroups())
-	p.standard = publisher.NewStandardRecovery(engine.Archive(), engine.Day().Feeds.StandardGroups(), date, p)
+	archive, feeds := engine.Archive(), engine.Day().Feeds
+	p.mbo = publisher.NewMBORecovery(archive, feeds.MBOGroups())
+	p.standard = publisher.NewStandardRecovery(archive, append(feeds.StandardGroups(), feeds.BoardlessGroups()...), date, p)
+	p.itch = publisher.NewITCHRecovery(archive, feeds.ITCHGroups(), date)
 }
 
 // gather fills the input with what follows a batch that ends at from, and reports whether anything is due.
@@ -106,7 +109,7 @@ func (h *host) takeInbox() {
 }
 
 func (h *host) takeHealthChecks() {
-	for _, group := range slices.Concat(standardGroups, mboGroups) {
+	for _, group := range h.groups() {
 		if h.now-h.sentAt[group] >= h.pulse {
 			h.input.HealthChecks, h.sentAt[group] = append(h.input.HealthChecks, group), h.now
 		}

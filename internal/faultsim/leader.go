@@ -52,6 +52,7 @@ func (m *member) prepare() {
 		m.input.Clear()
 		m.proposeInput(nil)
 	case m.script == nil:
+		m.lead.LogOffAll()
 		m.script, err = m.lead.NewScript(m.scriptConfig())
 		m.must(Runs, err)
 		m.serving, m.session, m.tokensOf = true, m.engine.Session(), m.engine.Session()

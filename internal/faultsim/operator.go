@@ -3,12 +3,14 @@ package faultsim
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/primary"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -28,7 +30,11 @@ var sequels = map[string][]string{
 
 // operate tries any of the exchange's actions, and more often those that break the numbering or the files.
 func (w *world) operate() {
-	action := oneOf(w.dice, exchange.Actions()...)
+	actions := exchange.Actions()
+	if w.day.IsPTS() { // it refuses a third of them, and has few of its own
+		actions = slices.Concat(actions, slices.Repeat(exchange.PTSActions(), 3))
+	}
+	action := oneOf(w.dice, actions...)
 	op := exchange.Operation{Action: action.Word}
 	if w.chance(0.3) {
 		op.Action = oneOf(w.dice, order.Reboot, order.ResetFeed, order.MulticastOff, order.CancelTrade).String()
@@ -49,7 +55,7 @@ func (w *world) fillIn(op exchange.Operation) *exchange.Operation {
 		}
 		op.OrdersFrom = usual.Add(w.between(0, 15*time.Second)).String()
 	case order.Reboot.String():
-		if op.WithholdClearing = w.chance(0.5); w.chance(0.6) {
+		if op.WithholdClearing = w.chance(0.5) && !w.day.IsPTS(); w.chance(0.6) {
 			ordersFrom := w.marketTime().Add(w.between(0, 12*time.Second))
 			op.OrdersFrom, op.TradingFrom = ordersFrom.String(), ordersFrom.Add(w.between(0, 12*time.Second)).String()
 		}
@@ -67,10 +73,21 @@ func (w *world) fillIn(op exchange.Operation) *exchange.Operation {
 		issue.Name = oneOf(w.dice, "Renamed", "Merged", "Split") + " " + issue.Code.String()
 		issue.BasePrice += oneOf(w.dice, 0, 0, 10*spec.Yen)
 		op.Issues = []rules.Issue{issue}
+	case exchange.LoadPrimary:
+		for _, issue := range w.day.Issues[w.IntN(len(w.day.Issues)):] {
+			op.Primary = append(op.Primary, primary.Price{Code: issue.Code, Base: issue.BasePrice + oneOf(w.dice, 0, 10*spec.Yen), ShortRestricted: w.chance(0.2)})
+		}
 	case exchange.LoadIssues:
 		op.Date, op.Issues = w.day.NextDate, slices.Clone(w.day.Issues[:1+w.IntN(len(w.day.Issues))])
 	}
 	return &op
+}
+
+func (w *world) tradeOnToSTNeT() {
+	issue := oneOf(w.dice, w.day.Issues...)
+	op := &exchange.Operation{Action: exchange.ToSTNeTTrade, Issue: issue.Code, Shares: issue.Unit * (1 + w.Int64N(100))}
+	op.ID, op.Price = fmt.Sprint("T", w.now.Microseconds()), issue.BasePrice.String()
+	w.venue.perform(op)
 }
 
 // performLater tries until the exchange is there to be asked.

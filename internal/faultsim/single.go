@@ -92,6 +92,7 @@ func (h *single) start() {
 	p := &process{syncs: options.Store.Durability == recovery.Sync}
 	p.attach(engine)
 	h.must(Runs, h.declareLogins(engine.Account))
+	engine.LogOffAll()
 	p.script, err = engine.NewScript(h.scriptConfig())
 	h.must(Runs, err)
 	h.process = p
@@ -134,6 +135,9 @@ func (h *single) settle() {
 func (h *single) commit(op *exchange.Operation) {
 	h.trades.begin(op)
 	wasOpen := h.engine.Now() < date.At(h.day.Market.Schedule.AfternoonClose)
+	if h.changesSession() {
+		h.mayArm(0.5, 4)
+	}
 	out, err := h.engine.Step(&h.input)
 	switch {
 	case !h.survives(Runs, err):
@@ -156,6 +160,13 @@ func (h *single) commit(op *exchange.Operation) {
 	h.publish(out, h.engine.Session())
 }
 
+// changesSession reports whether the input opens or closes a session of the PTS, when a fault has most to undo.
+func (h *single) changesSession() bool {
+	s := h.day.Market.Schedule
+	return h.day.IsPTS() && slices.ContainsFunc([]time.Duration{h.day.Hours.Start, s.MorningOpen, s.MorningClose, s.AfternoonOpen, s.AfternoonClose},
+		func(at time.Duration) bool { return h.engine.Now() < date.At(at) && date.At(at) <= h.input.Until })
+}
+
 // stop follows a failure of the journal.
 func (h *single) stop(cause error) {
 	p := h.process
@@ -168,6 +179,7 @@ func (h *single) stop(cause error) {
 	h.after(h.between(0, time.Second), func() {
 		if h.process == p {
 			h.must(Books, p.stopped.Recall(p.mbo, p.standard))
+			p.recalled = true
 		}
 	})
 	h.restartLater(p)
@@ -194,6 +206,7 @@ func (h *single) standStill() {
 	before := h.feeds.resting(h.engine.Archive())
 	out := h.stopped.Step(&h.input)
 	h.feeds.take(out.Runs, false)
+	h.suspended = h.recalled
 	if !slices.Equal(before, h.feeds.resting(h.engine.Archive())) {
 		h.fail(Kept, "the stopped exchange shows other orders than were stored")
 	}

@@ -24,25 +24,27 @@ type vendor struct {
 
 	stats      []subscriber.GroupStats
 	checked    [256]number // where each group's books were last found right
+	handed     [256]uint32 // the number of the latest message of each group with no boards
 	references map[spec.Date]*spec.Reference
 }
 
 func (w *world) addVendor() {
 	v := &vendor{world: w, name: fmt.Sprint("vendor ", len(w.vendors)+1), joinedAt: w.now, references: map[spec.Date]*spec.Reference{}}
-	groups := slices.Concat(standardGroups, mboGroups)
-	if len(w.vendors) > 0 {
-		groups = slices.Clone(oneOf(w.dice, groups, standardGroups, mboGroups))
+	groups := w.groups()
+	if len(w.vendors) > 0 && !w.day.IsPTS() {
+		groups = slices.Clone(oneOf(w.dice, groups, w.boardGroups, w.bookGroups))
 	}
 	handler := subscriber.Handler{
 		Replaced:       func(group uint8, _ []*book.Book) { v.checked[group] = number{} },
 		BoardsReplaced: func(group uint8, _ []*standard.Board) { v.checked[group] = number{} },
+		Message:        v.takeMessage,
 		Trust: func(trust subscriber.Trust) {
 			if w.result.Counts["vendor "+trust.State.String()]++; w.log != nil {
 				fmt.Fprintf(w.log, "%10.4f %v %s, %v\n", w.now.Seconds(), w.marketTime(), v.name, trust)
 			}
 		},
 	}
-	if len(w.vendors) == 0 || w.chance(0.5) {
+	if !w.day.IsPTS() && (len(w.vendors) == 0 || w.chance(0.5)) {
 		handler.Reference = func(reference *spec.Reference) { v.references[reference.Date] = reference }
 		groups = append(groups, feed.ReferenceGroup)
 	}
@@ -57,6 +59,15 @@ func (w *world) addVendor() {
 	w.note("join", v.name, groups, limits)
 	w.repeat(w.between(5*time.Second, 40*time.Second), v.changeWeather)
 	v.tick()
+}
+
+// takeMessage is given what an index or ToSTNeT has published, which must come once and in order.
+func (v *vendor) takeMessage(group uint8, message standard.Message) {
+	if v.feeds.resent(group, message); message.Sequence() <= v.handed[group] {
+		v.fail(Numbers, "%s is handed message %d of group %d after %d", v.name, message.Sequence(), group, v.handed[group])
+	}
+	v.handed[group] = message.Sequence()
+	v.result.Counts[fmt.Sprint("message of group ", group)]++
 }
 
 func (v *vendor) age() time.Duration { return v.now - v.joinedAt }
@@ -91,13 +102,25 @@ func awaited(stats *subscriber.GroupStats) number {
 	return feedNumber(stats.Group, stats.Epoch, stats.Next)
 }
 
+// shows reports whether the Machine's books are a group's. J's are the day's until the night's session has begun.
+func (v *vendor) shows(group uint8) bool {
+	if group != feed.JDayGroup && group != feed.JNightGroup {
+		return true
+	}
+	night := &v.stats[1]
+	if group == feed.JDayGroup {
+		return night.Next <= 1
+	}
+	return v.feeds.before(awaited(night)) != image{}
+}
+
 // checkTrusted holds all trusted books to those that the feed had at the same number.
 func (v *vendor) checkTrusted() {
 	v.stats = v.machine.AppendStats(v.stats[:0], v.age())
 	for i := range v.stats {
 		stats := &v.stats[i]
 		at := awaited(stats)
-		if !stats.Trusted() || stats.Group == feed.ReferenceGroup || at == v.checked[stats.Group] {
+		if !stats.Trusted() || stats.Group == feed.ReferenceGroup || at == v.checked[stats.Group] || !v.shows(stats.Group) {
 			continue
 		}
 		held := v.feeds.imageOf(stats.Group,

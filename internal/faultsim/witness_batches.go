@@ -133,8 +133,12 @@ func (b *batchWitness) digestOf(runs []recovery.Run) uint64 {
 
 // compareFiles holds two replicas to the same tables, for today and the next day.
 func (w *world) compareFiles(one, other *host) {
+	second := dayfiles.DifferencesName
+	if w.day.IsPTS() {
+		second = dayfiles.SettlementName
+	}
 	for _, path := range []string{
-		dayFile(date, dayfiles.OHLCName), dayFile(date, dayfiles.DifferencesName),
+		dayFile(date, dayfiles.OHLCName), dayFile(date, second),
 		dayFile(date, dayfiles.IssuesName), dayFile(date, dayfiles.BasePricesName),
 		dayFile(w.day.NextDate, dayfiles.IssuesName), dayFile(w.day.NextDate, dayfiles.BasePricesName),
 	} {

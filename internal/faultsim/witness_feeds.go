@@ -29,10 +29,14 @@ func numberIn(stream recovery.Stream, sequence uint64) number {
 }
 
 func kindOf(group uint8) recovery.Kind {
-	if feed.IsMBOGroup(group) {
+	switch {
+	case feed.IsMBOGroup(group):
 		return recovery.MBO
+	case feed.IsITCHGroup(group):
+		return recovery.ITCH
+	default:
+		return recovery.Standard
 	}
-	return recovery.Standard
 }
 
 func feedNumber(group uint8, reboots uint32, sequence uint64) number {
@@ -41,7 +45,7 @@ func feedNumber(group uint8, reboots uint32, sequence uint64) number {
 
 func (n number) String() string {
 	switch n.Kind {
-	case recovery.MBO:
+	case recovery.MBO, recovery.ITCH:
 		return fmt.Sprintf("packet %d of group %d under reboot count %d", n.sequence, n.Index, n.Epoch)
 	case recovery.Standard:
 		return fmt.Sprintf("message %d of group %d", n.sequence, n.Index)
@@ -51,7 +55,11 @@ func (n number) String() string {
 }
 
 // image is a digest of one group's books or boards. It is zero if there are none.
-type image struct{ orders, rest uint64 }
+type image struct {
+	orders  uint64
+	trading uint64 // what ITCH tells of a status while a session is open
+	rest    uint64
+}
 
 // feedWitness remembers every numbered message that could have left the exchange, and the books after it.
 type feedWitness struct {
@@ -61,6 +69,7 @@ type feedWitness struct {
 	streams  map[recovery.Stream]*follower
 	ordered  []*follower
 	orderIDs map[feedOrder]bool
+	itchWitness
 }
 
 type message struct {
@@ -80,12 +89,14 @@ type follower struct {
 	stored uint64 // the archive must reach this far
 	books  *rebuild.MBO
 	boards *rebuild.Standard
+	itch   *rebuild.ITCH
 }
 
 func newFeedWitness(w *world) *feedWitness {
 	return &feedWitness{
 		world: w, hashSeed: maphash.MakeSeed(), messages: map[number]message{},
 		streams: map[recovery.Stream]*follower{}, orderIDs: map[feedOrder]bool{},
+		itchWitness: itchWitness{ends: map[recovery.Stream]uint64{}, executions: map[number]execution{}},
 	}
 }
 
@@ -94,6 +105,10 @@ func (f *feedWitness) take(runs []recovery.Run, stored bool) {
 	for i := range runs {
 		run := &runs[i]
 		if run.Stream.Kind == recovery.Unnumbered || run.Stream.Kind == recovery.Trades {
+			continue
+		}
+		if run.Stream.Kind == recovery.Heartbeats {
+			f.seeHeartbeats(run)
 			continue
 		}
 		sequence := run.First
@@ -115,7 +130,7 @@ func (f *feedWitness) see(stream recovery.Stream, sequence uint64, content []byt
 	}
 	s := f.streams[stream]
 	if s == nil {
-		s = &follower{stream: stream, next: sequence, books: rebuild.NewMBO(), boards: rebuild.NewStandard()}
+		s = &follower{stream: stream, next: sequence, books: rebuild.NewMBO(), boards: rebuild.NewStandard(), itch: rebuild.NewITCH(date)}
 		f.streams[stream], f.ordered = s, append(f.ordered, s)
 	}
 	if sequence != s.next {
@@ -127,8 +142,13 @@ func (f *feedWitness) see(stream recovery.Stream, sequence uint64, content []byt
 		if onWire := f.numberOf(group, content); onWire != at {
 			f.fail(Numbers, "%v calls itself %v", at, onWire)
 		}
-		f.apply(s, at, content)
-		m.after = f.imageOf(group, s.books.Book, s.boards.Board)
+		if feed.IsITCHGroup(group) {
+			f.applyITCH(s, at, content)
+			m.after = f.imageOf(group, s.itch.Book, nil)
+		} else if !feed.IsBoardlessGroup(group) {
+			f.apply(s, at, content)
+			m.after = f.imageOf(group, s.books.Book, s.boards.Board)
+		}
 	}
 	f.messages[at] = m
 }
@@ -159,6 +179,9 @@ func (f *feedWitness) apply(s *follower, at number, content []byte) {
 
 // numberOf reads the number that a packet bears.
 func (f *feedWitness) numberOf(group uint8, content []byte) number {
+	if feed.IsITCHGroup(group) {
+		return f.moldNumber(group, content)
+	}
 	if feed.IsMBOGroup(group) {
 		packet, err := mbo.Parse(content)
 		f.must(Books, err)
@@ -233,9 +256,9 @@ func (f *feedWitness) before(at number) image {
 	return previous.after
 }
 
-// resting returns a digest of the orders in each MBO group at the end of an archive.
+// resting returns a digest of the orders in each group at the end of an archive.
 func (f *feedWitness) resting(archive *recovery.Archive) (orders []uint64) {
-	for _, group := range mboGroups {
+	for _, group := range f.bookGroups {
 		orders = append(orders, f.before(latest(archive, group)).orders)
 	}
 	return orders
@@ -245,19 +268,28 @@ func (f *feedWitness) resting(archive *recovery.Archive) (orders []uint64) {
 func (f *feedWitness) compare(engine *exchange.Engine) {
 	own, err := engine.Books()
 	f.must(Books, err)
-	books, boards := map[spec.IssueCode]*book.Book{}, map[spec.IssueCode]*standard.Board{}
-	for _, b := range own {
-		books[b.Issue()] = b
+	if f.day.IsPTS() {
+		f.compareOnITCH("the feed", own, f.endOfITCH(engine.Archive()))
+		return
 	}
+	boards := map[spec.IssueCode]*standard.Board{}
 	for _, b := range engine.Boards() {
 		boards[b.Issue] = &b
 	}
-	for _, group := range slices.Concat(standardGroups, mboGroups) {
-		held := f.imageOf(group,
-			func(code spec.IssueCode) *book.Book { return books[code] }, func(code spec.IssueCode) *standard.Board { return boards[code] })
+	for _, group := range f.groups() {
+		held := f.imageOf(group, lookUp(own), func(code spec.IssueCode) *standard.Board { return boards[code] })
 		if at := latest(engine.Archive(), group); held != f.before(at) {
 			f.fail(Books, "the exchange's own books are not what its feed gives before %v", at)
 		}
+	}
+}
+
+func lookUp(books []*book.Book) func(spec.IssueCode) *book.Book {
+	return func(code spec.IssueCode) *book.Book {
+		if at := slices.IndexFunc(books, func(b *book.Book) bool { return b.Issue() == code }); at >= 0 {
+			return books[at]
+		}
+		return nil
 	}
 }
 
@@ -266,15 +298,18 @@ func (f *feedWitness) imageOf(group uint8, bookOf func(spec.IssueCode) *book.Boo
 	mix := func(into *uint64, value uint64) { *into = (*into ^ value) * fnvPrime }
 	for i := range f.day.Issues {
 		issue := &f.day.Issues[i]
-		if groupOf(issue, group) != group {
+		if !f.carries(group, issue) {
 			continue
 		}
-		if !feed.IsMBOGroup(group) {
+		if kindOf(group) == recovery.Standard {
 			if board := boardOf(issue.Code); board != nil {
 				mix(&sum.rest, maphash.Comparable(f.hashSeed, *board))
 			}
 		} else if b := bookOf(issue.Code); b != nil {
 			mix(&sum.rest, maphash.Comparable(f.hashSeed, b.Status())+uint64(i))
+			if status := onITCH(b.Status()); status != (spec.Status{}) {
+				mix(&sum.trading, maphash.Comparable(f.hashSeed, status)+uint64(i))
+			}
 			for _, side := range [...]spec.Side{spec.Buy, spec.Sell} {
 				for o := range b.Orders(side) {
 					mix(&sum.orders, uint64(o.ID)<<32|uint64(i)<<16|uint64(o.Side)<<8|uint64(o.Condition))

@@ -1,15 +1,11 @@
 package faultsim
 
 import (
-	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/internal/dayfiles"
 	"github.com/kehai/kehai/internal/exchange"
-	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -28,6 +24,7 @@ type tradeWitness struct {
 type batch struct {
 	notices   []order.Notice
 	cancelled uint64 // the match number of a trade
+	tostnet   int64  // the shares of a trade there
 }
 
 type trade struct {
@@ -44,6 +41,9 @@ func (t *tradeWitness) begin(op *exchange.Operation) {
 	b := &batch{}
 	if op != nil && op.Action == order.CancelTrade.String() {
 		b.cancelled = op.Match
+	}
+	if op != nil && op.Action == exchange.ToSTNeTTrade {
+		b.tostnet = op.Shares
 	}
 	t.batches = append(t.batches, b)
 }
@@ -66,19 +66,18 @@ func (t *tradeWitness) acknowledge(synced bool) {
 }
 
 func (t *tradeWitness) checkNumbers(b *batch, n *order.Notice) {
-	switch n.Event {
-	case order.Accepted:
+	switch {
+	case n.Event == order.Accepted, n.Event == order.Amended && t.day.IsPTS():
 		if first := t.orders[n.OrderNumber]; first != nil {
 			t.fail(Numbers, "order number %d was given at %v, and again at %v", n.OrderNumber, first.Time, n.Time)
 		}
 		t.orders[n.OrderNumber] = n
-	case order.Executed:
+	case n.Event == order.Executed:
 		this := trade{b, n.Issue, n.Price}
 		if first, used := t.matches[n.MatchNumber]; used && first != this {
 			t.fail(Numbers, "match number %d names a second trade at %v", n.MatchNumber, n.Time)
 		}
 		t.matches[n.MatchNumber] = this
-	default:
 	}
 }
 
@@ -116,9 +115,27 @@ func (t *tradeWitness) fills() (fills []order.Notice) {
 	return fills
 }
 
+type ownOrder struct {
+	account order.Account
+	id      uint64
+}
+
+// checkLoggedOff takes an acceptance on the PTS, by when the orders of a login's earlier connections must have ended.
+func (t *tradeWitness) checkLoggedOff(n *order.Notice, open map[uint64]int64) {
+	if !t.day.IsPTS() || int(n.Account) >= len(t.logins) {
+		return
+	}
+	l := t.logins[n.Account]
+	for _, number := range slices.Sorted(maps.Keys(open)) {
+		if old := t.orders[number]; old.Account == n.Account && l.sentOn[old.ID][1] < l.sentOn[n.ID][0] {
+			t.fail(Kept, "order %d of %s has outlived its connection, and still rests at %v", old.ID, l.user, n.Time)
+		}
+	}
+}
+
 // checkOrders follows every accepted order, through all restarts, to a notice of its end.
 func (t *tradeWitness) checkOrders() {
-	open := map[uint64]int64{}
+	open, numbers := map[uint64]int64{}, map[ownOrder]uint64{}
 	for _, b := range t.batches {
 		for _, n := range b.notices {
 			left, known := open[n.OrderNumber]
@@ -127,15 +144,22 @@ func (t *tradeWitness) checkOrders() {
 				continue
 			case order.Accepted:
 				left, known = n.Quantity, true
+				t.checkLoggedOff(&n, open)
 			case order.Amended:
-				left = min(left, n.Open)
+				if left = min(left, n.Open); t.day.IsPTS() { // which gives it a new number, and may raise it
+					replaced := numbers[ownOrder{n.Account, n.PreviousID}]
+					_, known = open[replaced]
+					left = n.Open
+					delete(open, replaced)
+				}
 			default:
 				left -= n.Quantity
 			}
 			if !known || left != n.Open {
 				t.fail(Kept, "an order should have %d shares open after the notice %+v", left, n)
 			}
-			if open[n.OrderNumber] = left; left == 0 {
+			numbers[ownOrder{n.Account, n.ID}] = n.OrderNumber
+			if open[n.OrderNumber] = left; left == 0 && (!n.Dead || n.Event == order.Expired) {
 				delete(open, n.OrderNumber)
 			}
 		}
@@ -145,30 +169,26 @@ func (t *tradeWitness) checkOrders() {
 	}
 }
 
-// checkOHLC sums up the trades without package eod, and compares the file's columns for the whole day.
-func (t *tradeWitness) checkOHLC(files disk.FS) {
-	content, err := disk.ReadFile(files, dayFile(date, dayfiles.OHLCName))
-	t.must(EndOfDay, err)
-	rows, fills := strings.Fields(string(content))[1:], t.fills()
-	if len(rows) != len(t.day.Issues) {
-		t.fail(EndOfDay, "it has %d rows for %d issues", len(rows), len(t.day.Issues))
-	}
-	for _, issue := range t.day.Issues {
-		var prices []spec.Price
-		var volume, value spec.Price
-		for _, n := range fills {
-			if n.Issue == issue.Code {
-				prices, volume, value = append(prices, n.Price), volume+spec.Price(n.Quantity), value+n.Price*spec.Price(n.Quantity)
+// execution is what a feed or a login is told of one side of a trade.
+type execution struct {
+	order, match uint64
+	price        spec.Price
+	shares       int64
+}
+
+// compareExecutions holds what someone can read to the notices that concern it, each under its number for the order.
+func (t *tradeWitness) compareExecutions(who string, got []execution, concerns func(*order.Notice) (id uint64, does bool)) {
+	var want []execution
+	for _, b := range t.batches {
+		for i := range b.notices {
+			n := &b.notices[i]
+			if id, does := concerns(n); does && n.Event == order.Executed {
+				want = append(want, execution{id, n.MatchNumber, n.Price, n.Quantity})
 			}
 		}
-		want := fmt.Sprintf("%v,,,,,0,0,,", issue.Code)
-		if volume > 0 {
-			want = fmt.Sprintf("%v,%v,%v,%v,%v,%d,%v,%v,", issue.Code,
-				prices[0], slices.Max(prices), slices.Min(prices), prices[len(prices)-1], int64(volume), value, (2*value+volume)/(2*volume))
-		}
-		if !slices.ContainsFunc(rows, func(row string) bool { return strings.HasPrefix(row, want) }) {
-			t.fail(EndOfDay, "no row begins %s in\n%s", want, content)
-		}
 	}
-	t.result.Counts["fills summed"] += len(fills)
+	if !slices.Equal(got, want) {
+		t.fail(EndOfDay, "%s has the executions\n%v, and the matcher made\n%v", who, got, want)
+	}
+	t.result.Counts["executions compared"] += len(want)
 }
