@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"os/exec"
 	"runtime"
+	"slices"
 	"strings"
 	"time"
 
@@ -37,14 +38,15 @@ func newDrillRunCommand() *cobra.Command {
 		Short: "Run drills against a handler, and exit with 0 only if it passes them all",
 		Example: "  kehai drill run loss -- python3 examples/python/handler.py\n" +
 			"  kehai drill run all --junit drills.xml -- kehai listen --feed standard --books - --until-eof\n" +
+			"  kehai drill run all --feed itch -- kehai listen --feed itch --books - --until-eof\n" +
 			"  kehai drill run all --remote --interface eth0 --bind 192.0.2.1",
-		ValidArgs: append(drill.Names(), "all"),
+		ValidArgs: append(drill.Names(drill.ITCH), "all"),
 		RunE:      f.run,
 	}
 	flags, o := cmd.Flags(), &f.options
 	flags.Uint64Var(&o.Seed, "seed", 1, "`N` chooses the orders, and the packets that faults strike")
 	f.speed = addParsedFlag(cmd, "speed", "X|max", "run the clock this many times as fast (default: each play step takes a quarter of a second)", parseSpeed)
-	flags.StringVar(&f.feed, "feed", "", "the `FEED` that the handler is to take: mbo or standard (default: the one that it names)")
+	flags.StringVar(&f.feed, "feed", "", "the `FEED` that the handler is to take: mbo, standard, or itch to run the PTS (default: the one of TSE's that it names)")
 	flags.BoolVar(&o.Strict, "strict", false, "turn off everything that TSE does not document")
 	flags.DurationVar(&o.Timeout, "timeout", drill.DefaultTimeout, "how long the handler may take to be ready, and over each answer")
 	flags.IntVar(&f.jobs, "jobs", 0, "run `N` drills at once (default: one for each core, up to 4)")
@@ -87,8 +89,6 @@ func (f *drillFlags) check(cmd *cobra.Command, names, command []string) (err err
 	switch bind, bindErr := netip.ParseAddr(o.Network.Bind); {
 	case len(names) == 0:
 		return badInputf("no drill is named: write a name from `kehai drill list`, a file, or all")
-	case f.feed != "" && o.Feed != drill.MBO && o.Feed != drill.Standard:
-		return badInputf("--feed: there is no feed %q: write mbo or standard", f.feed)
 	case o.Timeout <= 0:
 		return badInputf("--timeout: %v is no time: write a duration such as 30s", o.Timeout)
 	case f.jobs < 0 || f.jobs > 1 && f.remote:
@@ -115,9 +115,13 @@ func (f *drillFlags) run(cmd *cobra.Command, args []string) error {
 	if err := f.check(cmd, names, command); err != nil {
 		return err
 	}
-	drills, err := loadDrills(names)
+	drills, err := loadDrills(names, f.options.Feed)
 	if err != nil {
 		return err
+	}
+	played := len(slices.DeleteFunc(slices.Clone(drills), func(d *drill.Drill) bool { return d.Skip != "" }))
+	if played == 0 { // or else any handler would pass
+		return badInputf("%s is skipped, which leaves nothing to run: %s", drills[0].Name, records.Printable(drills[0].Skip))
 	}
 	var junit *output
 	if cmd.Flags().Changed("junit") {
@@ -159,11 +163,14 @@ func (f *drillFlags) run(cmd *cobra.Command, args []string) error {
 		}
 	}
 	if failed != nil {
-		err = fmt.Errorf("the handler failed %d of %d: %s", len(failed), len(results), strings.Join(failed, ", "))
+		err = fmt.Errorf("the handler failed %d of %d: %s", len(failed), played, strings.Join(failed, ", "))
 		verdict = "FAIL: " + err.Error()
 		return err
 	}
-	verdict = fmt.Sprintf("PASS: the handler passed %d of %d", len(results), len(results))
+	verdict = fmt.Sprintf("PASS: the handler passed %d of %d", played, played)
+	if played < len(drills) {
+		verdict += fmt.Sprintf(", with %d skipped", len(drills)-played)
+	}
 	_, err = fmt.Fprintln(cmd.OutOrStdout(), verdict)
 	return err
 }

@@ -54,12 +54,13 @@ var (
 	orderLayout = layout{3, []cell{priceCell, quantityCell, orderCell, {"condition", readChoice("", "on-open", "on-close", "funari")}}}
 	boardLayout = layout{0, []cell{{"side", readChoice("", "buy", "sell")}, {"level", readNumber}, priceCell, quantityCell, {"flag", readWords}, {"time", readWords}}}
 
+	bookLayouts = map[string]layout{
+		"buy": orderLayout, "sell": orderLayout,
+		statusItem: {1, []cell{{"phase", readNumber}, {"flag", readWords}, {"short", readNumber}, {"method", readNumber}, {"centre_price", readPrice}}},
+		tradeItem:  {4, []cell{priceCell, quantityCell, orderCell, {"match_id", readNumber}}},
+	}
 	layouts = map[Feed]map[string]layout{
-		MBO: {
-			"buy": orderLayout, "sell": orderLayout,
-			statusItem: {1, []cell{{"phase", readNumber}, {"flag", readWords}, {"short", readNumber}, {"method", readNumber}, {"centre_price", readPrice}}},
-			tradeItem:  {4, []cell{priceCell, quantityCell, orderCell, {"match_id", readNumber}}},
-		},
+		MBO: bookLayouts, ITCH: bookLayouts,
 		Standard: {
 			statusItem: boardLayout, "market": boardLayout, "quote": boardLayout, "beyond": boardLayout, "open": boardLayout, "high": boardLayout,
 			"low": boardLayout, "current": boardLayout, "volume": boardLayout, "turnover": boardLayout, "vwap": boardLayout, "session-vwap": boardLayout,
@@ -145,7 +146,7 @@ func parseRow(f Feed, line string) (r row, err error) {
 	case r.item == statusItem:
 		r.blank = strings.Join(cells, "") == ""
 	}
-	if f == MBO && r.item != statusItem {
+	if f != Standard && r.item != statusItem {
 		id, _ := strconv.ParseUint(cells[2], 10, 32) // one that is too large matches no order
 		r.order = uint32(id)
 	}

@@ -35,7 +35,7 @@ func (r *run) join(ctx context.Context) error {
 	var words []string
 	err = r.handler.read(ctx, r.options.Timeout, spareLines, func(line string) (bool, error) {
 		if words = strings.Fields(strings.ToLower(line)); words[0] != readyWord || len(words) > 2 || len(words) == 2 && layouts[Feed(words[1])] == nil {
-			return false, errors.New("its first line must be `ready mbo` or `ready standard`. Logs belong on standard error")
+			return false, errors.New("its first line must be `ready mbo`, `ready standard` or `ready itch`. Logs belong on standard error")
 		}
 		return true, nil
 	})
@@ -53,6 +53,8 @@ func (r *run) join(ctx context.Context) error {
 		return err
 	case r.options.Feed != "" && r.feed != r.options.Feed:
 		return failf("the handler takes the feed %s, and --feed says %s", r.feed, r.options.Feed)
+	case r.feed == ITCH && !r.drill.onPTS:
+		return failf("the handler takes the feed itch, which only the PTS has: give `kehai drill run` --feed itch too")
 	}
 	return r.check(ctx)
 }
@@ -104,6 +106,7 @@ func (r *run) silent(got *answer) error {
 }
 
 // expected returns the matcher's own books, or the boards as they have been published.
+// So is ITCH's status, which has fewer states than the matcher's.
 func (r *run) expected(ctx context.Context) (*answer, error) {
 	var books []*book.Book
 	var boards []standard.Board
@@ -116,6 +119,9 @@ func (r *run) expected(ctx context.Context) (*answer, error) {
 		}
 	}); stopped != nil {
 		return nil, stopped
+	}
+	if r.feed == ITCH && err == nil {
+		books, err = r.wire.withITCHStatus(books)
 	}
 	var text bytes.Buffer
 	if err := cmp.Or(err, new(Responder).Answer(&text, books, boards)); err != nil {
@@ -225,9 +231,12 @@ func (r *run) unfilledGaps() *failure {
 	}
 	slices.Reverse(missed)
 	r.asked = r.wire.mark()
-	issue := missed[0].issue
+	issue, tail := missed[0].issue, "Health checks take numbers, and show a lost tail."
+	if r.feed == ITCH {
+		tail = "Heartbeats have the next number, and show a lost tail."
+	}
 	f := failf("issue %v: %v after the lines showed a gap, the handler had still not fetched %s", issue, r.options.Timeout, count(len(missed), "packet"))
-	f.section("Likely cause: "+gapCause(missed[0])+" Health checks take numbers, and show a lost tail.", nil)
+	f.section("Likely cause: "+gapCause(missed[0])+" "+tail, nil)
 	f.section("Packets that touched it (group:reboot count:number):", r.showPackets(slices.DeleteFunc(missed, func(p *packet) bool { return p.issue != issue }), nil))
 	return f
 }

@@ -102,7 +102,7 @@ func compareTrades(f Feed, published []trade, owed int, reported []row, told map
 	for _, r := range reported {
 		if left[r]--; packets[r] == nil {
 			note("a trade that never happened", r, nil, nil, []row{r})
-		} else if left[r] < 0 && f == MBO {
+		} else if left[r] < 0 && f != Standard {
 			note("a trade is there twice", r, packets[r], []row{r}, []row{r, r})
 		}
 	}

@@ -23,7 +23,7 @@ func (r *run) explain(found []difference) *failure {
 		issues[other.issue] = true
 	}
 	f := &failure{reason: d.String()}
-	f.section(fmt.Sprintf("Wrong issues: %d of %d. The first is %v:", len(issues), r.drill.issues, d.issue),
+	f.section(fmt.Sprintf("Wrong issues: %d of %d. The first is %v:", len(issues), len(r.issues), d.issue),
 		slices.Concat(showRows("exchange", d.exchange), showRows("handler", d.handler)))
 	touching := r.touching(d)
 	if cause := r.likelyCause(d, touching); cause != "" {
@@ -87,7 +87,8 @@ func (r *run) showPackets(packets []*packet, orders []uint32) (lines []string) {
 	}
 	for _, p := range shown {
 		text, _ := p.summary(orders)
-		lines = append(lines, fmt.Sprintf("%-11v %v update %d: %s", p.Position, p.issue, p.update, text), fmt.Sprintf("%-11s %s", "", p.story()))
+		update := textIf(r.feed != ITCH, fmt.Sprint(" update ", p.update))
+		lines = append(lines, fmt.Sprintf("%-11v %v%s: %s", p.Position, p.issue, update, text), fmt.Sprintf("%-11s %s", "", p.story()))
 	}
 	switch {
 	case len(packets) == 0:
@@ -131,12 +132,17 @@ func (p *packet) story() string {
 // likelyCause names the commonest flaw that would lead to a difference. It is a guess from what the wire saw.
 func (r *run) likelyCause(d *difference, touching []*packet) string {
 	recent := r.recent()
-	group := slices.DeleteFunc(slices.Clone(recent), func(p *packet) bool { return p.Group != r.groupOf(d.issue) })
+	number := r.groupOf(d.issue)
+	group := slices.DeleteFunc(slices.Clone(recent), func(p *packet) bool { return p.Group != number })
 	if d.packet != nil && d.handler == nil && d.packet.covered && !d.packet.fetched {
 		return "the handler took a snapshot in place of the packets. A snapshot has no trades: follow the lines, and fill gaps by retransmission."
 	}
+	rule := "An A flagged 1 takes the queue place of the order deleted just before it."
+	if r.feed == ITCH {
+		rule = "A U keeps the order's place if the price is the same and the shares are not raised."
+	}
 	priority := textIf(d.isQueue && slices.ContainsFunc(touching, func(p *packet) bool { return p.keepsPriority(d.orders) }),
-		"an amendment kept its priority. An A flagged 1 takes the queue place of the order deleted just before it.")
+		"an amendment kept its priority. "+rule)
 	if p := first(touching, func(p *packet) bool { return p.overtaken }); p != nil {
 		return fmt.Sprintf("packet %v is older than the handler's snapshot, and came after it. Apply only what is numbered from the snapshot's end on.", p.Position) +
 			textIf(priority != "", " Or else "+priority)
@@ -181,6 +187,10 @@ func resetCause(packets []*packet) string {
 	switch p := first(packets, func(p *packet) bool { return p.isReset }); {
 	case p == nil:
 		return ""
+	case feed.IsITCHGroup(p.Group) && p.Reboots == 0:
+		return fmt.Sprintf("the night began with packet %v. Follow its group too, and answer with its books in place of the day's.", p.Position)
+	case feed.IsITCHGroup(p.Group):
+		return fmt.Sprintf("a new session began with packet %v. Drop the group's books then, whether or not the old one's end came, and read on from number 1.", p.Position)
 	case feed.IsMBOGroup(p.Group):
 		return fmt.Sprintf("the reboot count rose to %d with packet %v. Drop the group's books then, with or without R, and read on from number 1.", p.Reboots, p.Position)
 	default:
@@ -206,8 +216,10 @@ func first(packets []*packet, wanted func(*packet) bool) *packet {
 }
 
 func (r *run) groupOf(issue spec.IssueCode) uint8 {
-	if p := first(r.wire.packets, func(p *packet) bool { return p.issue == issue && r.feed.has(p.Group) }); p != nil {
-		return p.Group
+	for _, p := range slices.Backward(r.wire.packets) { // the night has an issue in another group than the day
+		if p.issue == issue && r.feed.has(p.Group) {
+			return p.Group
+		}
 	}
 	return 0
 }

@@ -29,7 +29,7 @@ func (r *run) failover(ctx context.Context) error {
 	if err := w.close(); err != nil {
 		return err
 	}
-	if err := w.dial(new(r.settings().Network), r.market.Plan); err != nil {
+	if err := r.dial(); err != nil {
 		return err
 	}
 	for _, packets := range w.groups {

@@ -28,14 +28,18 @@ const (
 )
 
 func (f Feed) groups() []uint8 {
-	if f == Standard {
+	switch f {
+	case Standard:
 		return feed.StandardGroups()
+	case ITCH:
+		return []uint8{feed.JDayGroup, feed.JNightGroup}
+	default:
+		return feed.MBOGroups()
 	}
-	return feed.MBOGroups()
 }
 
 func (f Feed) has(group uint8) bool {
-	return group != feed.ReferenceGroup && feed.IsMBOGroup(group) == (f == MBO)
+	return group != feed.ReferenceGroup && feed.IsMBOGroup(group) == (f == MBO) && feed.IsITCHGroup(group) == (f == ITCH)
 }
 
 // Position names a packet. In Standard its reboot count is zero.
@@ -51,14 +55,16 @@ func (p Position) Compare(other Position) int {
 	return cmp.Or(cmp.Compare(p.Reboots, other.Reboots), cmp.Compare(p.Sequence, other.Sequence))
 }
 
-// packet is an MBO packet or a Standard message, and what became of it.
+// packet is a packet of MBO or MoldUDP64, or a Standard message, and what became of it.
 type packet struct {
-	Position                // its Sequence is zero if it has none
-	issue    spec.IssueCode // zero in a control packet
-	update   uint32
-	data     []byte
-	isHealth bool
-	isReset  bool // the first after a new reboot count or a roll-forward
+	Position                  // its Sequence is zero if it has none
+	issue      spec.IssueCode // zero in a control packet
+	update     uint32         // ITCH has none, and this stands in for the dice
+	data       []byte
+	orders     [2]uint32 // that an ITCH message names
+	isHealth   bool
+	isReset    bool // the first after a new reboot count or a roll-forward
+	keepsPlace bool // it is a U that does
 
 	muted     bool // multicast was off
 	lines     [2]fate
@@ -88,12 +94,13 @@ type trade struct {
 
 // history is all that the exchange has published.
 type history struct {
-	packets []*packet      // that have a number, as they were published
-	groups  [256][]*packet // the same, by group
+	packets []*packet      // that have a number, and ITCH's heartbeats, as they were published
+	groups  [256][]*packet // those with a number, by group
 	trades  []trade
 	err     error
 
 	books   [256]*rebuild.MBO
+	itch    [256]*rebuild.ITCH // of each group's latest session
 	boards  map[spec.IssueCode]*standard.Board
 	volumes map[spec.IssueCode]int64
 }
@@ -108,6 +115,12 @@ func (h *history) add(stream recovery.Stream, message []byte) *packet {
 		err = h.readMBO(p)
 	case recovery.Standard:
 		err = h.readStandard(p)
+	case recovery.ITCH:
+		err = h.readITCH(p)
+	case recovery.Heartbeats:
+		p.isHealth, p.update = true, uint32(len(h.packets))
+		h.packets = append(h.packets, p)
+		return p
 	default:
 		return p
 	}
@@ -115,7 +128,7 @@ func (h *history) add(stream recovery.Stream, message []byte) *packet {
 		h.err = fmt.Errorf("the exchange's own packet %v is unsound: %w", p.Position, err)
 	}
 	last := h.last(p.Group)
-	p.isReset = p.Reboots != last.Reboots || p.Sequence != last.Sequence+1
+	p.isReset = p.isReset || p.Reboots != last.Reboots || p.Sequence != last.Sequence+1
 	h.packets, h.groups[p.Group] = append(h.packets, p), append(h.groups[p.Group], p)
 	return p
 }
@@ -187,6 +200,9 @@ func (h *history) span(first Position, count uint32) []*packet {
 
 // summary says what a packet holds, and whether it names one of the orders.
 func (p *packet) summary(orders []uint32) (text string, names bool) {
+	if feed.IsITCHGroup(p.Group) {
+		return p.itchSummary(), slices.ContainsFunc(p.orders[:], func(id uint32) bool { return id != 0 && slices.Contains(orders, id) })
+	}
 	if !feed.IsMBOGroup(p.Group) {
 		var ids []string
 		for tag := range standard.Message(p.data).Tags() {
@@ -228,6 +244,9 @@ func (p *packet) summary(orders []uint32) (text string, names bool) {
 
 // keepsPriority reports whether the packet has an amendment that gives one of the orders an older one's place.
 func (p *packet) keepsPriority(orders []uint32) bool {
+	if feed.IsITCHGroup(p.Group) {
+		return p.keepsPlace && slices.Contains(orders, p.orders[1])
+	}
 	for tag := range mbo.Packet(p.data).Tags() {
 		if tag.Type() == mbo.TypeAdd && tag.Add().KeepsPriority && slices.Contains(orders, tag.Add().OrderID) {
 			return true

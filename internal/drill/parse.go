@@ -58,10 +58,25 @@ func (p *parser) read(line string) error {
 	if len(words) == 0 {
 		return nil
 	}
+	if market, isMarked := strings.CutSuffix(strings.ToLower(words[0]), ":"); isMarked {
+		if words = words[1:]; market != "tse" && market != "pts" || len(words) == 0 {
+			return errors.New("to keep a line to one market, write tse: or pts: and then the setting or step")
+		} else if (market == "pts") != p.drill.onPTS {
+			return nil
+		}
+	}
 	verb, args := strings.ToLower(words[0]), words[1:]
+	if p.drill.Skip != "" && verb != "about" {
+		return nil
+	}
 	switch verb {
 	case "about":
 		p.drill.About = strings.Join(args, " ")
+		return nil
+	case "skip":
+		if p.drill.Skip, p.drill.steps = strings.Join(args, " "), nil; len(args) == 0 {
+			return errors.New("write skip and the reason")
+		}
 		return nil
 	case "version", "date", "start", "issues", "flow":
 		if len(p.drill.steps) > 0 {
@@ -85,7 +100,7 @@ func (p *parser) setting(name, value string) (err error) {
 			return fmt.Errorf("the market is closed on %v: choose a business day", d.date)
 		}
 	case "start":
-		d.start, err = parseClock(value)
+		d.start, err = p.parseClock(value)
 		p.clock = d.start
 	case "issues":
 		if d.issues, err = strconv.Atoi(value); err != nil || d.issues < 1 || d.issues > maxIssues {
@@ -99,10 +114,18 @@ func (p *parser) setting(name, value string) (err error) {
 	return err
 }
 
-func parseClock(text string) (time.Duration, error) {
+// parseClock returns the time since the midnight that began the trading day.
+func (p *parser) parseClock(text string) (time.Duration, error) {
 	clock, err := spec.ParseTimeOfDay(text)
-	if err == nil && (clock < earliest || clock > latest) {
-		err = fmt.Errorf("%s is outside a drill's day: write a time from 07:00 to 17:00", text)
+	if err != nil {
+		return 0, err
+	}
+	day, last := p.drill.day(nil), latest
+	if p.drill.onPTS {
+		clock, last = day.At(clock).Sub(day.Date.At(0)), day.Hours.End
+	}
+	if clock < earliest || clock > last {
+		err = fmt.Errorf("%s is outside a drill's day: write a time from 07:00 to %.5s%s", text, day.Date.At(last), textIf(p.drill.onPTS, " of the next morning"))
 	}
 	return clock, err
 }
@@ -113,7 +136,7 @@ func (p *parser) step(verb string, args []string) (action, error) {
 	case "play":
 		return p.play(rest)
 	case "ctl":
-		return parseOperation(args)
+		return p.operation(args)
 	case "lose", "reorder", "duplicate", "down", "hold", "lose-data":
 		return parseFault(verb, strings.Fields(rest))
 	}
@@ -152,7 +175,7 @@ func (p *parser) step(verb string, args []string) (action, error) {
 }
 
 func (p *parser) play(text string) (action, error) {
-	until, err := parseClock(text)
+	until, err := p.parseClock(text)
 	switch {
 	case err != nil:
 		return nil, err
@@ -196,7 +219,7 @@ type issueChange struct {
 	shortRestricted bool
 }
 
-func parseOperation(args []string) (action, error) {
+func (p *parser) operation(args []string) (action, error) {
 	if len(args) == 0 {
 		return nil, errors.New("write ctl and an action, such as ctl halt --issue 7203")
 	}
@@ -213,8 +236,8 @@ func parseOperation(args []string) (action, error) {
 		flags.BoolVar(&op.WithholdClearing, "withhold-clearing", false, "")
 		fallthrough
 	case "delay-open":
-		flags.Func("orders-from", "", func(text string) error { op.OrdersFrom = text; _, err := parseClock(text); return err })
-		flags.Func("trading-from", "", func(text string) error { op.TradingFrom = text; _, err := parseClock(text); return err })
+		flags.Func("orders-from", "", func(text string) error { op.OrdersFrom = text; _, err := p.parseClock(text); return err })
+		flags.Func("trading-from", "", func(text string) error { op.TradingFrom = text; _, err := p.parseClock(text); return err })
 	case "cancel-trade":
 		flags.Uint64Var(&op.Match, "id", 0, "")
 	case exchange.Ban, exchange.Unban:
@@ -237,6 +260,9 @@ func parseOperation(args []string) (action, error) {
 // finish adds what every drill has: a join, and a last check with nothing in the way.
 func (p *parser) finish() error {
 	d := p.drill
+	if d.Skip != "" {
+		return nil
+	}
 	if p.clock == d.start {
 		return errors.New("the drill plays nothing: add a step such as play 09:05")
 	}

@@ -13,8 +13,8 @@ import (
 func TestEveryFileIsListed(t *testing.T) {
 	paths, err := fs.Glob(files, "drills/*")
 	require.NoError(t, err)
-	require.Len(t, Names(), len(paths))
-	for _, name := range Names() {
+	require.Len(t, Names(ITCH), len(paths))
+	for _, name := range Names(ITCH) {
 		assert.NotEmpty(t, load(t, name).About, name)
 	}
 }
@@ -55,19 +55,19 @@ func TestBadFiles(t *testing.T) {
 		"ctl explode":             "f:1: \"explode\" is not an action for a drill: `kehai ctl --help` lists them, and all but load-issues will do",
 		"# only\n\nfail loudly\n": `f:3: "fail" is not a step: write join, play, check, lose, lose-data, down, reorder, duplicate, hold, mend, tcp, crash, failover or ctl`,
 	} {
-		_, err := Parse("f", []byte(text))
+		_, err := Parse("f", []byte(text), MBO)
 		assert.EqualError(t, err, want)
 	}
 }
 
 func FuzzParse(f *testing.F) {
-	for _, name := range Names() {
-		d, err := Load(name)
+	for _, name := range Names(ITCH) {
+		d, err := Load(name, MBO)
 		require.NoError(f, err)
 		f.Add(d.Text)
 	}
 	f.Fuzz(func(t *testing.T, text []byte) {
-		d, err := Parse("f", text)
+		d, err := Parse("f", text, MBO)
 		if err != nil {
 			require.Regexp(t, `^f(:\d+)?: `, err.Error())
 			return

@@ -54,7 +54,7 @@ func TestBadHandlers(t *testing.T) {
 		{"echo ready standard; wait", "(join): the handler takes the feed standard, and --feed says mbo", 0},
 		{
 			`printf 'hello \033[2J\n'; wait`, `(join): the handler printed rubbish: line 1 of its output is "hello \x1b[2J": ` +
-				"its first line must be `ready mbo` or `ready standard`. Logs belong on standard error", 0,
+				"its first line must be `ready mbo`, `ready standard` or `ready itch`. Logs belong on standard error", 0,
 		},
 		{
 			"echo ready; echo 7203,buy,1,many,1; wait",

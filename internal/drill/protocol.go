@@ -32,6 +32,7 @@ const (
 	envStandardGroups   = "KEHAI_STANDARD_GROUPS"
 	envStandardRecovery = "KEHAI_STANDARD_RECOVERY"
 	envITCHGroups       = "KEHAI_ITCH_GROUPS"
+	envITCHRecovery     = "KEHAI_ITCH_RECOVERY"
 	envReferenceGroup   = "KEHAI_REFERENCE_GROUP"
 	envHTTP             = "KEHAI_HTTP"
 )

@@ -37,6 +37,7 @@ type Result struct {
 	Took    time.Duration
 	Checks  int // that it passed
 	Traffic Traffic
+	Skip    string   // why it was not run
 	Failure string   // empty for a pass
 	Details []string // lines
 }
@@ -54,8 +55,12 @@ func (r *Result) report(indent string) string {
 	return text.String()
 }
 
-// WriteText writes a line for a pass, and the whole report for a failure.
+// WriteText writes a line for a pass or a skip, and the whole report for a failure.
 func (r *Result) WriteText(out io.Writer) error {
+	if r.Skip != "" {
+		_, err := fmt.Fprintf(out, "SKIP  %-18s %s\n", records.Printable(r.Name), records.Printable(r.Skip))
+		return err
+	}
 	verdict, report := "PASS", ""
 	if r.Failure != "" {
 		verdict, report = "FAIL", r.report("      ")
@@ -70,6 +75,7 @@ type junitSuite struct {
 	Tests    int         `xml:"tests,attr"`
 	Failures int         `xml:"failures,attr"`
 	Errors   int         `xml:"errors,attr"`
+	Skipped  int         `xml:"skipped,attr,omitempty"`
 	Seconds  string      `xml:"time,attr"`
 	Cases    []junitCase `xml:"testcase"`
 }
@@ -79,6 +85,7 @@ type junitCase struct {
 	Class   string        `xml:"classname,attr"`
 	Seconds string        `xml:"time,attr"`
 	Failure *junitFailure `xml:"failure"`
+	Skipped *junitFailure `xml:"skipped"`
 	Output  string        `xml:"system-out"`
 }
 
@@ -97,6 +104,9 @@ func WriteJUnit(out io.Writer, results []*Result) error {
 		if r.Failure != "" {
 			c.Failure = &junitFailure{records.Printable(r.Failure), r.report("")}
 			suite.Failures++
+		} else if r.Skip != "" {
+			c.Skipped, c.Output = &junitFailure{Message: records.Printable(r.Skip)}, ""
+			suite.Skipped++
 		}
 		suite.Cases, total = append(suite.Cases, c), total+r.Took
 	}

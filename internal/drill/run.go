@@ -18,7 +18,6 @@ import (
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/exchange"
-	"github.com/kehai/kehai/internal/issuefile"
 	"github.com/kehai/kehai/internal/server"
 	"github.com/kehai/kehai/spec"
 )
@@ -36,7 +35,7 @@ type Options struct {
 	Launch  Launcher
 	Seed    uint64
 	Speed   float64 // of the clock; if zero, each step has its own
-	Feed    Feed    // if empty, the handler chooses
+	Feed    Feed    // that the drill was read for; if empty, the handler chooses one of TSE's
 	Strict  bool
 	Timeout time.Duration
 	Network config.Network // its interfaces, TTL and Bind count
@@ -83,6 +82,9 @@ func (s *step) String() string {
 
 // Run plays a drill to a handler. A handler that fails it is a Result, and no error.
 func Run(ctx context.Context, d *Drill, options Options) (*Result, error) {
+	if d.Skip != "" {
+		return &Result{Name: d.Name, Feed: cmp.Or(options.Feed, MBO), Skip: d.Skip}, nil
+	}
 	r := newRun(d, options)
 	return r.finish(ctx)
 }
@@ -90,7 +92,7 @@ func Run(ctx context.Context, d *Drill, options Options) (*Result, error) {
 func newRun(d *Drill, options Options) *run {
 	options.Timeout = cmp.Or(options.Timeout, DefaultTimeout)
 	return &run{
-		drill: d, options: options, wire: &wire{seed: options.Seed}, issues: issuefile.Builtin(d.issues),
+		drill: d, options: options, wire: &wire{seed: options.Seed}, issues: d.listed(),
 		now: d.date.At(d.start), feed: options.Feed, told: map[row]bool{},
 	}
 }
@@ -124,7 +126,7 @@ func (r *run) finish(ctx context.Context) (*Result, error) {
 func (r *run) perform(ctx context.Context) (err error) {
 	settings := r.settings()
 	if r.market, err = server.NewLocal(server.Options{
-		Settings: settings, Day: exchange.NewDay(r.drill.date, slices.Clone(r.issues)),
+		Settings: settings, Day: r.drill.day(r.issues),
 		Script: exchange.ScriptConfig{FlowPerSecond: r.drill.flowPerSecond, Seed: r.options.Seed, FlowStart: r.now},
 		Start:  r.now, Until: r.now, Speed: 1, Tap: r.wire, Log: r.options.Log,
 	}, ""); err != nil {
@@ -136,7 +138,7 @@ func (r *run) perform(ctx context.Context) (err error) {
 		}
 		err = errors.Join(err, r.market.Stop(), r.wire.close())
 	}()
-	if err := r.wire.dial(&settings.Network, r.market.Plan); err != nil {
+	if err := r.dial(); err != nil {
 		return err
 	}
 	if err := r.market.Start(ctx); err != nil {
@@ -154,9 +156,21 @@ func (r *run) perform(ctx context.Context) (err error) {
 	return nil
 }
 
+// dial opens the lines, once the exchange has found its ports.
+func (r *run) dial() error {
+	groups := exchange.Feeds{MBO: true, Standard: true}.Groups()
+	if r.drill.onPTS {
+		groups = ITCH.groups()
+	}
+	return r.wire.dial(new(r.settings().Network), r.market.Plan, groups)
+}
+
 func (r *run) settings() config.Config {
 	c, given := config.Default(), &r.options.Network
 	c.Strict, c.Durability = r.options.Strict, config.Write
+	if r.drill.onPTS {
+		c.Market = config.PTSJ
+	}
 	c.Network.Interface, c.Network.InterfaceA, c.Network.InterfaceB, c.Network.TTL = given.Interface, given.InterfaceA, given.InterfaceB, given.TTL
 	// A drill takes no orders from outside, so the gateway stays on loopback, with a password that nobody knows.
 	c.Network.BindRecovery, c.Network.BindHTTP = given.Bind, given.Bind
@@ -176,13 +190,21 @@ func (r *run) environment() []string {
 		return strings.Join(entries, " ")
 	}
 	host, _, _ := net.SplitHostPort(network.DialAddress(config.Recovery))
-	return []string{
+	variables := []string{
 		EnvDrill + "=" + r.drill.Name, EnvFeed + "=" + string(r.options.Feed), EnvInterface + "=" + interfaceAddress(network.Interfaces()[feed.LineA]),
 		EnvServer + "=" + host, EnvPortOffset + "=" + strconv.Itoa(plan.PortOffset),
 		envMBOGroups + "=" + groups(feed.MBOGroups()...), envMBORecovery + "=" + network.DialAddress(config.Recovery),
 		envStandardGroups + "=" + groups(feed.StandardGroups()...), envStandardRecovery + "=" + network.DialAddress(config.StandardRecovery),
 		envReferenceGroup + "=" + groups(feed.ReferenceGroup), envHTTP + "=http://" + network.DialAddress(config.HTTP),
 	}
+	if !r.drill.onPTS {
+		return variables
+	}
+	var services []string
+	for _, group := range ITCH.groups() {
+		services = append(services, fmt.Sprintf("%d,%s,%s", group, network.RecoveryAddress(feed.ITCHPort(group)), network.RecoveryAddress(feed.GlimpsePort(group))))
+	}
+	return append(variables, envITCHGroups+"="+groups(ITCH.groups()...), envITCHRecovery+"="+strings.Join(services, " "))
 }
 
 // interfaceAddress returns the IPv4 address of an interface that has been opened for sending.

@@ -23,14 +23,14 @@ func TestMain(m *testing.M) { netns.Main(m) }
 
 func load(t *testing.T, name string) *Drill {
 	t.Helper()
-	d, err := Load(name)
+	d, err := Load(name, MBO)
 	require.NoError(t, err)
 	return d
 }
 
 func parse(t *testing.T, text string) *Drill {
 	t.Helper()
-	d, err := Parse("own.drill", []byte(text))
+	d, err := Parse("own.drill", []byte(text), MBO)
 	require.NoError(t, err)
 	return d
 }
@@ -156,7 +156,7 @@ func TestDrillsDoWhatTheySay(t *testing.T) {
 			assert.Equal(t, "12:30", firstTrade(r))
 		},
 	}
-	for _, name := range Names() {
+	for _, name := range Names(MBO) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			e := &earwitness{}

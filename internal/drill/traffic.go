@@ -22,7 +22,7 @@ const (
 	refused // in an outage
 )
 
-// request is one connection to a recovery service.
+// request is one connection to a recovery service, or one re-request.
 type request struct {
 	kind    requestKind
 	packets int // that a retransmission covered
@@ -34,7 +34,7 @@ type Traffic struct {
 	Retransmissions, Packets int // the packets in them
 	Snapshots                int
 	Others                   int // for reference data or the day, and those not understood
-	Refused                  int // connections in an outage
+	Refused                  int // in an outage
 	Bytes                    int
 }
 
@@ -66,13 +66,15 @@ func (w *wire) Listener(service config.Service, listener net.Listener) net.Liste
 	if service != config.Recovery && service != config.StandardRecovery {
 		return listener
 	}
-	return &tappedListener{listener, w, service}
+	return &tappedListener{listener, w, func(conn *net.TCPConn, r *request) net.Conn {
+		return &tappedConn{TCPConn: conn, wire: w, service: service, request: r}
+	}}
 }
 
 type tappedListener struct {
 	net.Listener
-	wire    *wire
-	service config.Service
+	wire *wire
+	tap  func(*net.TCPConn, *request) net.Conn
 }
 
 // Accept resets every connection during an outage.
@@ -87,13 +89,17 @@ func (l *tappedListener) Accept() (net.Conn, error) {
 			return conn, nil
 		}
 		if r := l.wire.admit(); r != nil {
-			return &tappedConn{TCPConn: tcp, wire: l.wire, service: l.service, request: r}, nil
+			return l.tap(tcp, r), nil
 		}
-		_ = errors.Join(tcp.SetLinger(0), tcp.Close()) // the client may have left
+		reset(tcp)
 	}
 }
 
-// admit notes a connection, and returns nil if it is to be refused.
+func reset(conn *net.TCPConn) {
+	_ = errors.Join(conn.SetLinger(0), conn.Close()) // the client may have left
+}
+
+// admit notes a request, and returns nil if it is to be refused.
 func (w *wire) admit() *request {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -135,6 +141,15 @@ func (c *tappedConn) Write(data []byte) (int, error) {
 	return c.TCPConn.Write(data)
 }
 
+// fetch notes packets that a request has brought by retransmission. The wire is locked.
+func (w *wire) fetch(r *request, first Position, count uint32) {
+	packets := w.span(first, count)
+	r.kind, r.packets = retransmission, r.packets+len(packets)
+	for _, p := range packets {
+		p.fetched = true
+	}
+}
+
 // note marks the packets that an accepted request brings.
 func (c *tappedConn) note() {
 	var first Position
@@ -149,11 +164,7 @@ func (c *tappedConn) note() {
 	}
 	switch kind { // both services have the same letters
 	case mbo.FrameRetransmit:
-		packets := c.wire.span(first, count)
-		c.request.kind, c.request.packets = retransmission, len(packets)
-		for _, p := range packets {
-			p.fetched = true
-		}
+		c.wire.fetch(c.request, first, count)
 	case mbo.FrameSnapshot:
 		c.request.kind = snapshot
 		for packets := c.wire.groups[first.Group]; len(packets) > 0 && !packets[len(packets)-1].covered; packets = packets[:len(packets)-1] {

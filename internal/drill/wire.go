@@ -60,9 +60,8 @@ type delayed struct {
 	behind int // packets that are still to overtake it
 }
 
-// dial opens the lines, once the exchange has found its ports.
-func (w *wire) dial(network *config.Network, plan feed.Plan) (err error) {
-	for _, group := range (exchange.Feeds{MBO: true, Standard: true}).Groups() {
+func (w *wire) dial(network *config.Network, plan feed.Plan, groups []uint8) (err error) {
+	for _, group := range groups {
 		for _, line := range bothLines {
 			if w.senders[group][line], err = multicast.Dial(multicast.SenderConfig{
 				Address: plan.Address(group, line), Interface: network.Interfaces()[line], TTL: network.MulticastTTL(),
@@ -130,7 +129,7 @@ func (w *wire) carry(p *packet, line feed.Line) {
 }
 
 // dice go by a packet's issue and update number. Its sequence number depends on
-// how many health checks fell before it, and so differs from run to run.
+// how many health checks fell before it, and so differs from run to run. ITCH's does not.
 func (w *wire) dice(p *packet, line feed.Line) *rand.Rand {
 	number := p.update
 	hash := fnv.New64a()

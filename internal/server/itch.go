@@ -44,7 +44,7 @@ func (v *itchServices) listen(network *config.Network, tap Tap) (err error) {
 			return err
 		}
 		if tap != nil {
-			v.listeners[i] = tap.Listener(config.Recovery, v.listeners[i])
+			v.listeners[i] = tap.SoupListener(v.group, port == feed.GlimpsePort(v.group), v.listeners[i])
 		}
 	}
 	address, err := net.ResolveUDPAddr("udp", network.RecoveryAddress(feed.ITCHPort(v.group)))
@@ -54,8 +54,11 @@ func (v *itchServices) listen(network *config.Network, tap Tap) (err error) {
 	return err
 }
 
-func (v *itchServices) open(source resend.ITCHSource, limits resend.Config) {
+func (v *itchServices) open(source resend.ITCHSource, limits resend.Config, tap Tap) {
 	v.stream, v.glimpse = resend.NewITCHServer(source, v.group, limits), resend.NewGlimpseServer(source, v.group, limits)
+	if tap != nil {
+		source = tap.Rerequests(source)
+	}
 	v.rerequests = resend.NewRerequestServer(source, v.group, limits)
 }
 

@@ -180,7 +180,7 @@ func (s *Server) openServices() (err error) {
 	recoveries.InRush = func() bool { return s.day.Load().archive.InRush() }
 	s.mbo, s.standard = resend.NewServer((*mboView)(s), recoveries), resend.NewStandardServer((*standardView)(s), recoveries)
 	for _, services := range s.itch {
-		services.open((*itchView)(s), recoveries)
+		services.open((*itchView)(s), recoveries, s.options.Tap)
 	}
 	if s.control, err = control.Listen(settings.Data); err != nil {
 		return fmt.Errorf("cannot open the operator's socket: %w", err)
