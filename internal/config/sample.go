@@ -27,6 +27,9 @@ func (c *Config) SampleFile() []byte {
 	if c.Market != TSE {
 		text = bytes.Replace(text, []byte(`#market = "tse"`), fmt.Appendf(nil, "market = %q", c.Market), 1)
 	}
+	if c.Market == ToSTNeTName { // the auction market has the usual ports
+		text = bytes.Replace(text, []byte("\n#port_offset = 0"), []byte("\nport_offset = 1000"), 1)
+	}
 	if c.IsPTS() {
 		text = bytes.Replace(text, []byte(`rules = "rules.toml"`), []byte(`#rules = ""`), 1)
 	}

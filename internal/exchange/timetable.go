@@ -88,6 +88,7 @@ func (c *Core) perform(d duty) {
 	case startCommunication:
 		c.feeds.signalAll(mbo.CommunicationStart, standard.CommunicationStart, c.now)
 		c.startITCH()
+		c.startToSTNeT()
 	case startNight:
 		c.startNight()
 	case endITCH:

@@ -11,6 +11,7 @@ import (
 	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/standard"
 )
 
 // OnlyToSTNeT reports whether the auction market runs in another process.
@@ -30,7 +31,7 @@ func (c *Core) openToSTNeT(state *tostnet.State) {
 	if !c.day.Feeds.ToSTNeT {
 		return
 	}
-	rules, out := c.day.ToSTNeTRules(), c.feeds.boardless.of(feed.ToSTNeTGroup)
+	rules, out := c.day.ToSTNeTRules(), (*tostnetFeed)(c)
 	if c.onlyToSTNeT = c.day.Feeds.OnlyToSTNeT(); state != nil {
 		c.tostnet = tostnet.Restore(rules, state, out)
 		return
@@ -42,6 +43,21 @@ func (c *Core) openToSTNeT(state *tostnet.State) {
 		}
 	}
 	c.tostnet = tostnet.New(rules, prices, out)
+}
+
+// tostnetFeed sends nothing before the feed's start, where startToSTNeT makes up for that.
+type tostnetFeed Core
+
+func (f *tostnetFeed) Publish(header standard.Header, tags ...standard.Tag) {
+	if f.now >= f.day.Date.At(f.day.Hours.Start) {
+		f.feeds.boardless.of(feed.ToSTNeTGroup).Publish(header, tags...)
+	}
+}
+
+func (c *Core) startToSTNeT() {
+	if c.tostnet != nil {
+		c.tostnet.Announce(c.now)
+	}
 }
 
 // ToSTNeT returns the market to look at, or nil if it is off.

@@ -2,6 +2,7 @@ package index
 
 import (
 	"cmp"
+	_ "embed" // for the sample
 	"errors"
 	"fmt"
 	"io"
@@ -15,6 +16,11 @@ import (
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/standard"
 )
+
+// SampleTable defines two indices of the sample issues, which the built-in market has too.
+//
+//go:embed sample.csv
+var SampleTable string
 
 // The bounds of a file.
 const (

@@ -2,6 +2,7 @@ package server
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/config"
@@ -61,7 +62,8 @@ func (s *Server) announceAddresses() {
 	plan := settings.Network.Plan()
 	event := s.log.Info().Stringer("date", day.Date).Stringer("clock", s.clock.start).Int("issues", len(day.Codes())).Str("data", settings.Data)
 	if len(s.itch) == 0 {
-		event.Stringer("group_51_a", plan.Address(feed.FirstMBOGroup, feed.LineA)).Stringer("group_51_b", plan.Address(feed.FirstMBOGroup, feed.LineB))
+		group := slices.Concat(day.Feeds.MBOGroups(), day.Feeds.NumberedGroups())[0]
+		event.Stringer(fmt.Sprintf("group_%d_a", group), plan.Address(group, feed.LineA)).Stringer(fmt.Sprintf("group_%d_b", group), plan.Address(group, feed.LineB))
 	}
 	event.Stringer("recovery", s.listeners[config.Recovery].Addr()).Stringer("orders", s.listeners[config.Orders].Addr()).
 		Stringer("http", s.listeners[config.HTTP].Addr()).Bool("offload", s.lines.Stats(feed.LineA).Offload).Msg("serving")

@@ -181,6 +181,23 @@ func (m *Market) update(now spec.Time, is *issue, prices Prices) {
 	m.announceHalt(now, is, was)
 }
 
+// Announce publishes the suspensions and halts that stand, for a feed that starts after they began.
+func (m *Market) Announce(now spec.Time) {
+	for i := range markets {
+		if m.state.Suspended[i] {
+			m.announceSuspension(now, i)
+		}
+	}
+	for i := range m.state.Issues {
+		m.announceHalt(now, &m.state.Issues[i], false)
+	}
+}
+
+func (m *Market) announceSuspension(now spec.Time, market int) {
+	tm := standard.TM{Market: markets[market], Suspended: m.state.Suspended[market], Time: standard.ClockOf(now)}
+	m.out.Publish(m.header(now, &Prices{}), tm.Tag())
+}
+
 func (m *Market) announceHalt(now spec.Time, is *issue, was bool) {
 	if is.halted() == was || now.OfDay() >= m.rules.Hours.To {
 		return
@@ -228,8 +245,7 @@ func (m *Market) suspend(now spec.Time, only standard.ToSTNeTMarket, suspended b
 	for i, market := range markets {
 		if (only == 0 || only == market) && m.state.Suspended[i] != suspended {
 			m.state.Suspended[i] = suspended
-			tm := standard.TM{Market: market, Suspended: suspended, Time: standard.ClockOf(now)}
-			m.out.Publish(m.header(now, &Prices{}), tm.Tag())
+			m.announceSuspension(now, i)
 		}
 	}
 }

@@ -2,6 +2,7 @@ package tostnet
 
 import (
 	"cmp"
+	_ "embed" // for the sample
 	"errors"
 	"fmt"
 	"io"
@@ -12,29 +13,37 @@ import (
 	"github.com/kehai/kehai/spec"
 )
 
+// SampleTable is a small table whose trades go with the sample issues, and so with the built-in market too.
+//
+//go:embed sample.csv
+var SampleTable string
+
 const (
-	columnTime = iota
+	columnIssue = iota
+	columnPrice
+	columnQuantity
+	columnTime
 	columnKind
 	columnID
 	columnParticipant
-	columnIssue
-	columnPrice
-	columnQuantity
 	columnSettlement
 	columnMarket
 )
 
 var columns = []table.Column{
+	columnIssue:       {Name: "issue", Aliases: []string{"code", "issue_code", "symbol", "ticker", "コード", "銘柄コード"}, Required: true},
+	columnPrice:       {Name: "price", Aliases: []string{"値段", "価格"}},
+	columnQuantity:    {Name: "quantity", Aliases: []string{"qty", "shares", "数量", "株数"}, Required: true},
 	columnTime:        {Name: "time", Aliases: []string{"timestamp", "datetime", "時刻", "時間", "日時"}},
 	columnKind:        {Name: "kind", Aliases: []string{"action", "type", "種別", "取引区分"}},
 	columnID:          {Name: "id", Aliases: []string{"trade_id", "番号"}},
 	columnParticipant: {Name: "participant", Aliases: []string{"参加者"}},
-	columnIssue:       {Name: "issue", Aliases: []string{"code", "issue_code", "symbol", "ticker", "コード", "銘柄コード"}, Required: true},
-	columnPrice:       {Name: "price", Aliases: []string{"値段", "価格"}},
-	columnQuantity:    {Name: "quantity", Aliases: []string{"qty", "shares", "数量", "株数"}, Required: true},
 	columnSettlement:  {Name: "settlement", Aliases: []string{"決済", "決済日"}},
 	columnMarket:      {Name: "market", Aliases: []string{"市場"}},
 }
+
+// basketColumns leaves out the terms of the whole basket, so that a file which has them draws a warning.
+var basketColumns = columns[:columnTime]
 
 var kindWords = map[string]Kind{
 	"": Single, "single-issue": Single, "単一銘柄": Single, "バスケット": Basket, "前日終値": PreviousClose, "前場終値": MorningClose, "当日終値": Close,
@@ -65,7 +74,7 @@ type Limits struct {
 	MaxWorkbookBytes int64
 }
 
-func (l Limits) eachRow(name string, input io.Reader, each func(*table.Reader) error) (warnings []string, err error) {
+func (l Limits) eachRow(name string, input io.Reader, columns []table.Column, each func(*table.Reader) error) (warnings []string, err error) {
 	rows, err := table.NewReader(name, input, table.Layout{Columns: columns, MaxRowBytes: l.MaxRowBytes, MaxWorkbookBytes: l.MaxWorkbookBytes})
 	if err != nil {
 		return nil, err
@@ -90,7 +99,7 @@ func (l Limits) eachRow(name string, input io.Reader, each func(*table.Reader) e
 func (l Limits) ReadTable(name string, input io.Reader, date spec.Date) (t Table, err error) {
 	var ownDate spec.Date
 	timed := true
-	t.Warnings, err = l.eachRow(name, input, func(rows *table.Reader) error {
+	t.Warnings, err = l.eachRow(name, input, columns, func(rows *table.Reader) error {
 		row := Timed{At: untimed}
 		if timed = rows.Has(columnTime); timed {
 			if row.At, err = t.readTime(rows, &ownDate); err != nil {
@@ -114,11 +123,14 @@ func (l Limits) ReadTable(name string, input io.Reader, date spec.Date) (t Table
 
 // ReadBasket reads a table whose rows are the legs of one basket.
 func (l Limits) ReadBasket(name string, input io.Reader) (legs []Leg, warnings []string, err error) {
-	warnings, err = l.eachRow(name, input, func(rows *table.Reader) error {
+	warnings, err = l.eachRow(name, input, basketColumns, func(rows *table.Reader) error {
 		leg, err := readLeg(rows, Basket)
 		legs = append(legs, leg)
-		return err
+		return cmp.Or(err, checkBasketSize(rows, legs))
 	})
+	if err == nil && len(legs) == 0 {
+		err = fmt.Errorf("%s has no issues: give each a row with its price and quantity", name)
+	}
 	return legs, warnings, err
 }
 
@@ -159,11 +171,16 @@ func (r *Request) read(rows *table.Reader) (err error) {
 		}
 		return nil
 	case r.Kind == Halt || r.Kind == Resume:
+		if !rows.Empty(columnMarket) {
+			return rows.Errorf(columnMarket, "does not go with %s, which is for an issue on all three markets: leave it empty", r.Kind)
+		}
 		r.Legs = make([]Leg, 1)
 		r.Legs[0].Issue, err = rows.IssueCode(columnIssue)
 		return err
 	case !r.Kind.IsTrade():
 		return rows.Errorf(columnKind, "is not understood: write %s, or halt, resume, suspend or reopen", TradeKinds)
+	case !rows.Empty(columnMarket) && rows.Word(columnMarket) != r.Kind.market().String():
+		return rows.Errorf(columnMarket, "is not the market of the kind %s: choose the market by the column kind, and leave this empty", r.Kind)
 	}
 	if r.SettlementDays, err = ParseSettlement(strings.ReplaceAll(rows.Word(columnSettlement), "-+-", "+")); err != nil {
 		return rows.Errorf(columnSettlement, "is not understood: %s", settlementAdvice)
@@ -185,6 +202,13 @@ func readLeg(rows *table.Reader, kind Kind) (leg Leg, err error) {
 	return leg, cmp.Or(errs[:]...)
 }
 
+func checkBasketSize(rows *table.Reader, legs []Leg) error {
+	if len(legs) > MaxBasketIssues {
+		return rows.RowErrorf("is one issue more than the %d that a basket may have", MaxBasketIssues)
+	}
+	return nil
+}
+
 // add joins a row to the basket above it if they have the same ID, or with none the same time.
 func (t *Table) add(rows *table.Reader, row Timed) error {
 	if len(t.Requests) > 0 && row.Kind == Basket {
@@ -193,10 +217,8 @@ func (t *Table) add(rows *table.Reader, row Timed) error {
 			if above.At != row.At || above.SettlementDays != row.SettlementDays {
 				return rows.RowErrorf("has another time or settlement than line %d, where its basket begins: give them the same", above.Line)
 			}
-			if above.Legs = append(above.Legs, row.Legs...); len(above.Legs) > MaxBasketIssues {
-				return rows.RowErrorf("is one issue more than the %d that a basket may have", MaxBasketIssues)
-			}
-			return nil
+			above.Legs = append(above.Legs, row.Legs...)
+			return checkBasketSize(rows, above.Legs)
 		}
 	}
 	t.Requests = append(t.Requests, row)

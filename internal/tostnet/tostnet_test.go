@@ -167,6 +167,47 @@ func TestTableFaultsNameTheirPlace(t *testing.T) {
 	}
 }
 
+func TestTheMarketColumnIsNeverPassedOver(t *testing.T) {
+	read := func(row string) error {
+		_, err := Limits{}.ReadTable("t.csv", strings.NewReader("kind,issue,price,quantity,market\n"+row), testDate)
+		return err
+	}
+	require.NoError(t, read("close,7203,,100,Closing"))
+	require.ErrorContains(t, read(",7203,2500,100,basket"), `t.csv, line 2, column market: "basket" is not the market of the kind single`)
+	require.ErrorContains(t, read("halt,7203,,,basket"), `t.csv, line 2, column market: "basket" does not go with halt`)
+}
+
+func TestABasketFile(t *testing.T) {
+	read := func(rows string) ([]Leg, []string, error) {
+		return Limits{}.ReadBasket("b.csv", strings.NewReader("code,price,shares,settlement\n"+rows))
+	}
+	const row = "7203,2500.5,100,T+3\n"
+	legs, warnings, err := read(row)
+	require.NoError(t, err)
+	require.Equal(t, []Leg{{spec.MustIssueCode("7203"), 25005 * spec.Yen / 10, 100}}, legs)
+	require.Len(t, warnings, 1)
+	require.Contains(t, warnings[0], "settlement")
+	_, _, err = read("")
+	require.EqualError(t, err, "b.csv has no issues: give each a row with its price and quantity")
+	_, _, err = read(strings.Repeat(row, MaxBasketIssues+1))
+	require.ErrorContains(t, err, "b.csv, line 10002: is one issue more than the 10000")
+}
+
+func FuzzBasket(f *testing.F) {
+	f.Add(header + basket(15, "1000", 7000))
+	f.Fuzz(func(t *testing.T, text string) {
+		legs, _, err := Limits{}.ReadBasket("b.csv", strings.NewReader(text))
+		if err != nil {
+			return
+		}
+		m, out := newMarket(TSE())
+		if m.Apply(testDate.At(untimed), &Request{Kind: Basket, Legs: legs}).Refusal != nil {
+			legs = nil
+		}
+		require.Len(t, *out, len(legs), "all of it trades, or none")
+	})
+}
+
 func TestRowsAreKnownWhereverTheyStand(t *testing.T) {
 	const row = "09:00,single,7203,2500,100,,\n"
 	read := func(rows string) (ids []uint64) {
