@@ -69,7 +69,7 @@ func printGlimpses(cmd *cobra.Command, market *route.Market, day spec.Date, grou
 		image, each := rebuild.NewITCH(day), itchPrinter(out, group)
 		if !raw {
 			each = func(packet mold.Packet) error {
-				_, _, err := image.Apply(packet[mold.HeaderBytes+mold.LengthBytes:])
+				_, _, err := image.Apply(packet.First())
 				return err
 			}
 		}

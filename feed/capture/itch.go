@@ -22,12 +22,7 @@ type ITCHPacket struct {
 }
 
 // Message returns the ITCH message, or nil if there is none.
-func (p *ITCHPacket) Message() []byte {
-	if p.Mold.Len() == 0 {
-		return nil
-	}
-	return p.Mold[mold.HeaderBytes+mold.LengthBytes:]
-}
+func (p *ITCHPacket) Message() []byte { return p.Mold.First() }
 
 func (p *ITCHPacket) issue() spec.IssueCode {
 	var m itch.Message

@@ -208,8 +208,7 @@ func (r *PacketReader) placeMold(d *Datagram, group uint8) {
 				r.counts.Duplicates++
 				continue
 			}
-			one := make([]byte, 0, mold.HeaderBytes+mold.LengthBytes+len(message))
-			r.place(&g.sequence, alone(mold.AppendMessage(mold.Header{Session: header.Session, Sequence: number, Count: 1}.Append(one), message)))
+			r.place(&g.sequence, alone(mold.AppendSingle(nil, header.Session, number, message)))
 		}
 	}
 }

@@ -17,9 +17,6 @@ import (
 	"github.com/kehai/kehai/spec/ouch"
 )
 
-// An order's or a match's number is the issue's place in the listings, from 1, and then its ID in this many.
-const itchNumbersPerIssue = 10_000_000_000
-
 // ITCHConfig describes one day of an ITCH feed.
 type ITCHConfig struct {
 	Date spec.Date
@@ -61,10 +58,8 @@ type itchGroup struct {
 	Heartbeats uint64 // how many have been sent
 }
 
-// stage is how many of systemEvents a session has had.
+// stage is how many of itch.SystemEvents a session has had.
 type stage uint8
-
-const systemEvents = "OSQMEC"
 
 const (
 	silent stage = iota
@@ -76,7 +71,7 @@ const (
 	ended
 )
 
-func stageAfter(event byte) stage { return stage(strings.IndexByte(systemEvents, event) + 1) }
+func stageAfter(event byte) stage { return stage(strings.IndexByte(itch.SystemEvents, event) + 1) }
 
 // NewITCH returns a feed that has published nothing.
 func NewITCH(config ITCHConfig) (*ITCH, error) {
@@ -140,7 +135,7 @@ func (f *ITCH) Start(at spec.Time) {
 // reach sends the system events up to a stage.
 func (f *ITCH) reach(to stage) {
 	for g := f.live(); g.Stage < to; {
-		event := itch.Message{Type: itch.TypeSystemEvent, Group: f.name, State: systemEvents[g.Stage]}
+		event := itch.Message{Type: itch.TypeSystemEvent, Group: f.name, State: itch.SystemEvents[g.Stage]}
 		if g.Stage++; g.Stage == started || g.Stage == ended {
 			event.Group = [4]byte([]byte("    "))
 		}
@@ -225,7 +220,7 @@ func (f *ITCH) enter(phase spec.Phase) {
 }
 
 func (f *ITCH) writeEvents(issue int, events []book.Event) {
-	base := uint64(issue+1) * itchNumbersPerIssue
+	base := uint64(issue+1) * ouch.NumbersPerIssue
 	for i := 0; i < len(events); i++ {
 		e := &events[i]
 		if !fitsITCH(e.Price) { // only a book with no daily limits can hold one

@@ -50,7 +50,7 @@ func (r *ITCHRecovery) Session(group uint8, name mold.Session) (resend.ITCHSessi
 	session := resend.ITCHSession{Name: mold.SessionOf(r.day, uint8(stream.Epoch)), Next: next}
 	if name == (mold.Session{}) || name == session.Name {
 		err := r.archive.Read(stream, next-1, 1, func(packet []byte) error {
-			last := packet[mold.HeaderBytes+mold.LengthBytes:]
+			last := mold.Packet(packet).First()
 			session.Ended = last[0] == itch.TypeSystemEvent && last[len(last)-1] == itch.MessagesEnd
 			return nil
 		})
@@ -78,7 +78,7 @@ func (r *ITCHRecovery) Messages(group uint8, session mold.Session, first uint64,
 	if err != nil {
 		return err
 	}
-	return r.archive.Read(stream, first, count, func(packet []byte) error { return emit(packet[mold.HeaderBytes+mold.LengthBytes:]) })
+	return r.archive.Read(stream, first, count, func(packet []byte) error { return emit(mold.Packet(packet).First()) })
 }
 
 // Snapshot implements resend.ITCHSource. The image holds at least every message that
@@ -130,9 +130,9 @@ func (f *ITCH) Image(store *recovery.Store) (runs []recovery.Run, err error) {
 			return nil, err
 		}
 		var image packets
+		session := f.session(g)
 		add := func(message []byte) {
-			header := mold.Header{Session: f.session(g), Sequence: uint64(len(image.sizes) + 1), Count: 1}
-			image.add(mold.AppendMessage(header.Append(image.data), message))
+			image.add(mold.AppendSingle(image.data, session, uint64(len(image.sizes)+1), message))
 		}
 		for message := range past.books.itch.Snapshot() {
 			add(message)

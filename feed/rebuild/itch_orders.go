@@ -10,9 +10,6 @@ import (
 	"github.com/kehai/kehai/spec/ouch"
 )
 
-// idSpan cuts an ID from the number of an order or a match.
-const idSpan = 10_000_000_000
-
 // resting is what E, D and U leave out of an order, and what a snapshot must repeat.
 type resting struct {
 	listing         uint32
@@ -23,7 +20,7 @@ type resting struct {
 	attribution     [4]byte
 }
 
-func idOf(number uint64) uint32 { return uint32(number % idSpan) }
+func idOf(number uint64) uint32 { return uint32(number % ouch.NumbersPerIssue) }
 
 func (r *ITCH) event(kind book.EventKind, number uint64, order resting) *book.Event {
 	r.tx.Events = append(r.tx.Events, book.Event{
@@ -40,7 +37,7 @@ func (r *ITCH) checkNew(l *listing, number uint64, order resting) error {
 		problem = "is already on a book"
 	case number == 0:
 		problem = "has the number of a reference price"
-	case number%idSpan > math.MaxUint32:
+	case number%ouch.NumbersPerIssue > math.MaxUint32:
 		problem = fmt.Sprintf("ends in ten digits above %d, the highest ID that a book holds", uint32(math.MaxUint32))
 	case order.side != spec.Buy && order.side != spec.Sell:
 		problem = fmt.Sprintf("has a side of %q", byte(order.side))

@@ -33,13 +33,9 @@ type itchBooks struct {
 	listed        bool // a message has named a book
 }
 
-func messageOf(packet []byte) []byte {
-	return packet[min(mold.HeaderBytes+mold.LengthBytes, len(packet)):]
-}
-
 func (f *itchFormat) locate(packet []byte) (position, error) {
 	// MoldUDP64 allows an empty message, and a later ITCH may bring new ones. Both take a number.
-	if message := messageOf(packet); len(message) > 0 {
+	if message := mold.Packet(packet).First(); len(message) > 0 {
 		if err := f.message.Decode(message); err != nil && !errors.Is(err, itch.ErrUnknownType) {
 			return position{}, err
 		}
@@ -53,7 +49,7 @@ func (f *itchFormat) unnumbered(time.Duration, feed.Line, []byte) error { return
 func (f *itchFormat) inspect(packet []byte) clues {
 	var c clues
 	c.timed, c.date = true, f.names.dateOf(mold.Packet(packet).Header().Session)
-	if message := messageOf(packet); len(message) > 0 {
+	if message := mold.Packet(packet).First(); len(message) > 0 {
 		switch message[0] {
 		case itch.TypeSeconds:
 			c.backwards = f.message.Decode(message) == nil && f.message.Seconds < f.live.seconds
@@ -66,7 +62,7 @@ func (f *itchFormat) inspect(packet []byte) clues {
 }
 
 func (f *itchFormat) applyTo(books *itchBooks, packet []byte) (*book.Transaction, *book.Book, error) {
-	message := messageOf(packet)
+	message := mold.Packet(packet).First()
 	if len(message) == 0 {
 		return nil, nil, nil
 	}
@@ -96,7 +92,7 @@ func (f *itchFormat) apply(packet []byte, quiet bool) (replaced bool, err error)
 }
 
 func (f *itchFormat) stage(packet []byte) error {
-	if message := messageOf(packet); len(message) > 0 && message[0] == itch.TypeEndOfSnapshot {
+	if message := mold.Packet(packet).First(); len(message) > 0 && message[0] == itch.TypeEndOfSnapshot {
 		return nil
 	}
 	_, _, err := f.applyTo(&f.staged, packet)

@@ -29,7 +29,7 @@ func (f *itchFormat) alone(packet mold.Packet, sequence uint64, message []byte) 
 	if packet.Len() == 1 {
 		return packet
 	}
-	f.single = mold.AppendMessage(mold.Header{Session: packet.Header().Session, Sequence: sequence, Count: 1}.Append(f.single[:0]), message)
+	f.single = mold.AppendSingle(f.single[:0], packet.Header().Session, sequence, message)
 	return f.single
 }
 

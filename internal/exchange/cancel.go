@@ -9,11 +9,9 @@ import (
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/trades"
+	"github.com/kehai/kehai/spec/ouch"
 	"github.com/kehai/kehai/tcp/gateway"
 )
-
-// A notice's match number is the issue's place in the list, and then its match ID in this many.
-const matchNumbersPerIssue = 10_000_000_000
 
 // matches says which match IDs name a trade that stands, as runs of them by issue.
 type matches [][]matchRun
@@ -59,11 +57,11 @@ func (m matches) clone() matches {
 
 // trade reads an operation's Match, which is the feed's match ID or a notice's match number.
 func (op *Operation) trade(day *Day) (trades.ID, error) {
-	id := op.Match % matchNumbersPerIssue
+	id := op.Match % ouch.NumbersPerIssue
 	if op.Issue.IsZero() || id == 0 || id > math.MaxUint32 {
 		return trades.ID{}, errors.New("name the issue, and the trade by its match ID on the feed or its match number in a notice")
 	}
-	if place := op.Match / matchNumbersPerIssue; place != 0 && place != uint64(day.indexOf(op.Issue)+1) {
+	if place := op.Match / ouch.NumbersPerIssue; place != 0 && place != uint64(day.indexOf(op.Issue)+1) {
 		return trades.ID{}, fmt.Errorf("match number %d is not one of %v on %v: check the issue in the notice", op.Match, op.Issue, day.Date)
 	}
 	return trades.ID{Issue: op.Issue, MatchID: uint32(id)}, nil
@@ -108,7 +106,7 @@ func (c *Core) takeOut(trade trades.ID) {
 	c.matches.remove(issue, trade.MatchID)
 	c.record(trades.Event{Kind: trades.Cancelled, Trade: trade})
 	c.tell(gateway.MarketMessage{
-		Time: c.now, Action: order.CancelTrade, Issue: trade.Issue, MatchNumber: uint64(issue+1)*matchNumbersPerIssue + uint64(trade.MatchID),
+		Time: c.now, Action: order.CancelTrade, Issue: trade.Issue, MatchNumber: uint64(issue+1)*ouch.NumbersPerIssue + uint64(trade.MatchID),
 	})
 	c.revision++
 }

@@ -69,14 +69,12 @@ func (s *itchSource) Messages(group uint8, name mold.Session, first uint64, coun
 		return err
 	}
 	_, reboots, _ := session.Name.Origin()
-	err = (*source)(s).read(group, reboots, uint32(first), count, func(packet []byte) error { return emit(messageOf(packet)) }, nil)
+	err = (*source)(s).read(group, reboots, uint32(first), count, func(packet []byte) error { return emit(mold.Packet(packet).First()) }, nil)
 	if errors.Is(err, resend.ErrBadSequence) {
 		return fmt.Errorf("%w: the recording lacks some of those messages", resend.ErrNoSession)
 	}
 	return err
 }
-
-func messageOf(packet []byte) []byte { return (&capture.ITCHPacket{Mold: packet}).Message() }
 
 // Snapshot implements resend.ITCHSource.
 func (s *itchSource) Snapshot(group uint8) (*resend.ITCHSnapshot, error) {

@@ -55,7 +55,7 @@ func (s *source) catchUp(g *sent) error {
 		case feed.IsMBOGroup(group):
 			_, _, _ = c.books.Apply(mbo.Packet(packet))
 		case feed.IsITCHGroup(group):
-			_, _, _ = c.itch.Apply(messageOf(packet))
+			_, _, _ = c.itch.Apply(mold.Packet(packet).First())
 		default:
 			_, _, _ = c.boards.Apply(standard.Message(packet))
 		}

@@ -133,7 +133,7 @@ func (r *ITCHRange) advance(messages int) {
 func packer(session mold.Session, each func(mold.Packet) error) func(sequence uint64, message []byte) error {
 	var packet []byte
 	return func(sequence uint64, message []byte) error {
-		packet = mold.AppendMessage(mold.Header{Session: session, Sequence: sequence, Count: 1}.Append(packet[:0]), message)
+		packet = mold.AppendSingle(packet[:0], session, sequence, message)
 		return each(packet)
 	}
 }

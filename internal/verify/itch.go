@@ -14,14 +14,11 @@ import (
 	"github.com/kehai/kehai/spec/mold"
 )
 
-// systemEvents are ITCH's, in the order of a day.
-const systemEvents = "OSQMEC"
-
 // session is what an ITCH group has said since its session began.
 type session struct {
 	books   *rebuild.ITCH
 	latest  spec.Time
-	events  int // how far through systemEvents it is
+	events  int // how far through itch.SystemEvents it is
 	ended   bool
 	tables  map[uint32]bool
 	listed  map[spec.IssueCode]bool
@@ -84,10 +81,10 @@ func (c *Capture) checkITCHOrder(g *group, p *capture.Packet, m *itch.Message) {
 	}
 	switch issue := p.Issue(); {
 	case m.Type == itch.TypeSystemEvent:
-		if rank := strings.IndexByte(systemEvents, m.State) + 1; rank > s.events {
+		if rank := strings.IndexByte(itch.SystemEvents, m.State) + 1; rank > s.events {
 			s.events = rank
 		} else if rank > 0 {
-			c.find(tagOrder, "%s has system event %c after %c", place(p), m.State, systemEvents[s.events-1])
+			c.find(tagOrder, "%s has system event %c after %c", place(p), m.State, itch.SystemEvents[s.events-1])
 		}
 	case m.Type == itch.TypeTickSize && len(s.tables) < maxIssues:
 		s.tables[m.Table] = true

@@ -17,7 +17,7 @@ type CaptureReport struct {
 }
 
 var lineColumns = []records.Column{
-	{Name: "group"}, {Name: "line"}, {Name: "address", Width: 20}, {Name: "packets", Width: 9}, {Name: "missing"}, {Name: "gaps"}, {Name: "reordered"},
+	{Name: "group"}, {Name: "line"}, {Name: "address", Width: 21}, {Name: "packets", Width: 9}, {Name: "missing"}, {Name: "gaps"}, {Name: "reordered"},
 	{Name: "duplicates"}, {Name: "first", Width: 9}, {Name: "mean_lag_us"}, {Name: "max_lag_us"}, {Name: "peak_per_ms"}, {Name: "peak_per_s"}, {Name: "peak_bytes_per_ms"},
 }
 

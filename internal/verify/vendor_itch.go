@@ -22,7 +22,7 @@ func applyStored(books *rebuild.ITCH, data []byte, want mold.Header) error {
 	if h := packet.Header(); h != want {
 		return fmt.Errorf("it calls itself session %q, number %d, with %d messages", h.Session[:], h.Sequence, h.Count)
 	}
-	_, _, err = books.Apply(packet[mold.HeaderBytes+mold.LengthBytes:])
+	_, _, err = books.Apply(packet.First())
 	return err
 }
 

@@ -36,6 +36,9 @@ const (
 	MessagesEnd    = 'C'
 )
 
+// SystemEvents has those States, in that order.
+const SystemEvents = "OSQMEC"
+
 // The States of a book.
 const (
 	Trading         = 'T'

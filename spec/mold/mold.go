@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"iter"
 	"math"
+	"slices"
 )
 
 const (
@@ -40,6 +41,12 @@ func (h Header) Append(dst []byte) []byte {
 // AppendMessage appends a message behind its length.
 func AppendMessage(dst, message []byte) []byte {
 	return append(be.AppendUint16(dst, uint16(len(message))), message...)
+}
+
+// AppendSingle appends a whole packet that has only this message.
+func AppendSingle(dst []byte, session Session, sequence uint64, message []byte) []byte {
+	dst = slices.Grow(dst, HeaderBytes+LengthBytes+len(message))
+	return AppendMessage(Header{Session: session, Sequence: sequence, Count: 1}.Append(dst), message)
 }
 
 // ParseRequest reads a re-request.
@@ -85,6 +92,14 @@ func (p Packet) Len() int {
 		return int(count)
 	}
 	return 0
+}
+
+// First returns the packet's first message, or nil if it has none.
+func (p Packet) First() []byte {
+	if len(p) == HeaderBytes {
+		return nil
+	}
+	return p[HeaderBytes+LengthBytes:][:be.Uint16(p[HeaderBytes:])]
 }
 
 // Messages steps through the messages, each with its sequence number.

@@ -33,6 +33,12 @@ func TestPacketsHoldNumberedMessages(t *testing.T) {
 	}
 }
 
+func TestFirstAndSingle(t *testing.T) {
+	assert.Equal(t, "ab", string(Packet(threeOfOne).First()))
+	assert.Nil(t, Packet(fromSeven+"\xff\xff").First())
+	assert.Equal(t, "."+fromSeven+"\x00\x01\x00\x02ab", string(AppendSingle([]byte("."), Session([]byte(name)), 7, []byte("ab"))))
+}
+
 var badPackets = map[string]string{
 	fromSeven + "\x00":                                        "a MoldUDP64 packet has 19 bytes, fewer than its header's 20",
 	threeOfOne[:len(threeOfOne)-1]:                            "a MoldUDP64 packet ends within message 3 of 3",

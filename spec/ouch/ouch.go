@@ -81,6 +81,10 @@ const (
 	ReasonBoard       = 'c'
 )
 
+// NumbersPerIssue splits the number of an order or a match, on OUCH and ITCH alike. Kehai's
+// is the issue's place in the day's list, from 1, times this, plus the ID within the issue.
+const NumbersPerIssue = 10_000_000_000
+
 // MaxQuantity is the most shares that a plain message may carry.
 const MaxQuantity = math.MaxInt32
 
