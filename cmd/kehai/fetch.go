@@ -265,7 +265,7 @@ func fetchGroups(cmd *cobra.Command, market *route.Market, chosen, tokyo []uint8
 		if feed.IsMBOGroup(groups[0]) {
 			address = server.MBO
 		}
-		return badInputf("%s has none of groups %d to %d: name its groups with --group, or try the other --feed", address, groups[0], groups[len(groups)-1])
+		return badInputf("%s has none of groups %d to %d: name its groups with --group, or try another --feed, such as itch for a PTS", address, groups[0], groups[len(groups)-1])
 	}
 	if fetched < len(groups) {
 		logger(cmd).Warn().Int("groups", fetched).Msg("the server has only some of the groups, and names no other part")

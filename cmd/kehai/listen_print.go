@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -15,6 +16,7 @@ import (
 	"github.com/kehai/kehai/internal/packettext"
 	"github.com/kehai/kehai/internal/records"
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/tcp/resend"
 )
 
 var listenColumns = []records.Column{
@@ -163,7 +165,11 @@ func (l *feedLog) trust(trust subscriber.Trust) {
 	switch {
 	case trust.State == subscriber.Joining && trust.Err != nil && !l.waiting:
 		l.waiting = true
-		l.log.Warn().Err(trust.Err).Msg("no snapshot yet: waiting for the exchange")
+		advice := "waiting for the exchange"
+		if errors.Is(trust.Err, resend.ErrUnknownGroup) {
+			advice = "check --groups and --feed, which is itch for a PTS"
+		}
+		l.log.Warn().Err(trust.Err).Msg("no snapshot yet: " + advice)
 	case trust.Skipped.Count > 0 && hadBooks:
 		l.log.Warn().Msg(trust.String())
 	case trust.Trusted(), trust.State == subscriber.Joining, trust.State == subscriber.Gap && trust.Err == nil,

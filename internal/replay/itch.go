@@ -2,7 +2,6 @@ package replay
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 
@@ -69,11 +68,12 @@ func (s *itchSource) Messages(group uint8, name mold.Session, first uint64, coun
 		return err
 	}
 	_, reboots, _ := session.Name.Origin()
-	err = (*source)(s).read(group, reboots, uint32(first), count, func(packet []byte) error { return emit(mold.Packet(packet).First()) }, nil)
-	if errors.Is(err, resend.ErrBadSequence) {
-		return fmt.Errorf("%w: the recording lacks some of those messages", resend.ErrNoSession)
+	g := &s.groups[group]
+	found, err := g.find(reboots, uint32(first), count)
+	if len(found) == 0 {
+		return err
 	}
-	return err
+	return s.archive.Read(g.stream, found[0].place, int(found[0].count), func(packet []byte) error { return emit(mold.Packet(packet).First()) })
 }
 
 // Snapshot implements resend.ITCHSource.

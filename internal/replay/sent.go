@@ -99,7 +99,7 @@ func add(run *recovery.Run, p *capture.Packet) {
 }
 
 // find returns the stretches that cover count numbers from first on, as far as they have
-// been sent. It refuses a range that meets a gap, which sends a subscriber for a snapshot.
+// been sent. At a gap it stops with an error, which sends a subscriber for a snapshot.
 func (g *sent) find(reboots uint8, first uint32, count int) (found []stretch, err error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
@@ -115,7 +115,7 @@ func (g *sent) find(reboots uint8, first uint32, count int) (found []stretch, er
 			break
 		}
 		if at < uint64(s.first) && !s.rolled {
-			return nil, resend.ErrBadSequence
+			return found, resend.ErrBadSequence
 		}
 		skipped := at - min(at, uint64(s.first))
 		s.rolled = at < uint64(s.first)

@@ -103,8 +103,8 @@ func (m *Market) ITCHGroups(ctx context.Context) (groups []uint8, err error) {
 	accepted := false
 	for _, group := range feed.ITCHGroups() {
 		_, failure := m.ITCHHead(ctx, 0, group)
-		// A server that is busy or starting rejects a login. So does a J-Market that has no night.
-		noNight := group == feed.JNightGroup && accepted
+		// A server that is busy or starting rejects a login. So does a J-Market that has no night, on both ports.
+		noNight := group == feed.JNightGroup && accepted && errors.Is(failure, resend.ErrNoSession) && !m.given.hasGlimpse(ctx, group)
 		if accepted = failure == nil; accepted || errors.Is(failure, resend.ErrNoSession) && !noNight {
 			groups = append(groups, group)
 		} else if err = cmp.Or(err, failure); isSilence(failure) {
@@ -115,6 +115,13 @@ func (m *Market) ITCHGroups(ctx context.Context) (groups []uint8, err error) {
 		return nil, err
 	}
 	return groups, nil
+}
+
+func (p *Part) hasGlimpse(ctx context.Context, group uint8) bool {
+	return slices.ContainsFunc(p.inOrder(), func(one *replica[Server]) bool {
+		client := resend.ITCHClient{Address: one.server.GlimpseAddress(group), SilenceTimeout: p.silence(3)}
+		return errors.Is(client.Stream(ctx, mold.Session{}, 1, func(mold.Session, uint64) error { return errLoggedIn }, nil), errLoggedIn)
+	})
 }
 
 // ITCHRange is a run of one session's messages.
@@ -162,7 +169,7 @@ func (m *Market) ITCHGap(ctx context.Context, asked ITCHRange, each func(mold.Pa
 }
 
 // ITCHMessages passes on a range over SoupBinTCP, of whichever replicas have it, and fewer if none has more. It returns
-// the server's current session, also with resend.ErrBadSequence, which says that none has the one asked for.
+// the server's current session, also with resend.ErrBadSequence, which says that none has that session, or the range's next message.
 func (m *Market) ITCHMessages(ctx context.Context, asked ITCHRange, each func(mold.Packet) error) (current mold.Session, err error) {
 	p := m.given
 	day, _, _ := asked.Session.Origin()
@@ -173,7 +180,7 @@ func (m *Market) ITCHMessages(ctx context.Context, asked ITCHRange, each func(mo
 	current, found := heads[0].value.Session, false
 	today, _, _ := current.Origin()
 	pack := packer(asked.Session, each)
-	var doubt error // of a replica that may have had more
+	var doubt, lacks error // of a replica that may have had more, and of one with a gap
 	for _, one := range heads {
 		if its, _, _ := one.value.Session.Origin(); its != today || asked.Count == 0 {
 			break
@@ -190,15 +197,13 @@ func (m *Market) ITCHMessages(ctx context.Context, asked ITCHRange, each func(mo
 		if found = true; head.Next <= asked.First {
 			continue
 		}
-		count := int(min(uint64(asked.Count), head.Next-asked.First))
-		end := asked.First + uint64(count)
-		_, err = p.itchClient(server, asked.Group).Messages(ctx, asked.Session, asked.First, count, func(sequence uint64, message []byte) error {
-			asked.advance(1)
-			return stopping(pack(sequence, message))
-		})
+		end := min(asked.First+uint64(asked.Count), head.Next)
+		err = p.readITCH(ctx, server, &asked, end, pack)
 		switch {
 		case errors.As(err, new(stop)) || ctx.Err() != nil:
 			return mold.Session{}, cmp.Or(err, ctx.Err())
+		case errors.Is(err, resend.ErrBadSequence):
+			lacks = err
 		case asked.First < end:
 			doubt = cmp.Or(err, resend.ErrIncomplete)
 			p.failed(one.from, isSilence(err))
@@ -207,10 +212,26 @@ func (m *Market) ITCHMessages(ctx context.Context, asked ITCHRange, each func(mo
 	switch {
 	case doubt != nil && asked.Count > 0:
 		return mold.Session{}, doubt
+	case lacks != nil && asked.Count > 0:
+		return current, lacks
 	case !found:
 		return current, fmt.Errorf("group %d has no session %q, and is in %q: %w", asked.Group, asked.Session[:], current[:], resend.ErrBadSequence)
 	default:
 		return current, nil
+	}
+}
+
+// readITCH advances a range towards number end. A server can only hang up where it has a gap, and says so at the next login.
+func (p *Part) readITCH(ctx context.Context, server Server, asked *ITCHRange, end uint64, each func(sequence uint64, message []byte) error) error {
+	for {
+		first := asked.First
+		_, err := p.itchClient(server, asked.Group).Messages(ctx, asked.Session, first, int(end-first), func(sequence uint64, message []byte) error {
+			asked.advance(1)
+			return stopping(each(sequence, message))
+		})
+		if !errors.Is(err, resend.ErrIncomplete) || asked.First == first {
+			return err
+		}
 	}
 }
 

@@ -71,7 +71,7 @@ func (c ITCHClient) Snapshot(ctx context.Context, each func(message []byte) erro
 
 // Stream follows a session over SoupBinTCP from number first on, and returns nil at its end. The zero
 // session is the current one, and number 0 the next to be sent. Before any message, accepted is told
-// where the stream begins, which is before first if the server has not got that far. It may be nil.
+// where the stream begins, which is not first if the server does not have that message. It may be nil.
 func (c ITCHClient) Stream(ctx context.Context, session mold.Session, first uint64,
 	accepted func(session mold.Session, first uint64) error, each func(sequence uint64, message []byte) error,
 ) error {
@@ -83,6 +83,7 @@ func (c ITCHClient) Stream(ctx context.Context, session mold.Session, first uint
 
 // Messages is Stream for count messages from number first on, and returns the session that they are
 // of. It gets fewer if the server has no more, which it takes a heartbeat or the session's end to mean.
+// A server that accepts the login at a later number gives ErrBadSequence.
 func (c ITCHClient) Messages(ctx context.Context, session mold.Session, first uint64, count int,
 	each func(sequence uint64, message []byte) error,
 ) (of mold.Session, err error) {
@@ -94,7 +95,7 @@ func (c ITCHClient) Messages(ctx context.Context, session mold.Session, first ui
 			case begins < first || count <= 0:
 				return errEnough
 			case begins > first:
-				return fmt.Errorf("the server begins at message %d", begins)
+				return fmt.Errorf("message %d is gone: %w", first, ErrBadSequence)
 			default:
 				return nil
 			}

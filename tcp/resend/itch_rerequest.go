@@ -98,7 +98,7 @@ func (s *RerequestServer) answer(room, request []byte) mold.Packet {
 		packet, count = mold.AppendMessage(packet, message), count+1
 		return nil
 	})
-	if err != nil && !errors.Is(err, errPacketFull) && !errors.Is(err, ErrNoSession) {
+	if err != nil && !errors.Is(err, errPacketFull) && !isNotToBeHad(err) {
 		s.sourceErrors.Add(1)
 		s.noisy.Error().Uint8("group", s.group).Uint64("first", asked.Sequence).Err(err).Msg("re-request failed")
 	}

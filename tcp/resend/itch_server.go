@@ -26,7 +26,8 @@ type ITCHSource interface {
 	// Session says where a session of the group stands. The zero name is the current one. It must be quick.
 	Session(group uint8, name mold.Session) (ITCHSession, error)
 	// Messages calls emit with up to count messages in order, from number first: those
-	// that there are, possibly none. It is bound as a Source's Packets is.
+	// that there are, possibly none. It is bound as a Source's Packets is. A source with
+	// gaps, such as a recording, stops before one, and returns ErrBadSequence if first is in it.
 	Messages(group uint8, session mold.Session, first uint64, count int, emit func(message []byte) error) error
 	// Snapshot returns a recent image of the group's books.
 	Snapshot(group uint8) (*ITCHSnapshot, error)
@@ -50,6 +51,11 @@ type ITCHSnapshot struct {
 }
 
 var errBadLogin = errors.New("the first packet is not a login with a user name")
+
+// isNotToBeHad reports whether a source's error is no failure of its own.
+func isNotToBeHad(err error) bool {
+	return errors.Is(err, ErrNoSession) || errors.Is(err, ErrBadSequence)
+}
 
 // soupClient is a connection that has sent its login.
 type soupClient struct {
@@ -97,7 +103,7 @@ func (s *Server) finish(client *soupClient, of kind, err error) {
 	describe := func(event *zerolog.Event) *zerolog.Event {
 		return event.Stringer("client", client.served.Client).Uint8("group", client.served.Group).Err(err)
 	}
-	clients := errors.Is(err, errBadLogin) || errors.Is(err, ErrNoSession) || errors.Is(err, errClientLeft) || errors.Is(err, os.ErrDeadlineExceeded)
+	clients := errors.Is(err, errBadLogin) || isNotToBeHad(err) || errors.Is(err, errClientLeft) || errors.Is(err, os.ErrDeadlineExceeded)
 	if err != nil && !clients && out.err == nil {
 		s.sourceErrors.Add(1)
 		describe(s.noisy.Error()).Msg("recovery request failed")

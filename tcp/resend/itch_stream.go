@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/kehai/kehai/spec/mold"
 	"github.com/kehai/kehai/spec/soup"
 )
 
@@ -62,7 +63,7 @@ func (s *itchStreams) answer(ctx context.Context, client *soupClient) error {
 	if err != nil {
 		return err
 	}
-	if client.session = session.Name; client.sequence == 0 || client.sequence > session.Next {
+	if client.session = session.Name; client.sequence == 0 || client.sequence > session.Next || s.lacks(session.Name, client.sequence) {
 		client.sequence = session.Next
 	}
 	_, client.served.Reboots, _ = session.Name.Origin()
@@ -84,6 +85,11 @@ func (s *itchStreams) answer(ctx context.Context, client *soupClient) error {
 		return nil
 	}
 	return err
+}
+
+// lacks reports whether a message is in a gap of the source. Any other failure shows in the stream.
+func (s *itchStreams) lacks(session mold.Session, sequence uint64) bool {
+	return errors.Is(s.source.Messages(s.group, session, sequence, 1, func([]byte) error { return nil }), ErrBadSequence)
 }
 
 // stream sends a heartbeat as soon as it has caught up, so that a client that wants only the past need not wait.
