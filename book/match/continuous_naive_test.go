@@ -177,14 +177,14 @@ func (n *naivePTS) apply(cmd order.Command) {
 
 func immediate(o ptsOrder) bool { return o.Condition == spec.IOC || o.Condition == spec.FOK }
 
-func (n *naivePTS) badTerms(is *naivePTSIssue, o ptsOrder) order.Reason {
+func (n *naivePTS) badTerms(is *naivePTSIssue, o ptsOrder, fewest int64) order.Reason {
 	lower, upper := n.cfg.Market.Limits(is.Issue)
 	return cmp.Or(
 		when(o.SelfTrade > 3, order.BadField),
 		when(o.Price == spec.Market || !slices.Contains([]spec.Condition{spec.Day, spec.IOC, spec.FOK, spec.PostOnly}, o.Condition), order.BadCondition),
 		when(o.Price < lower || o.Price > upper, order.OutsideLimits),
 		when(!n.cfg.Market.Ticks[is.TickTable].OnGrid(o.Price), order.OffTick),
-		when(o.Quantity <= 0 || o.Quantity%is.Unit != 0, order.BadQuantity),
+		when(o.Quantity < fewest || o.Quantity%is.Unit != 0, order.BadQuantity),
 		when(o.MinQuantity > 0 && (!immediate(o) || int64(o.MinQuantity) > o.Quantity), order.BadMinQuantity))
 }
 
@@ -214,7 +214,7 @@ func (n *naivePTS) enter(is *naivePTSIssue, cmd order.Command) {
 	}
 	taken, _ := n.find(cmd.Account, cmd.ID)
 	reason := cmp.Or(cmd.Refusal, when(!n.open(), order.MarketClosed), is.stopped,
-		when(cmd.Side == spec.Buy && cmd.Short != 0, order.BadField), n.badTerms(is, o), n.overCaps(is, o),
+		when(cmd.Side == spec.Buy && cmd.Short != 0, order.BadField), n.badTerms(is, o, 1), n.overCaps(is, o),
 		when(taken != nil, order.DuplicateID), when(!immediate(o) && resting >= n.cfg.MaxRestingOrders, order.BookFull))
 	if reason != 0 {
 		notice := n.tell(is, o, order.Rejected, reason)
@@ -276,7 +276,11 @@ func (n *naivePTS) amended(is *naivePTSIssue, old ptsOrder, cmd order.Command) (
 	if cmd.Changes&order.ChangeQuantity != 0 {
 		o.Quantity = cmd.Quantity
 	}
-	if reason := cmp.Or(cmd.Refusal, n.badTerms(is, o)); reason != 0 {
+	fewest := int64(1)
+	if cmd.Changes&order.QuantityIncludesFills != 0 {
+		fewest = 0
+	}
+	if reason := cmp.Or(cmd.Refusal, n.badTerms(is, o, fewest)); reason != 0 {
 		return o, reason
 	}
 	if both := order.ChangeQuantity | order.QuantityIncludesFills; cmd.Changes&both == both {

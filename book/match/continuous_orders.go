@@ -80,9 +80,10 @@ func (is *issue) checkTerms(cmd *order.Command, condition spec.Condition, price 
 		return 0, order.BadCondition
 	}
 	t, reason := is.checkPrice(cmd.Side, price)
+	countsFills := cmd.Action == order.Amend && cmd.Changes&order.QuantityIncludesFills != 0 // and there may be none
 	switch {
 	case reason != 0:
-	case !is.wholeUnits(shares):
+	case !is.wholeUnits(shares) && (shares != 0 || !countsFills):
 		reason = order.BadQuantity
 	case cmd.MinQuantity != 0 && (!isImmediate(condition) || int64(cmd.MinQuantity) > shares):
 		reason = order.BadMinQuantity

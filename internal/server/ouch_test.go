@@ -58,6 +58,9 @@ func ouchSituations() []ouchSituation {
 		{name: "replace raises", send: send{resting, replace(1, 2, 900, 9901), cancel(1), cancel(2)}, want: want{"A 1 500 L", "U 1>2 900 L", "C 2 900 U"}},
 		{name: "replace counts the chain's fills", send: send{partFilled, replace(1, 2, 500, 9900), replace(2, 3, 400, 9900)}, want: filled("U 1>2 200 L", "U 2>3 100 L")},
 		{name: "replace to the fills", send: send{partFilled, replace(1, 2, 300, 9900), cancel(2)}, want: filled("U 1>2 0 D")},
+		{name: "replace to no fills", send: send{resting, replace(1, 2, 0, 9900), buy(2, 100, 9900)}, want: want{"A 1 500 L", "U 1>2 0 D"}},
+		{name: "replace to nothing after a fill", send: send{partFilled, replace(1, 2, 0, 9900)}, want: filled("C 1 200 U")},
+		{name: "enter for nothing", send: send{buy(1, 0, 9900)}, want: want{"J 1 Z"}},
 		{name: "replace below the fills", send: send{partFilled, replace(1, 2, 200, 9900), buy(2, 100, 9900)}, want: filled("C 1 200 U", "A 2 100 L")},
 		{
 			name: "replace as immediate", want: want{"A 1 500 L", "U 1>2 500 L", "E 2 300@10010 R", "C 2 200 I"},

@@ -86,10 +86,10 @@ func plainTerms(c *order.Command) (timeInForce, minQuantity uint32, display byte
 	}
 }
 
-// plainQuantity gives zero for what OUCH cannot carry.
+// plainQuantity turns what OUCH cannot carry into a quantity that every venue rejects. Zero would pass in a Replace.
 func plainQuantity(shares int64) uint32 {
 	if shares < 0 || shares > ouch.MaxQuantity {
-		return 0
+		return ouch.MaxQuantity + 1
 	}
 	return uint32(shares)
 }

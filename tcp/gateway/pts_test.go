@@ -55,6 +55,16 @@ func TestPlainClientRefusesWhatOUCHCannotNumber(t *testing.T) {
 	assert.Empty(t, client.out)
 }
 
+func TestPlainClientHasAnImpossibleQuantityRejected(t *testing.T) {
+	for _, shares := range []int64{-100, 1 << 32} {
+		client := Client{plainOn: ptsDate}
+		require.NoError(t, client.Send(&order.Command{Action: order.Amend, ID: 1, NewID: 2, Changes: WholeReplace, Price: spec.Yen, Quantity: shares}))
+		var c order.Command
+		require.NoError(t, parsePTSRequest(&c, soup.Packet(client.out).Payload()))
+		assert.Equal(t, order.QuantityTooLarge, c.Refusal, shares)
+	}
+}
+
 // FuzzPTSMessages has any request meet any notice of the matcher's.
 func FuzzPTSMessages(f *testing.F) {
 	for _, m := range []interface{ Append([]byte) []byte }{
