@@ -7,14 +7,23 @@ import (
 	"github.com/kehai/kehai/spec"
 )
 
+// The first byte after the header says how far the day has got.
+const (
+	beforeNight = iota
+	atNight
+	nightRebooted // the phase is of before the night's opening, which has been
+)
+
 // appendNight adds what follows the header on a continuous market.
 func (m *Matcher) appendNight(out []byte) []byte {
 	if m.continuous == nil {
 		return out
 	}
-	var night byte
-	if m.night {
-		night = 1
+	var night byte = beforeNight
+	if m.nightBegun && m.phase < spec.AfternoonAcceptance {
+		night = nightRebooted
+	} else if m.night {
+		night = atNight
 	}
 	out = append(out, night)
 	for _, base := range m.nightBases {
@@ -31,7 +40,8 @@ func (r *restorer) readNight() error {
 	if len(r.rest) < 1+8*len(m.issues) {
 		return errCutShort
 	}
-	m.night, r.rest = r.rest[0] != 0, r.rest[1:]
+	m.night = r.rest[0] != beforeNight
+	m.nightBegun, r.rest = r.rest[0] == nightRebooted || m.night && m.phase >= spec.AfternoonAcceptance, r.rest[1:]
 	if due := m.continuous.Night && m.phase >= spec.MorningEnded; m.night != due && (m.phase != 0 || !m.continuous.Night) {
 		return errors.New("its session does not fit its phase")
 	}

@@ -15,6 +15,7 @@ func (m *Matcher) startContinuousPhase() {
 	closing := m.phase == spec.MorningEnded || m.phase == spec.AfternoonEnded
 	nightfall := m.phase == spec.MorningEnded && m.continuous.Night && !m.night
 	m.night = m.night || nightfall
+	m.nightBegun = m.nightBegun || m.night && m.phase >= spec.AfternoonAcceptance
 	for i := range m.issues {
 		is := &m.issues[i]
 		m.preserveIssue(is)
@@ -43,6 +44,11 @@ func (m *Matcher) expireAll(is *issue, reason order.Reason) {
 // Night reports whether the day session of a market with a night session is over. From
 // then on, a reboot notwithstanding, Listed and Limits give the night's terms.
 func (m *Matcher) Night() bool { return m.night }
+
+// AwaitsNight reports whether a night session is yet to open for the first time, and so takes SetNightPrices.
+func (m *Matcher) AwaitsNight() bool {
+	return m.continuous != nil && m.continuous.Night && !m.nightBegun
+}
 
 // Listed returns the issue at this index of Config.Issues as it trades now: as
 // Relist and rules.Market.Adopt have left it, and at night with the night's base price.
@@ -85,7 +91,7 @@ func (m *Matcher) CheckNightPrices(prices map[spec.IssueCode]spec.Price) error {
 	switch {
 	case m.continuous == nil || !m.continuous.Night:
 		return errors.New("this market has no night session, so it takes no night prices")
-	case m.phase >= spec.AfternoonAcceptance:
+	case m.nightBegun:
 		return errors.New("the night session has opened, so it is too late for its base prices: change an issue's base price instead")
 	}
 	for _, listed := range m.listed {

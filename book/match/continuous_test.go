@@ -290,6 +290,19 @@ func TestPTSReboot(t *testing.T) {
 	}
 }
 
+func TestARebootDoesNotReopenTheNightsPrices(t *testing.T) {
+	for at, awaits := range map[time.Duration]bool{16*time.Hour + 20*time.Minute: true, 16*time.Hour + 50*time.Minute: true, 23 * time.Hour: false} {
+		v := newVenue(t, rules.PTSJ(), rules.Issue{BasePrice: 300 * yen, Unit: 100})
+		v.until(at)
+		plan, err := v.PlanReboot(0, 0)
+		require.NoError(t, err)
+		v.Reboot(plan, func() {})
+		assert.Equal(t, awaits, v.AwaitsNight(), at)
+		v.restart()
+		assert.Equal(t, awaits, v.nightPrice(400*yen) == nil, at)
+	}
+}
+
 func TestPTSDelayedSessions(t *testing.T) {
 	j := newVenue(t, rules.PTSJ(), rules.Issue{BasePrice: 300 * yen, Unit: 100})
 	require.NoError(t, j.Reschedule(0, date.At(25*time.Hour)))

@@ -62,6 +62,7 @@ type Matcher struct {
 
 	// Only a continuous market has these.
 	night      bool
+	nightBegun bool         // unlike the phase, a reboot does not take it back
 	nightBases []spec.Price // by issue; zero if the day's stands
 	restingOf  []uint32     // by account
 

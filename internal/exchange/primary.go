@@ -105,9 +105,7 @@ func (e *Engine) withPrimaryOn(date spec.Date) *Day {
 }
 
 // AwaitsNight reports whether a night session is yet to open.
-func (c *Core) AwaitsNight() bool {
-	return c.day.IsPTS() && c.day.Market.Continuous.Night && c.Phase() < spec.AfternoonAcceptance
-}
+func (c *Core) AwaitsNight() bool { return c.matcher.AwaitsNight() }
 
 func (c *Core) checkPrimary(prices []primary.Price) error {
 	switch {
