@@ -206,10 +206,9 @@ func (m *Matcher) logOff(cmd *order.Command) {
 		return
 	}
 	m.picked = m.picked[:0]
-	for slot := m.orders.last; len(m.picked) < int(m.restingOf[cmd.Account]); slot-- {
-		if o := m.orders.at(slot); o.account == cmd.Account && o.open > 0 {
-			m.picked = append(m.picked, pick{uint64(o.issue)<<32 | uint64(o.place), slot})
-		}
+	for slot := m.owners.newest[cmd.Account]; slot != 0; slot = m.owners.at(slot).older {
+		o := m.orders.at(slot)
+		m.picked = append(m.picked, pick{uint64(o.issue)<<32 | uint64(o.place), slot})
 	}
 	picks := sortPicks(m.picked)
 	for i, p := range picks {

@@ -64,7 +64,7 @@ func (m *Matcher) register(incoming *entry) uint32 {
 	m.ids.add(o, slot)
 	m.resting++
 	if m.continuous != nil {
-		m.restingOf[o.account]++
+		m.owners.add(o.account, slot)
 	}
 	return slot
 }
@@ -78,7 +78,7 @@ func (m *Matcher) remove(is *issue, slot uint32) {
 	m.orders.release(slot)
 	m.resting--
 	if m.continuous != nil {
-		m.restingOf[o.account]--
+		m.owners.remove(o.account, slot)
 	}
 }
 

@@ -64,7 +64,7 @@ type Matcher struct {
 	night      bool
 	nightBegun bool         // unlike the phase, a reboot does not take it back
 	nightBases []spec.Price // by issue; zero if the day's stands
-	restingOf  []uint32     // by account
+	owners     ownerIndex
 
 	checkpoint checkpoint
 	prefetcher prefetcher
@@ -104,7 +104,7 @@ func New(cfg Config, sink Sink) (*Matcher, error) {
 	}
 	m.ids.init(0)
 	if m.continuous != nil {
-		m.nightBases, m.restingOf = make([]spec.Price, len(cfg.Issues)), make([]uint32, math.MaxUint16+1)
+		m.nightBases, m.owners.newest = make([]spec.Price, len(cfg.Issues)), make([]uint32, math.MaxUint16+1)
 	}
 	for i, listed := range cfg.Issues {
 		listed = m.market.Adopt(listed)
