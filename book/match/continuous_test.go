@@ -208,7 +208,7 @@ func TestLimitsLieOffTheUGrid(t *testing.T) {
 
 func TestTheDearestIssuesFitTheLadder(t *testing.T) {
 	for _, market := range []*rules.Market{rules.PTSJ(), rules.PTSU()} {
-		v := newVenue(t, market, rules.Issue{BasePrice: 54_400_000 * yen, Unit: 1})
+		v := newVenue(t, market, rules.Issue{BasePrice: 54_400_000 * yen, Unit: 1, WideLower: true, WideUpper: true})
 		v.buy(1, 44_800_000*yen)
 		v.sell(1, 64_000_000*yen)
 		v.buy(1, 63_360_000*yen)

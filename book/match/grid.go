@@ -13,10 +13,10 @@ import (
 type tick int32
 
 // maxTicks bounds a ladder's memory. TSE's widest day has about 4,000.
-// The PTS's ticks stop growing with the price, so its dearest issues have up to 800,000.
+// The PTS's ticks stop growing with the price, so its dearest issues have 3,125,001 if both limits are widened.
 const (
 	maxTicks           = 1 << 17
-	maxContinuousTicks = 1 << 20
+	maxContinuousTicks = 1 << 22
 )
 
 // span is a range of ticks, both ends included.
