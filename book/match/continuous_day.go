@@ -86,6 +86,21 @@ func (m *Matcher) setTerms(is *issue, afresh bool) {
 	m.setGrid(is, g, is.lastPrice)
 }
 
+// Triggers reports whether a trade at this price starts the short-selling restriction of the issue at this index of Config.Issues.
+func (m *Matcher) Triggers(issue int, price spec.Price) bool {
+	return price <= m.issues[issue].shortTrigger
+}
+
+// ForgetTrigger ends the restriction that the issue's trades of today have started, as they have all been
+// cancelled. One that it began the day with stays. It does nothing once the day is over.
+func (m *Matcher) ForgetTrigger(issue int) {
+	if is := &m.issues[issue]; m.phase != spec.AfternoonEnded {
+		m.preserveIssue(is)
+		m.setTriggered(is, false)
+		m.publish(is)
+	}
+}
+
 // CheckNightPrices returns the error that SetNightPrices would, and changes nothing.
 func (m *Matcher) CheckNightPrices(prices map[spec.IssueCode]spec.Price) error {
 	switch {

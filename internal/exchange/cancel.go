@@ -109,6 +109,26 @@ func (c *Core) takeOut(trade trades.ID) {
 		Time: c.now, Action: order.CancelTrade, Issue: trade.Issue, MatchNumber: uint64(issue+1)*ouch.NumbersPerIssue + uint64(trade.MatchID),
 	})
 	c.revision++
+	c.takeOutTrigger(issue, trade.MatchID)
+}
+
+func (c *Core) noteTriggers(issue int, events []book.Event) {
+	for i := range events {
+		if c.matcher.Triggers(issue, events[i].TradePrice) {
+			c.triggers.add(issue, events[i:i+1])
+		}
+	}
+}
+
+// takeOutTrigger lifts a PTS's short-selling restriction with the last trade that reached the trigger.
+func (c *Core) takeOutTrigger(issue int, id uint32) {
+	if c.triggers == nil || c.triggers.find(issue, id) < 0 {
+		return
+	}
+	if c.triggers.remove(issue, id); len(c.triggers[issue]) == 0 {
+		c.matcher.Advance(c.now)
+		c.matcher.ForgetTrigger(issue)
+	}
 }
 
 // record adds an event to the day's record of trades.

@@ -63,6 +63,7 @@ type head struct {
 
 	Boardless []publisher.BoardlessPlace `json:"boardless,omitempty"`
 	ITCH      []byte                     `json:"itch,omitempty"`
+	Triggers  matches                    `json:"triggers,omitempty"`
 	Indices   *savedIndices              `json:"indices,omitempty"`
 	ToSTNeT   *tostnet.State             `json:"tostnet,omitempty"`
 }
@@ -170,7 +171,7 @@ func (c *Core) head() head {
 		ReferenceEdition: c.references.Edition, NextIssues: c.nextIssues,
 	}
 	h.Boardless, h.ITCH = c.feeds.boardless.places(), c.feeds.saveITCH()
-	h.Indices = c.indices.save()
+	h.Indices, h.Triggers = c.indices.save(), c.triggers.clone()
 	if c.tostnet != nil {
 		h.ToSTNeT = c.tostnet.State()
 	}
@@ -219,7 +220,7 @@ func restoreCore(parts [][]byte) (*Core, error) {
 		return nil, err
 	}
 	c.now, c.timetable, c.session, c.files, c.lastFlowID = h.Now, newTimetable(h.Day, h.Now), h.Session, h.Files, h.LastFlowID
-	if len(h.Matches) != len(h.Day.Issues) {
+	if len(h.Matches) != len(h.Day.Issues) || copy(c.triggers, h.Triggers) != len(h.Triggers) {
 		return nil, errors.New("its record of matches is for other issues")
 	}
 	c.matches, c.access, c.muted, c.nextIssues = h.Matches, h.Access, h.Muted, h.NextIssues

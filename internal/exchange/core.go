@@ -41,6 +41,7 @@ type Core struct {
 	logins    []*outbox
 	trades    outbox
 	matches   matches
+	triggers  matches // those that have reached the short-sale trigger; nil but on a PTS
 	access    Access
 	muted     bool                    // multicast is off
 	elsewhere map[spec.IssueCode]bool // the issues of other parts
@@ -75,6 +76,9 @@ func newCore(day *Day) (c *Core, err error) {
 	c = &Core{
 		day: day, now: day.Date.At(0), ledger: day.newLedger(), session: Session{First: 1},
 		trades: outbox{run: recovery.Run{Stream: trades.Stream, First: 1}}, matches: make(matches, len(day.Issues)),
+	}
+	if day.IsPTS() {
+		c.triggers = make(matches, len(day.Issues))
 	}
 	c.timetable, c.elsewhere = newTimetable(day, c.now-1), day.elsewhere()
 	if c.matcher, err = match.New(c.day.matcherConfig(), (*sink)(c)); err != nil {
@@ -288,6 +292,8 @@ func (s *sink) Transaction(issue int, tx *book.Transaction) {
 		s.tostnet.See(issue, tx)
 	}
 	if tx.HasSummary {
-		s.matches.add(issue, tx.Events)
+		if s.matches.add(issue, tx.Events); s.triggers != nil {
+			(*Core)(s).noteTriggers(issue, tx.Events)
+		}
 	}
 }

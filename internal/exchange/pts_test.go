@@ -65,3 +65,40 @@ func TestNightPricesAndLogOffOutliveACheckpoint(t *testing.T) {
 	require.NoError(t, r.engine.Bequeath(&next))
 	require.Equal(t, want, next.Issues)
 }
+
+func TestABustLiftsTheRestrictionWithItsLastTrigger(t *testing.T) {
+	r := newRig(t, ScriptConfig{})
+	issues := []rules.Issue{
+		{Code: spec.MustIssueCode("1001"), BasePrice: 1000 * spec.Yen, Unit: 100, TickTable: 1},
+		{Code: spec.MustIssueCode("1002"), BasePrice: 1000 * spec.Yen, Unit: 100, TickTable: 1, ShortRestricted: true},
+	}
+	r.options.Day, r.deaf = NewPTSDay(testDate, rules.PTSJ(), issues), true
+	r.open()
+	r.playUntil(at("12:00"))
+	var in Input
+	for _, issue := range issues {
+		for _, yen := range []spec.Price{900, 901, 850} {
+			for _, side := range []spec.Side{spec.Buy, spec.Sell} {
+				in.Commands = append(in.Commands, order.Command{
+					Time: at("12:00"), Action: order.New, ID: uint64(len(in.Commands) + 1), Issue: issue.Code, Side: side, Price: yen * spec.Yen, Quantity: 100,
+				})
+			}
+		}
+	}
+	r.step(&in)
+	restrictedAfterBust := func(match uint64) (restricted []bool) {
+		for i, issue := range issues {
+			require.NoError(t, r.engine.Operate(&Operation{Action: order.CancelTrade.String(), Issue: issue.Code, Match: match}))
+			r.playUntil(r.engine.Now().Add(time.Second))
+			restricted = append(restricted, r.engine.matcher.Status(i).ShortRestricted)
+		}
+		return restricted
+	}
+	require.Equal(t, []bool{true, true}, restrictedAfterBust(3))
+	r.stop()
+
+	r.open()
+	defer r.stop()
+	r.playUntil(at("25:00"))
+	require.Equal(t, []bool{false, true}, restrictedAfterBust(1))
+}
