@@ -29,7 +29,7 @@ func (r *rig) controls(group uint8) (lines []string) {
 }
 
 func TestBoardlessGroupsNeverReuseANumber(t *testing.T) {
-	r := newRig(t, ScriptConfig{})
+	r := newRig(t, ScriptConfig{}).withIndices(1)
 	r.options.Day.Feeds.ToSTNeT = true
 	r.open()
 	r.playUntil(at("07:11"))
@@ -43,20 +43,21 @@ func TestBoardlessGroupsNeverReuseANumber(t *testing.T) {
 		require.NoError(t, r.engine.Operate(&op))
 		r.step(&Input{})
 	}
-	require.Equal(t, [2]uint32{199_999, 799_999}, r.engine.store.Reserved().Boardless)
+	require.Equal(t, [2]uint32{799_999, 799_999}, r.engine.store.Reserved().Boardless)
 
 	day := r.engine.Day()
 	stopped := r.engine.Stop()
 	require.NoError(t, stopped.Recall(publisher.NewMBORecovery(r.engine.Archive(), day.Feeds.MBOGroups()),
 		publisher.NewStandardRecovery(r.engine.Archive(), day.Feeds.StandardGroups(), day.Date, nil)))
-	stopped.Step(&Input{HealthChecks: []uint8{feed.ToSTNeTGroup}})
+	stopped.Step(&Input{HealthChecks: []uint8{feed.IndexGroup, feed.ToSTNeTGroup}})
 	require.Equal(t, []string{
 		"92 1 communication-start", "92 2 health-check", "92 3 health-check",
 		"roll to 200001", "92 200001 health-check", // the crash
 		"roll to 400001", "92 400001 health-check", // the reset
 		"roll to 600001", "92 600001 health-check", "92 600002 communication-start", // the reboot
-		"roll to 700001", "92 700001 health-check", "92 700002 health-check", // the spare range
-	}, r.controls(feed.ToSTNeTGroup))
+	}, r.controls(feed.ToSTNeTGroup), "vendors must stay where a trade of the failed batch would come")
+	indices := r.controls(feed.IndexGroup)
+	require.Equal(t, []string{"roll to 700001", "91 700001 health-check", "91 700002 health-check"}, indices[len(indices)-3:], "the spare range")
 	_ = r.engine.Close() // it was abandoned
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/publisher"
 	"github.com/kehai/kehai/feed/rebuild"
 	"github.com/kehai/kehai/recovery"
@@ -77,6 +78,9 @@ func (s *Stopped) Recall(books *publisher.MBORecovery, boards *publisher.Standar
 	if err != nil {
 		return err
 	}
+	// The failed batch may hold a trade on ToSTNeT, for which no book stands in. If that
+	// group's numbers rolled forward now, vendors would be past it when a restart finds it.
+	f.boardless = slices.DeleteFunc(f.boardless, func(b *publisher.Boardless) bool { return b.Group() == feed.ToSTNeTGroup })
 	storedBooks, booksErr := recallBooks(books, day)
 	storedBoards, boardsErr := recallBoards(boards, day)
 	for i := range day.standardConfig().Listings {
