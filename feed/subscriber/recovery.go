@@ -264,6 +264,11 @@ func (s *stream) finish(now time.Duration, result Result) {
 		result.Err = errors.New("the snapshot names no next packet")
 	}
 	otherDay := c.Date != 0 && result.Date != 0 && result.Date != c.Date
+	// The end of an epoch that is over may have been lost in a power cut.
+	missing := c.received < c.overlap && result.Next < s.next.sequence && !denied && s.next.epoch >= s.newestEpoch
+	if missing && result.MayLag && result.Err == nil && !otherDay && s.onlyLags(now, &c) {
+		result.Err = errReplicasBehind
+	}
 	if result.Err != nil && !denied && !otherDay {
 		s.fail(now, &c, result.Err)
 		return
@@ -275,8 +280,6 @@ func (s *stream) finish(now time.Duration, result Result) {
 	if c.step == mustVerify {
 		s.catchUp = mustProbe
 	}
-	// The end of an epoch that is over may have been lost in a power cut.
-	missing := c.received < c.overlap && result.Next < s.next.sequence && !denied && s.next.epoch >= s.newestEpoch
 	unproven := c.purpose == verify && (denied || s.outdated() && result.Date == 0 && !s.anchor.proves())
 	switch {
 	case c.purpose == snapshot:
@@ -320,6 +323,16 @@ func (s *stream) waitsForReplicas(now time.Duration, c *call, result *Result, de
 		s.verifyAt = s.retryAt
 	}
 	return true
+}
+
+var errReplicasBehind = errors.New("the replicas that answer lack packets that have been applied")
+
+// onlyLags reports whether replicas that still lack what was applied are to count as down. Replicas
+// lose nothing, so only the lines can show a fresh start. To assume one would deliver trades twice.
+func (s *stream) onlyLags(now time.Duration, c *call) bool {
+	linesWentBack := s.unexplained.len() >= manyOldNumbers || s.itch != nil && s.suspect.sequence != 0 // by a heartbeat
+	sameDay := c.Date != 0 && !c.differs && !s.outdated()
+	return sameDay && !linesWentBack && s.lagUntil != 0 && now >= s.lagUntil
 }
 
 func (s *stream) probed(now time.Duration, c *call, denied bool) {

@@ -14,6 +14,7 @@ import (
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed/subscriber"
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/mbo"
 	"github.com/kehai/kehai/tcp/resend"
 )
 
@@ -113,4 +114,50 @@ func TestFollowersThatLackWhatTheLinesBroughtBeginNoNewDay(t *testing.T) {
 	stats := sub.Stats()[0]
 	assert.Equal(t, [2]uint64{}, [2]uint64{stats.Resets, stats.Strays})
 	assert.Equal(t, leader.history, delivered)
+}
+
+// answerAsReplicas has the rig's exchange answer for three seconds, which is longer than an election.
+func (r *rig) answerAsReplicas() {
+	for range 300 {
+		for r.wait(gapWait); len(r.open) > 0; {
+			a := r.take()
+			a.result.MayLag = true
+			r.give(a)
+		}
+	}
+}
+
+func datedExchange(seed uint64) *exchange {
+	x := newExchange(seed)
+	x.seconds = mbo.Seconds(firstDay)*24*60*60 + 1
+	return x
+}
+
+func TestAReplicaThatStaysBehindCountsAsDown(t *testing.T) {
+	r := joinedRig(t, subscriber.Limits{})
+	leader, cutOff := datedExchange(1), datedExchange(1)
+	r.exchange = leader
+	cutOff.trade(10)
+	r.both(r.trade(10)...)
+	r.both(r.trade(10)...)
+	r.trade(5)
+	r.both(r.trade(1)...)
+
+	r.exchange = cutOff
+	r.answerAsReplicas()
+	r.exchange = leader
+	r.answerAsReplicas()
+	require.Equal(t, []string{"gap", "gap: the replicas that answer lack packets that have been applied", "in-sync"}, r.news)
+	r.requireEverything()
+}
+
+func TestReplicasThatStartAfreshAreFollowed(t *testing.T) {
+	r := joinedRig(t, subscriber.Limits{})
+	r.exchange = datedExchange(1)
+	r.both(r.trade(100)...)
+	r.wait(time.Second)
+	r.exchange = datedExchange(2)
+	r.both(r.trade(10)...)
+	r.answerAsReplicas()
+	r.requireSameBooks()
 }
