@@ -47,6 +47,8 @@ func (h *host) answerITCH(request subscriber.Request, r *reply) error {
 	if uint64(len(messages)) == request.Count && h.chance(0.7) { // UDP brings them all, and does not name the current session
 		h.result.Counts["re-request"]++
 		perPacket, r.outcome.Session = messagesPerRerequest, mold.Session{}
+	} else {
+		h.result.Counts["replay over SoupBinTCP"]++
 	}
 	for i := 0; i < len(messages); i += perPacket {
 		r.packets = append(r.packets, moldPacket(asked.Name, request.First+uint64(i), messages[i:min(i+perPacket, len(messages))]...))

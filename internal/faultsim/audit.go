@@ -115,6 +115,9 @@ func (w *world) clientsUnsettled(h *host) error {
 func (v *vendor) unsettled(h *host) error {
 	for i := range v.stats {
 		stats := &v.stats[i]
+		if stats.Group == feed.ToSTNeTGroup && h.stopped != nil { // which leaves it silent
+			continue
+		}
 		if !stats.Trusted() {
 			return errors.New(stats.String())
 		}
@@ -151,6 +154,9 @@ func (w *world) compareVendors(h *host) {
 		if w.day.IsPTS() {
 			w.feeds.compareOnITCH(v.name, books, w.feeds.imageOf(w.bookGroups[0], lookUp(v.machine.Books()), nil))
 			continue
+		}
+		if v.takes[feed.ToSTNeTGroup] {
+			v.checkToSTNeT(engine.Archive())
 		}
 		if v.takes[w.bookGroups[0]] {
 			w.must(Books, exchange.CompareBooks(books, v.machine.Books()))

@@ -80,6 +80,8 @@ type world struct {
 	feeds   *feedWitness
 	trades  *tradeWitness
 
+	tostnetTrades []exchange.Operation // that have been asked for
+
 	calm bool // an audit is under way, and nothing new fails
 	over bool
 }

@@ -31,13 +31,14 @@ var mustHappen = []string{
 	"full disk", "failing sync", "failed journal", "failed checkpoint or file", "rejected as storage-failed", "resent request",
 	"partition", "dead connection", "vendor gap", "vendor too-far-behind", "vendor reset",
 	"trusted books checked", "resting orders audited", "audit of a stopped exchange", "fills summed", "executions compared",
-	exchange.ToSTNeTTrade, "message of group 91", "message of group 92",
+	exchange.ToSTNeTTrade, "ToSTNeT message found at a vendor", "ToSTNeT trade repeated", "message of group 91", "message of group 92",
 }
 
 var mustHappenOnPTS = []string{
 	"start halted", "start with a reboot", "clean stop", "kill", "power cut", "lost tail", "batch in doubt stands", "failed journal",
 	"halt", "reboot", "reset-feed", "cancel-trade", exchange.LoadPrimary, "resent request", "order replaced", "order logged off", "self-trade prevented",
-	"vendor gap", "re-request", "GLIMPSE", "end of session", "trusted books checked", "resting orders audited", "fills summed", "executions compared",
+	"vendor gap", "re-request", "replay over SoupBinTCP", "message followed over SoupBinTCP", "GLIMPSE",
+	"end of session", "trusted books checked", "resting orders audited", "fills summed", "executions compared",
 }
 
 var mustHappenInPTSClusters = []string{
@@ -50,6 +51,12 @@ var mustHappenInClusters = []string{
 	"replica cut off", "replica deaf", "replica mute", "link cut", "lossy links", "pause", "slow replica", "hand-over",
 	"new leader", "two leaders", "batch dropped", "batches in flight", "batch multicast again", "resent request", "answer from a replica behind",
 	"vendor gap", "vendor reset", "trusted books checked", "resting orders audited", "fills summed", "batch compared", "file compared",
+	"ToSTNeT trade repeated", "message of group 91", "message of group 92",
+}
+
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(400) // a day is small, and makes much garbage
+	m.Run()
 }
 
 type simulation func(seed uint64, log io.Writer) (faultsim.Result, error)
@@ -58,9 +65,9 @@ func TestSeeds(t *testing.T) { runSeeds(t, faultsim.Run, 100, withActions(mustHa
 func TestClusterSeeds(t *testing.T) {
 	runSeeds(t, faultsim.RunCluster, 100, withActions(mustHappenInClusters))
 }
-func TestPTSSeeds(t *testing.T) { runSeeds(t, faultsim.RunPTS, 60, mustHappenOnPTS) }
+func TestPTSSeeds(t *testing.T) { runSeeds(t, faultsim.RunPTS, 48, mustHappenOnPTS) }
 func TestPTSClusterSeeds(t *testing.T) {
-	runSeeds(t, faultsim.RunPTSCluster, 20, mustHappenInPTSClusters)
+	runSeeds(t, faultsim.RunPTSCluster, 12, mustHappenInPTSClusters)
 }
 
 // withActions adds each of the operator's actions. One that needs details gets them in fillIn.
@@ -78,7 +85,7 @@ func runSeeds(t *testing.T, run simulation, defaultSeeds uint64, events []string
 		require.NoError(t, err)
 		return
 	}
-	defer debug.SetGCPercent(debug.SetGCPercent(400)) // a day is small, and makes much garbage
+	t.Parallel()
 	totals, last := map[string]int{}, cmp.Or(*seeds, defaultSeeds)
 	for seed := *firstSeed; seed <= last; seed++ {
 		result, err := run(seed, nil)

@@ -49,7 +49,7 @@ func (v *vendor) changeWeather() {
 func (w *world) multicast(group uint8, packet []byte) {
 	packet = bytes.Clone(packet)
 	for _, v := range w.vendors {
-		if !v.takes[group] || v.weather.partitioned {
+		if !v.takes[group] || v.overSoup || v.weather.partitioned {
 			continue
 		}
 		for line, now := range v.weather.lines {

@@ -3,7 +3,6 @@ package faultsim
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -81,13 +80,6 @@ func (w *world) fillIn(op exchange.Operation) *exchange.Operation {
 		op.Date, op.Issues = w.day.NextDate, slices.Clone(w.day.Issues[:1+w.IntN(len(w.day.Issues))])
 	}
 	return &op
-}
-
-func (w *world) tradeOnToSTNeT() {
-	issue := oneOf(w.dice, w.day.Issues...)
-	op := &exchange.Operation{Action: exchange.ToSTNeTTrade, Issue: issue.Code, Shares: issue.Unit * (1 + w.Int64N(100))}
-	op.ID, op.Price = fmt.Sprint("T", w.now.Microseconds()), issue.BasePrice.String()
-	w.venue.perform(op)
 }
 
 // performLater tries until the exchange is there to be asked.

@@ -18,13 +18,15 @@ type vendor struct {
 	name     string
 	machine  *subscriber.Machine
 	takes    [256]bool
+	overSoup bool // it hears no multicast
 	weather  weather
 	joinedAt time.Duration
 	timerAt  time.Duration // when the Machine is next ticked; past if that is not planned
 
 	stats      []subscriber.GroupStats
-	checked    [256]number // where each group's books were last found right
-	handed     [256]uint32 // the number of the latest message of each group with no boards
+	checked    [256]number   // where each group's books were last found right
+	handed     [256][]uint32 // the numbers of the messages of each group with no boards
+	skipped    [256][]subscriber.Range
 	references map[spec.Date]*spec.Reference
 }
 
@@ -39,6 +41,9 @@ func (w *world) addVendor() {
 		BoardsReplaced: func(group uint8, _ []*standard.Board) { v.checked[group] = number{} },
 		Message:        v.takeMessage,
 		Trust: func(trust subscriber.Trust) {
+			if trust.Skipped.Count > 0 {
+				v.skipped[trust.Group] = append(v.skipped[trust.Group], trust.Skipped)
+			}
 			if w.result.Counts["vendor "+trust.State.String()]++; w.log != nil {
 				fmt.Fprintf(w.log, "%10.4f %v %s, %v\n", w.now.Seconds(), w.marketTime(), v.name, trust)
 			}
@@ -48,26 +53,20 @@ func (w *world) addVendor() {
 		handler.Reference = func(reference *spec.Reference) { v.references[reference.Date] = reference }
 		groups = append(groups, feed.ReferenceGroup)
 	}
+	v.overSoup = w.day.IsPTS() && len(w.vendors) > 0 && w.chance(0.3)
 	for _, group := range groups {
-		v.takes[group] = true
+		if v.takes[group] = true; v.overSoup {
+			w.after(0, (&soupFollower{vendor: v, group: group}).follow)
+		}
 	}
 	limits := subscriber.Limits{MaxGap: oneOf(w.dice, 0, 0, 20), MaxHeldBytes: oneOf(w.dice, 0, 0, 4000)}
 	var err error
 	v.machine, err = subscriber.NewMachine(groups, limits, handler)
 	w.must(Runs, err)
 	w.vendors = append(w.vendors, v)
-	w.note("join", v.name, groups, limits)
+	w.note("join", v.name, groups, limits, "over SoupBinTCP", v.overSoup)
 	w.repeat(w.between(5*time.Second, 40*time.Second), v.changeWeather)
 	v.tick()
-}
-
-// takeMessage is given what an index or ToSTNeT has published, which must come once and in order.
-func (v *vendor) takeMessage(group uint8, message standard.Message) {
-	if v.feeds.resent(group, message); message.Sequence() <= v.handed[group] {
-		v.fail(Numbers, "%s is handed message %d of group %d after %d", v.name, message.Sequence(), group, v.handed[group])
-	}
-	v.handed[group] = message.Sequence()
-	v.result.Counts[fmt.Sprint("message of group ", group)]++
 }
 
 func (v *vendor) age() time.Duration { return v.now - v.joinedAt }

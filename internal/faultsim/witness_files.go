@@ -80,16 +80,3 @@ func (t *tradeWitness) checkSettlement(files disk.FS) {
 		t.fail(EndOfDay, "%s has\n%q, and not\n%q", dayfiles.SettlementName, got, want)
 	}
 }
-
-// checkToSTNeT finds every trade there that the journal has, in order.
-func (t *tradeWitness) checkToSTNeT(files disk.FS) {
-	var want []string
-	for _, b := range t.batches {
-		if b.tostnet > 0 {
-			want = append(want, fmt.Sprint(b.tostnet))
-		}
-	}
-	if got := t.columns(files, dayfiles.ToSTNeTName, "volume"); !slices.Equal(got, want) {
-		t.fail(EndOfDay, "%s has trades of %v shares, and not %v", dayfiles.ToSTNeTName, got, want)
-	}
-}

@@ -23,8 +23,8 @@ type tradeWitness struct {
 
 type batch struct {
 	notices   []order.Notice
-	cancelled uint64 // the match number of a trade
-	tostnet   int64  // the shares of a trade there
+	cancelled uint64              // the match number of a trade
+	tostnet   *exchange.Operation // a trade there
 }
 
 type trade struct {
@@ -43,7 +43,7 @@ func (t *tradeWitness) begin(op *exchange.Operation) {
 		b.cancelled = op.Match
 	}
 	if op != nil && op.Action == exchange.ToSTNeTTrade {
-		b.tostnet = op.Shares
+		b.tostnet = op
 	}
 	t.batches = append(t.batches, b)
 }
