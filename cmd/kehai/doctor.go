@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kehai/kehai/feed"
-	"github.com/kehai/kehai/feed/capture"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/doctor"
 	"github.com/kehai/kehai/internal/records"
@@ -27,24 +26,29 @@ func newDoctorCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 	}
 	settingsFlags, format := addSettingsFlags(cmd, receivesFeed|dialsServer|speaksTLS), addFormatFlag(cmd)
-	chosen, groups := addBookFeedFlag(cmd, "the feed to listen to (default mbo)"), addGroupsFlag(cmd, "the groups to join, such as 51,53-55 (default all of the feed)")
+	chosen := cmd.Flags().String("feed", "mbo", "the `FEED` to listen to: "+feedWords)
+	groups := addGroupsFlag(cmd, "the groups to join, such as 51,53-55 (default all of the feed)")
 	wait := cmd.Flags().Duration("for", 0, "the longest to listen (default 65s if the exchange answers over TCP, otherwise 2s)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		settings, err := settingsFlags.load()
 		if err != nil {
 			return err
 		}
+		all := map[string][]uint8{"mbo": feed.MBOGroups(), "standard": feed.StandardGroups(), "itch": feed.ITCHGroups()}[*chosen]
+		if group := boardlessGroup(*chosen); group != 0 {
+			all = []uint8{group}
+		}
 		switch {
+		case all == nil:
+			return badInputf("--feed: there is no feed %q: write %s", *chosen, feedWords)
 		case *wait < 0:
 			return badInputf("--for: %v is no time: write a duration such as 5s", *wait)
-		case *groups == nil && *chosen == capture.ITCH:
+		case *groups == nil && *chosen == "itch":
 			if *groups, err = itchGroupsToExamine(cmd.Context(), &settings); err != nil {
 				return err
 			}
-		case *groups == nil && *chosen == capture.Standard:
-			*groups = feed.StandardGroups()
 		case *groups == nil:
-			*groups = feed.MBOGroups()
+			*groups = all
 		}
 		secure, err := settings.TLS.ForClient(config.HTTP)
 		if err != nil {

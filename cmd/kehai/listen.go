@@ -26,6 +26,8 @@ import (
 	"github.com/kehai/kehai/spec"
 )
 
+const feedWords = "mbo, standard, itch, index or tostnet"
+
 type listenFlags struct {
 	settings           *settingsFlags
 	groups             *[]uint8
@@ -58,7 +60,7 @@ func newListenCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&f.feed, "feed", "mbo", "the `FEED` to take: mbo, standard, itch, index or tostnet")
+	flags.StringVar(&f.feed, "feed", "mbo", "the `FEED` to take: "+feedWords)
 	f.groups = addGroupsFlag(cmd, "the groups to join, such as 51,53-55, or 1,3-5 in Standard (default all that the exchange has)")
 	flags.BoolVar(&f.soup, "soup", false, "take ITCH over SoupBinTCP alone, with no multicast")
 	flags.DurationVar(&f.duration, "for", 0, "stop after this long, such as 30s (default until Ctrl-C)")
@@ -83,7 +85,7 @@ func newListenCommand() *cobra.Command {
 func (f *listenFlags) check(given func(flag string) bool) error {
 	switch {
 	case f.feed != "mbo" && !f.standard() && !f.itch() && f.boardless() == 0:
-		return badInputf("--feed: there is no feed %q: write mbo, standard, itch, index or tostnet", f.feed)
+		return badInputf("--feed: there is no feed %q: write %s", f.feed, feedWords)
 	case f.boardless() != 0 && (given("groups") || given("books") || given("issue") || f.inDrill):
 		return badInputf("--feed %s is one group with no books: leave out --groups, --books and --issue, and print its messages with --format", f.feed)
 	case f.soup && !f.itch():

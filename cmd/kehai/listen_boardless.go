@@ -10,10 +10,12 @@ import (
 	"github.com/kehai/kehai/spec/standard"
 )
 
-// boardless returns the one group of a feed that has no books, or else zero.
-func (f *listenFlags) boardless() uint8 {
-	return map[string]uint8{"index": feed.IndexGroup, "tostnet": feed.ToSTNeTGroup}[f.feed]
+// boardlessGroup returns the one group of a feed that has no books, or else zero.
+func boardlessGroup(word string) uint8 {
+	return map[string]uint8{"index": feed.IndexGroup, "tostnet": feed.ToSTNeTGroup}[word]
 }
+
+func (f *listenFlags) boardless() uint8 { return boardlessGroup(f.feed) }
 
 // newMessagePrinter prints such a feed as decode does.
 func newMessagePrinter(out io.Writer, format records.Format, abort func(error), handler *subscriber.Handler) *eventPrinter {
