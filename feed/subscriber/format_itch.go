@@ -22,6 +22,7 @@ type itchFormat struct {
 	handler      *Handler
 	live, staged itchBooks
 	names        sessionNames
+	beats        beatCount
 	message      itch.Message
 	single       []byte // the message in hand of a packet that has several
 }

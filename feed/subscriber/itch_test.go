@@ -69,6 +69,25 @@ func TestHeartbeatsKeepAGroupFresh(t *testing.T) {
 	assert.Equal(t, []string{"103: stale"}, r.news)
 }
 
+func TestHeartbeatsShowOnlyALineThatLacksThemAsSilent(t *testing.T) {
+	r := openX(t)
+	silent := func() [2]bool { return [2]bool{r.stats().Lines[lineA].Silent, r.stats().Lines[lineB].Silent} }
+	for _, line := range [...]feed.Line{lineA, lineB} { // each socket is read in a batch
+		for range 5 {
+			r.hear(r.group, line, r.heartbeat(0))
+		}
+	}
+	r.run(5 * time.Second)
+	assert.Equal(t, [2]bool{false, false}, silent())
+	for _, alive := range [...]feed.Line{lineA, lineB} {
+		for range 4 {
+			r.hear(r.group, alive, r.heartbeat(0))
+			r.run(time.Second)
+		}
+		assert.Equal(t, [2]bool{alive != lineA, alive != lineB}, silent())
+	}
+}
+
 func TestStrayITCHIsDenied(t *testing.T) {
 	r := openPTSRig(t, newPTS(feed.XGroup, 1, true), nil)
 	hearStrays(r)

@@ -81,10 +81,27 @@ func (s *stream) isOfTheDay(now time.Duration, line feed.Line, from origin, at p
 	return false
 }
 
+// beatCount pairs the lines' heartbeats, which may all be the same bytes, by counting those that come close together.
+type beatCount struct {
+	heard  [2]uint64
+	lastAt time.Duration
+}
+
+func (c *beatCount) isFirstCopy(now time.Duration, line feed.Line) bool {
+	if now-c.lastAt > lateCopy {
+		c.heard = [2]uint64{}
+	}
+	c.heard[line]++
+	c.lastAt = now
+	return c.heard[line] > c.heard[1-line]
+}
+
 // heartbeat takes word that at is the next number to be sent.
 func (s *stream) heartbeat(now time.Duration, line feed.Line, at position, packet []byte) {
 	s.lines[line] = lineWatch{heardAt: now}
-	s.lines[1-line].miss(now)
+	if s.itch.beats.isFirstCopy(now, line) {
+		s.lines[1-line].miss(now)
+	}
 	s.beginIfEarly(now, at)
 	switch order := at.compare(s.next); {
 	case !s.synced || order > 0:
