@@ -17,6 +17,7 @@ import (
 	"github.com/kehai/kehai/feed/capture"
 	"github.com/kehai/kehai/internal/itchtest"
 	"github.com/kehai/kehai/spec/itch"
+	"github.com/kehai/kehai/spec/mold"
 )
 
 var (
@@ -87,6 +88,10 @@ func TestITCHComesOnceEachAndInSequence(t *testing.T) {
 		{"the same day run again", "A0/1d A1/1d 1h A0/1d", "*1 *1 !*1", counts{Reboots: 1, NewDays: 1}},
 		{"day and night have one name", "A0/1d N0/1 A0/2d N0/1d", "*1 102:h1 2 102:*1", counts{}},
 		{"answers to re-requests", "A0/1d A0/4d R0/2dd 1h R0/1d", "*1 2 3 4", counts{Duplicates: 1}},
+		{"an answer for the day, while the night waits", "A0/1d N0/1 A0/3d R0/2d R0/4d", "*1 102:h1 2 3 4", counts{}},
+		{"for the day's tail, once the night has begun", "A0/1dd A0/4 N0/1d R0/3d R0/3d", "*1 2 102:*1 3 h4", counts{Duplicates: 1}},
+		{"for the night", "A0/1ddd N0/1d N0/3d R0/2d", "*1 2 3 102:*1 102:2 102:3", counts{}},
+		{"for a session that has been left", "A0/1d A1/1d R0/2d", "*1 *1", counts{Reboots: 1, Late: 1}},
 		{"another venue names its group late", "P3/1d Q3/1dd 1m P3/3x Q3/3x", "103:*1 103:2 103:3", counts{Duplicates: 2}},
 		{"or never", "P3/1d Q3/1dd", "*1 2", counts{Duplicates: 1}},
 		{"its next session", "P3/1x P4/1x Q3/1x", "103:*1 103:!*1", counts{NewDays: 1, Late: 1}},
@@ -114,6 +119,26 @@ func TestITCHHasATimeOnlyWhileItsSecondIsKnown(t *testing.T) {
 		})
 		assert.Equal(t, want, got)
 	}
+}
+
+// Each four bytes are a datagram of moldCapture's, and the pause before it.
+func FuzzMoldOrder(f *testing.F) {
+	f.Add([]byte{0, 0, 1, 1, 2, 0, 1, 0, 0, 0, 4, 2, 5, 0, 2, 2, 3, 3, 1, 3, 1, 11, 1, 1})
+	f.Fuzz(func(t *testing.T, choices []byte) {
+		var script strings.Builder
+		for ; len(choices) >= 4; choices = choices[4:] {
+			fmt.Fprintf(&script, "%s %c%d/%d%s ", [...]string{"0s", "6s", "1h"}[choices[1]/5%3], "ABNPQR"[choices[0]%6], choices[1]%5,
+				max(choices[2]%16, 1), [...]string{"", "d", "dtd", "x"}[choices[3]%4])
+		}
+		last := map[uint8]mold.Header{}
+		readITCH(t, script.String(), func(p capture.Packet) {
+			if header := p.ITCH.Mold.Header(); !p.IsHeartbeat() {
+				before := last[p.Group()]
+				require.True(t, p.ITCH.Opens || header.Session == before.Session && header.Sequence > before.Sequence, script.String())
+				last[p.Group()] = header
+			}
+		})
+	})
 }
 
 func TestWaitingForAGroupsNameIsBounded(t *testing.T) {

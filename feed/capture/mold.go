@@ -128,10 +128,48 @@ func (all *itchGroups) groupOf(stream moldStream, packet mold.Packet) uint8 {
 	if stream.address.Addr().IsMulticast() {
 		return 0
 	}
-	return all.groupIn(stream.session) // it answers a re-request
+	return all.groupAnswered(packet.Header())
 }
 
-// groupIn returns the group that is in a session, or zero. J-Market's night has the same name as its day, and wins.
+// How well an answer to a re-request suits a group.
+const (
+	otherSession = iota
+	notBegun
+	ahead
+	leftSession
+	copied
+	fillsGap
+)
+
+func (g *itchGroup) suits(answer mold.Header) int {
+	switch end := answer.Sequence + uint64(answer.Count); {
+	case !slices.Contains(g.names, answer.Session):
+		return otherSession
+	case !g.isIn(answer.Session):
+		return leftSession
+	case end <= g.next:
+		return copied
+	case answer.Sequence < uint64(g.highest):
+		return fillsGap
+	case g.next > 1:
+		return ahead
+	default:
+		return notBegun
+	}
+}
+
+// groupAnswered returns the group that an answer suits best, or zero. Its session does not tell, as J-Market's day and night share a name.
+func (all *itchGroups) groupAnswered(answer mold.Header) (group uint8) {
+	best := notBegun
+	for i := range all.groups {
+		if suits := all.groups[i].suits(answer); suits >= best {
+			group, best = feed.JDayGroup+uint8(i), suits
+		}
+	}
+	return group
+}
+
+// groupIn returns the group that is in a session, or zero. Of several it is the last.
 func (all *itchGroups) groupIn(session mold.Session) uint8 {
 	for i := len(all.groups) - 1; i >= 0; i-- {
 		if all.groups[i].isIn(session) {
