@@ -94,11 +94,11 @@ func everySoupPacket() []byte {
 		&ouch.Replaced{Timestamp: 1, Token: 4, PreviousToken: 3, Side: 'T', Quantity: 9, Book: itchtest.Book, Price: 10, OrderNumber: 8, State: 'L'},
 		&ouch.Canceled{Timestamp: 1, Token: 4, Quantity: 9, Reason: 'U'}, &ouch.Rejected{Timestamp: 1, Token: 5, Reason: 'H'},
 		&ouch.SelfTrade{Timestamp: 1, Token: 6, Quantity: 2, Prevented: 1, Price: 10, Liquidity: 'R'}, &ouch.SystemEvent{Timestamp: 1, Event: 'E'},
-		new(itchtest.State('S', 'E')),
+		new(itchtest.State('S', 'E')), new(itchtest.Seconds(90_001)), new(itchtest.Add(5, 'B', 100, 5001)), &itch.Message{Type: 'G', Sequence: 9},
 	} {
 		stream = soup.Append(stream, soup.TypeSequenced, m.Append(nil))
 	}
-	return soup.Append(stream, soup.TypeServerHeartbeat, nil)
+	return soup.Append(soup.Append(stream, soup.TypeSequenced, []byte("?\x01")), soup.TypeServerHeartbeat, nil)
 }
 
 func TestSegmentsOfWholeSoupPacketsAreShown(t *testing.T) {
@@ -126,7 +126,15 @@ soup sequenced
 soup sequenced
   S 00:00:00.000000001 system-event event E
 soup sequenced
-  S unknown 000000004441592045
+  S itch ??:??:??.000000000 orders-refused in DAY
+soup sequenced
+  T itch 01:00:01
+soup sequenced issue 130A
+  A itch ??:??:??.000000000 add order 5 buy 100 at 500.1 in DAY
+soup sequenced
+  G itch end-of-snapshot next 9
+soup sequenced
+  ? unknown 01
 soup server-heartbeat
 `, strings.ReplaceAll(text.String(), " from 10.0.0.1:1 to 10.0.0.1:1", ""))
 }

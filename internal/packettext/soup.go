@@ -9,6 +9,7 @@ import (
 	"github.com/kehai/kehai/feed/capture"
 	"github.com/kehai/kehai/internal/records"
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/itch"
 	"github.com/kehai/kehai/spec/ouch"
 	"github.com/kehai/kehai/spec/soup"
 )
@@ -64,7 +65,7 @@ func readSoup(packet soup.Packet) soupLine {
 	case packet.Type() == soup.TypeUnsequenced, packet.Type() == soup.TypeSequenced:
 		line := readInbound(payload)
 		if packet.Type() == soup.TypeSequenced {
-			line = readOutbound(payload)
+			line = cmp.Or(readOutbound(payload), readITCH(payload))
 		}
 		if line.letter = string(payload[:1]); line.name == "" {
 			line.name, line.raw = "unknown", hex.EncodeToString(payload[1:])
@@ -136,6 +137,19 @@ func readOutbound(message []byte) soupLine {
 		return soupLine{name: "system-event", timestamp: m.Timestamp, rest: letter("event", m.Event)}
 	}
 	return soupLine{}
+}
+
+// readITCH takes a message of the feed or of GLIMPSE. Streams are not joined, so its second is not known.
+func readITCH(message []byte) soupLine {
+	l := itchLine{ITCHPacket: &capture.ITCHPacket{}}
+	switch {
+	case l.Decode(message) != nil:
+		return soupLine{}
+	case l.Type == itch.TypeSeconds:
+		return soupLine{name: "itch", rest: spec.Date(1).At(time.Duration(l.Seconds) * time.Second).Std().Format(time.TimeOnly)}
+	default:
+		return soupLine{name: "itch", book: l.Book, rest: words(l.clock(), l.describe(), l.signal(), labelled("in", trimmed(l.Message.Group[:])))}
+	}
 }
 
 // namesITCHGroup tells ITCH's system event from OUCH's, which has the same type and size.
