@@ -101,7 +101,9 @@ func newCtlCommand() *cobra.Command {
 		Use:   "ctl",
 		Short: "See and steer a running exchange, as its operator",
 		Long: "Ctl reaches the exchange that runs on a data folder, through a socket that only its owner can\n" +
-			"open. An action returns once it is stored and published. With no --issue it applies to all.",
+			"open. An action returns once it is stored and published. With no --issue it applies to all.\n\n" +
+			"The actions are worded for TSE. On the PTS a halt also expires the resting orders and refuses\n" +
+			"new ones, and trading resumes without an auction.",
 		Example: "  kehai ctl status\n  kehai ctl halt --issue 7203\n  kehai ctl --data /var/lib/kehai resume",
 	}
 	var target ctlTarget
