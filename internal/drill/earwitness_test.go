@@ -14,15 +14,17 @@ import (
 	"github.com/kehai/kehai/internal/packettext"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
+	"github.com/kehai/kehai/spec/mold"
 	"github.com/kehai/kehai/spec/standard"
 )
 
 // earwitness notes what really comes on the lines from the join on, whatever the wire says that it did.
 type earwitness struct {
-	copies    map[Position][2]int // of MBO's packets
+	copies    map[Position][2]int // of MBO's packets, or ITCH's
 	backwards [2]int              // packets that came after a later one
 	types     map[standard.Type]int
 	phase     spec.Phase
+	ends      []Position // of ITCH's sessions
 
 	from    int // the wire's first packet after the join
 	packets []*packet
@@ -40,7 +42,14 @@ func (r *run) afterJoin(do func()) {
 func (e *earwitness) attach(t *testing.T, r *run) {
 	e.copies, e.types = map[Position][2]int{}, map[standard.Type]int{}
 	r.afterJoin(func() { e.listen(t, r) })
-	// An outage lasts until the handler has met it, however fast the clock.
+	r.awaitRefusal(t)
+	r.insertStep(len(r.drill.steps), func(ctx context.Context) error {
+		return r.market.Do(ctx, func(engine *exchange.Engine) { e.phase = engine.Phase() })
+	})
+}
+
+// awaitRefusal has an outage last until the handler has met it, however fast the clock.
+func (r *run) awaitRefusal(t *testing.T) {
 	if at := slices.IndexFunc(r.drill.steps, func(s step) bool { return s.text == "tcp on" }); at >= 0 {
 		r.insertStep(at, func(context.Context) error {
 			require.Eventually(t, func() bool {
@@ -51,14 +60,14 @@ func (e *earwitness) attach(t *testing.T, r *run) {
 			return nil
 		})
 	}
-	r.insertStep(len(r.drill.steps), func(ctx context.Context) error {
-		return r.market.Do(ctx, func(engine *exchange.Engine) { e.phase = engine.Phase() })
-	})
 }
 
 func (e *earwitness) listen(t *testing.T, r *run) {
 	var sockets multicast.ReceiverConfig
 	groups := exchange.Feeds{MBO: true, Standard: true}.Groups()
+	if r.drill.onPTS {
+		groups = ITCH.groups()
+	}
 	for _, group := range groups {
 		for _, line := range bothLines {
 			sockets.Members = append(sockets.Members, multicast.Member{Address: r.market.Plan.Address(group, line)})
@@ -72,12 +81,24 @@ func (e *earwitness) listen(t *testing.T, r *run) {
 
 	latest := make([]Position, len(sockets.Members))
 	hear := func(member int, datagram []byte) {
-		if !feed.IsMBOGroup(groups[member/2]) {
+		var position Position
+		group, line := groups[member/2], member%2
+		switch {
+		case feed.IsITCHGroup(group):
+			header := mold.Packet(datagram).Header()
+			if position = itchPosition(group, header.Session, header.Sequence); header.Count == mold.EndOfSession {
+				e.ends = append(e.ends, position)
+			}
+			if header.Count != 1 {
+				return
+			}
+		case feed.IsMBOGroup(group):
+			packet := mbo.Packet(datagram)
+			position = Position{packet.Group(), packet.Reboots(), packet.Sequence()}
+		default:
 			e.types[standard.Message(datagram).Type()]++
 			return
 		}
-		packet, line := mbo.Packet(datagram), member%2
-		position := Position{packet.Group(), packet.Reboots(), packet.Sequence()}
 		copies := e.copies[position]
 		copies[line]++
 		if e.copies[position] = copies; position.Compare(latest[member]) < 0 {
@@ -103,10 +124,10 @@ func (e *earwitness) finish(r *run) {
 	e.packets = r.wire.packets[e.from:]
 }
 
-// count returns how many MBO packets about an issue came so many times on each line.
+// count returns how many packets of MBO or ITCH about an issue came so many times on each line.
 func (e *earwitness) count(onA, onB int) (n int) {
 	for _, p := range e.packets {
-		if MBO.has(p.Group) && !p.issue.IsZero() && e.copies[p.Position] == [2]int{onA, onB} {
+		if (MBO.has(p.Group) || ITCH.has(p.Group)) && !p.issue.IsZero() && e.copies[p.Position] == [2]int{onA, onB} {
 			n++
 		}
 	}

@@ -34,6 +34,9 @@ func (h *history) readITCH(p *packet) error {
 	}
 	m, data := p.itchMessage()
 	tx, _, err := h.itch[p.Group].Apply(data)
+	if m.Book != (ouch.Book{}) {
+		p.issue = m.Book.Issue()
+	}
 	if tx == nil || m.Type == itch.TypeSystemEvent {
 		return err
 	}

@@ -52,6 +52,10 @@ func TestBadFiles(t *testing.T) {
 		"ctl halt 7203":           `f:1: ctl halt does not take "7203": name an issue with --issue`,
 		"ctl halt --id 1":         `f:1: ctl halt: flag provided but not defined: -id`,
 		"ctl change-issues":       `f:1: ctl change-issues needs --issue`,
+		"itch: play 09:01":        `f:1: to keep a line to one market, write tse: or pts: and then the setting or step`,
+		"pts:":                    `f:1: to keep a line to one market, write tse: or pts: and then the setting or step`,
+		"skip":                    `f:1: write skip and the reason`,
+		"pts: play 09:01":         `f: the drill plays nothing: add a step such as play 09:05`,
 		"ctl explode":             "f:1: \"explode\" is not an action for a drill: `kehai ctl --help` lists them, and all but load-issues will do",
 		"# only\n\nfail loudly\n": `f:3: "fail" is not a step: write join, play, check, lose, lose-data, down, reorder, duplicate, hold, mend, tcp, crash, failover or ctl`,
 	} {
@@ -60,14 +64,36 @@ func TestBadFiles(t *testing.T) {
 	}
 }
 
+func TestLinesForOneMarket(t *testing.T) {
+	steps := func(d *Drill) (texts []string) {
+		for _, s := range d.steps[1 : len(d.steps)-2] {
+			texts = append(texts, s.String())
+		}
+		return texts
+	}
+	const text = "flow 1\nTSE: ctl backup\nplay 09:01\npts: play 01:30"
+	assert.Equal(t, []string{"line 2: ctl backup", "line 3: play 09:01"}, steps(parseFor(t, text, Standard)))
+	assert.Equal(t, []string{"line 3: play 09:01", "line 4: play 01:30"}, steps(parseFor(t, text, ITCH)))
+
+	for text, want := range map[string]string{
+		"start 25:30\nplay 01:30": `f:2: the clock is at 01:30:00 already: write a later time`,
+		"play 06:11":              `f:1: 06:11 is outside a drill's day: write a time from 07:00 to 06:10 of the next morning`,
+		"play 30:11":              `f:1: 30:11 is outside a drill's day: write a time from 07:00 to 06:10 of the next morning`,
+	} {
+		_, err := Parse("f", []byte(text), ITCH)
+		assert.EqualError(t, err, want)
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	for _, name := range Names(ITCH) {
 		d, err := Load(name, MBO)
 		require.NoError(f, err)
-		f.Add(d.Text)
+		f.Add(d.Text, false)
+		f.Add(d.Text, true)
 	}
-	f.Fuzz(func(t *testing.T, text []byte) {
-		d, err := Parse("f", text, MBO)
+	f.Fuzz(func(t *testing.T, text []byte, onPTS bool) {
+		d, err := Parse("f", text, Feed(textIf(onPTS, string(ITCH))))
 		if err != nil {
 			require.Regexp(t, `^f(:\d+)?: `, err.Error())
 			return

@@ -21,16 +21,20 @@ import (
 
 func TestMain(m *testing.M) { netns.Main(m) }
 
-func load(t *testing.T, name string) *Drill {
+func load(t *testing.T, name string) *Drill { t.Helper(); return loadFor(t, name, MBO) }
+
+func loadFor(t *testing.T, name string, f Feed) *Drill {
 	t.Helper()
-	d, err := Load(name, MBO)
+	d, err := Load(name, f)
 	require.NoError(t, err)
 	return d
 }
 
-func parse(t *testing.T, text string) *Drill {
+func parse(t *testing.T, text string) *Drill { t.Helper(); return parseFor(t, text, MBO) }
+
+func parseFor(t *testing.T, text string, f Feed) *Drill {
 	t.Helper()
-	d, err := Parse("own.drill", []byte(text), MBO)
+	d, err := Parse("own.drill", []byte(text), f)
 	require.NoError(t, err)
 	return d
 }

@@ -30,7 +30,27 @@ const (
 	losesPriority
 	appliesOldPackets
 	hearsOneLine
+
+	// Only ITCH's vendor has these.
+	appliesRepeats
+	ignoresHeartbeats
+	givesUp
+	ignoresStates
+	ignoresEvents
+	ignoresDeletions
+	skipsOldTail
+	needsSessionEnd
+	ignoresNight
 )
+
+// follower is what a vendor knows of its feed.
+type follower interface {
+	learn(Position) Position
+	receive(group uint8, datagram []byte)
+	// catchUp takes a step, and reports whether the vendor had all that is known to exist.
+	catchUp(context.Context) bool
+	answer(context.Context, io.Writer)
+}
 
 // vendor is an MBO handler that shares no logic with the subscriber.
 type vendor struct {
@@ -67,15 +87,23 @@ func (f flaw) launch(ctx context.Context, environment []string) (*Link, error) {
 		variables[name] = value
 	}
 	v := &vendor{flaw: f, server: resend.Client{Address: variables["KEHAI_MBO_RECOVERY"]}, groups: map[uint8]*vendorGroup{}}
+	for _, group := range MBO.groups() {
+		v.groups[group] = &vendorGroup{awaited: Position{Group: group}, held: map[Position]mbo.Packet{}}
+	}
+	entries, ready, logic := variables["KEHAI_MBO_GROUPS"], "ready", follower(v)
+	if variables["KEHAI_FEED"] == "itch" {
+		entries, ready, logic = variables["KEHAI_ITCH_GROUPS"], "ready itch", newITCHVendor(f, variables["KEHAI_ITCH_RECOVERY"])
+	}
 	var sockets multicast.ReceiverConfig
-	for entry := range strings.FieldsSeq(variables["KEHAI_MBO_GROUPS"]) {
+	var groups []uint8 // of each socket
+	for entry := range strings.FieldsSeq(entries) {
 		cells := strings.Split(entry, ",")
 		group, _ := strconv.Atoi(cells[0])
-		v.groups[uint8(group)] = &vendorGroup{awaited: Position{Group: uint8(group)}, held: map[Position]mbo.Packet{}}
 		if f == hearsOneLine {
 			cells = cells[:2]
 		}
 		for _, line := range cells[1:] {
+			groups = append(groups, uint8(group))
 			sockets.Members = append(sockets.Members, multicast.Member{Address: netip.MustParseAddrPort(line), Interface: variables["KEHAI_INTERFACE"]})
 		}
 	}
@@ -88,7 +116,8 @@ func (f flaw) launch(ctx context.Context, environment []string) (*Link, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	exited := make(chan struct{})
 	go func() {
-		v.run(ctx, lines, in, out)
+		fmt.Fprint(out, ready, "\r\n")
+		f.run(ctx, logic, lines, groups, in, out)
 		_, _ = out.Close(), lines.Close()
 		close(exited)
 	}()
@@ -98,7 +127,7 @@ func (f flaw) launch(ctx context.Context, environment []string) (*Link, error) {
 	}, nil
 }
 
-func (v *vendor) run(ctx context.Context, lines *multicast.Receiver, in io.Reader, out io.Writer) {
+func (f flaw) run(ctx context.Context, v follower, lines *multicast.Receiver, groups []uint8, in io.Reader, out io.Writer) {
 	requests := make(chan string, 1)
 	go func() {
 		for scanner := bufio.NewScanner(in); scanner.Scan(); {
@@ -106,7 +135,6 @@ func (v *vendor) run(ctx context.Context, lines *multicast.Receiver, in io.Reade
 		}
 		close(requests)
 	}()
-	fmt.Fprint(out, "ready\r\n")
 	for isAsked := false; ctx.Err() == nil; {
 		select {
 		case request, open := <-requests:
@@ -121,18 +149,24 @@ func (v *vendor) run(ctx context.Context, lines *multicast.Receiver, in io.Reade
 			}
 		case <-time.After(5 * time.Millisecond):
 		}
-		for heard := 1; heard > 0 && v.flaw != snapshotsWhenAsked; {
-			heard, _ = lines.Receive(0, func(_ int, datagram []byte) { v.hear(bytes.Clone(datagram), true) })
+		for heard := 1; heard > 0 && f != snapshotsWhenAsked; {
+			heard, _ = lines.Receive(0, func(member int, datagram []byte) { v.receive(groups[member], bytes.Clone(datagram)) })
 		}
-		isBehind := false
-		for _, g := range v.groups {
-			isBehind = v.flaw != snapshotsWhenAsked && !v.recover(ctx, g) || isBehind
-		}
-		if isAsked && !isBehind {
+		if (f == snapshotsWhenAsked || v.catchUp(ctx)) && isAsked {
 			isAsked = false
 			v.answer(ctx, out)
 		}
 	}
+}
+
+func (v *vendor) receive(_ uint8, datagram []byte) { v.hear(datagram, true) }
+
+func (v *vendor) catchUp(ctx context.Context) bool {
+	hasAll := true
+	for _, g := range v.groups {
+		hasAll = v.recover(ctx, g) && hasAll
+	}
+	return hasAll
 }
 
 func (v *vendor) learn(position Position) Position {
