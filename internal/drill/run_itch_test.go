@@ -30,6 +30,32 @@ func mustPass(t *testing.T, r *run) {
 	require.Empty(t, result.Failure, strings.Join(result.Details, "\n"))
 }
 
+// compareStatus holds the published status, by which handlers are judged, to the matcher's after each check.
+func (r *run) compareStatus(t *testing.T) {
+	for i, s := range slices.Backward(slices.Clone(r.drill.steps)) {
+		if !strings.Contains(s.text, "check") {
+			continue
+		}
+		r.insertStep(i+1, func(ctx context.Context) error {
+			books, err := r.market.Books(ctx)
+			require.NoError(t, err)
+			want := map[spec.IssueCode]spec.Status{}
+			for _, b := range books {
+				want[b.Issue()] = b.Status()
+			}
+			books, err = r.wire.withITCHStatus(books)
+			for _, b := range books {
+				if own, sent := want[b.Issue()], b.Status(); own.Method == spec.Zaraba || sent.Phase != 0 {
+					suspended := slices.Contains([]spec.Flag{spec.Halted, spec.Suspended, spec.OrdersRefused}, own.Flag)
+					own.Flag, own.Method, own.CentrePrice = map[bool]spec.Flag{true: spec.OrdersRefused}[suspended], sent.Method, 0
+					assert.Equal(t, own, sent, "%v after %v", b.Issue(), &s)
+				}
+			}
+			return err
+		})
+	}
+}
+
 // message picks ITCH's messages of a type and a state, which is zero if they have none.
 func message(messageType, state byte) func(*packet) bool {
 	return func(p *packet) bool {
@@ -150,6 +176,7 @@ func TestITCHDrillsDoWhatTheySay(t *testing.T) {
 			}
 			e, r := &earwitness{}, itchRun(d, flawless)
 			e.attach(t, r)
+			r.compareStatus(t)
 			mustPass(t, r)
 			e.finish(r)
 			checks[name](t, r, e)
@@ -269,6 +296,7 @@ func TestOtherActionsOnITCH(t *testing.T) {
 		play 05:00
 		check
 		play 06:10`, ITCH), flawless)
+	r.compareStatus(t)
 	mustPass(t, r)
 	assert.EqualValues(t, []uint8{2, 4}, []uint8{r.wire.last(feed.JDayGroup).Reboots, r.wire.last(feed.JNightGroup).Reboots})
 	assert.Equal(t, "01:20", opened(r, feed.JNightGroup))

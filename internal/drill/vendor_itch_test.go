@@ -119,16 +119,14 @@ func (v *itchVendor) catchUp(ctx context.Context) bool {
 // recover re-requests a gap of the newest session, and reads an older one to its end over SoupBinTCP.
 func (v *itchVendor) recover(ctx context.Context, g *itchGroup) {
 	at, session := g.awaited, mold.SessionOf(v.date, g.awaited.Reboots)
-	keep := func(sequence uint64, message []byte) error {
-		v.hold(g, itchPosition(at.Group, session, sequence), message)
-		return nil
-	}
+	keep := func(sequence uint64, message []byte) { v.hold(g, itchPosition(at.Group, session, sequence), message) }
 	switch {
 	case at.Sequence == 0:
 		v.snapshot(ctx, g)
 	case at.Reboots < g.newest.Reboots:
 		if v.flaw != skipsOldTail {
-			if _, err := g.server.Messages(ctx, session, uint64(at.Sequence), math.MaxInt32, keep); err != nil && !errors.Is(err, resend.ErrNoSession) {
+			_, err := g.server.Messages(ctx, session, uint64(at.Sequence), math.MaxInt32, func(sequence uint64, message []byte) error { keep(sequence, message); return nil })
+			if err != nil && !errors.Is(err, resend.ErrNoSession) {
 				return
 			}
 		}
@@ -147,7 +145,7 @@ func (v *itchVendor) recover(ctx context.Context, g *itchGroup) {
 		client.SilenceTimeout = 50 * time.Millisecond
 		if v.flaw == ignoresGaps || client.Rerequest(ctx, session, uint64(at.Sequence), int(end.Sequence-at.Sequence), func(packet mold.Packet) error {
 			for sequence, message := range packet.Messages() {
-				_ = keep(sequence, message)
+				keep(sequence, message)
 			}
 			return nil
 		}) != nil && v.flaw == givesUp {
