@@ -122,6 +122,9 @@ type completion func(control.Client, *exchange.Operation) error
 
 func newActionCommand(target *ctlTarget, action exchange.Action) *cobra.Command {
 	cmd := &cobra.Command{Use: action.Word, Short: action.Effect, Args: cobra.NoArgs}
+	if effect := action.EffectOnPTS(); effect != "" {
+		cmd.Long = fmt.Sprintf("%s.\nOn a PTS: %s%s.", action.Effect, strings.ToLower(effect[:1]), effect[1:])
+	}
 	op := &exchange.Operation{Action: action.Word}
 	complete := addActionFlags(cmd, op)
 	if action.TakesIssue {

@@ -78,6 +78,7 @@ func exchangeRows(s *control.Status) []statusRow {
 		{"next_date", s.NextDate.String()},
 		{"staged", strings.Join(staged, " ")},
 	}
+	rows = append(rows, statusRow{"market", s.Market}, statusRow{"stage", s.Stage})
 	rows = append(rows, tostnetRows(s.ToSTNeT)...)
 	rows = append(rows, replicaRows(s.Replicas)...)
 	rows = append(rows, alarmRows(s.Alarms)...)
@@ -121,11 +122,17 @@ func flagged(issues []control.Issue, flag spec.Flag) string {
 }
 
 func issueRows(issue *control.Issue) []statusRow {
-	return []statusRow{
+	rows := []statusRow{
 		{"issue", issue.Code.String()},
 		{"phase", issue.Status.Phase.String()},
 		{"flag", issue.Status.Flag.String()},
 		{"method", issue.Status.Method.String()},
 		{"short_restricted", strconv.FormatBool(issue.Status.ShortRestricted)},
 	}
+	if t := issue.Terms; t != nil {
+		rows = append(rows, []statusRow{
+			{"base_price", t.BasePrice.String()}, {"lower_limit", t.LowerLimit.String()}, {"upper_limit", t.UpperLimit.String()}, {"unit", strconv.FormatInt(t.Unit, 10)},
+		}...)
+	}
+	return rows
 }

@@ -40,14 +40,17 @@ type Day struct {
 	Reference *spec.Reference
 	Archive   *recovery.Archive
 	Standard  *publisher.StandardRecovery
+	ITCH      *publisher.ITCHRecovery
 }
 
-// Counters run from the start of the process, but for Waiting.
+// Counters run from the start of the process, but for Waiting and ITCHClients.
 type Counters struct {
 	Lines   [2]multicast.SenderStats
 	Latency LatencyCounts
 	Waiting int64  // orders, for the matcher
 	Resent  uint64 // packets that vendors have fetched
+
+	ITCHClients map[uint8]int // connected now over SoupBinTCP, by group
 }
 
 // Login is one login of the order gateway.
@@ -112,5 +115,7 @@ func (c *Console) Mount(router *web.Router) {
 	router.Open("GET /api/market/history", answer(c.history.since))
 	router.Open("GET /api/market/issues", answerAll(issuesFreshFor, c.listIssues))
 	router.Open("GET /api/market/issues/{code}", answer(c.showIssue))
+	router.Open("GET /api/market/tostnet", answerAll(copyFreshFor, c.showToSTNeT))
+	router.Open("GET /api/market/indices", answerAll(copyFreshFor, c.listIndices))
 	router.Operator("GET /api/market/connections", answer(c.connections))
 }

@@ -26,8 +26,12 @@ type dayCopy struct {
 	behind  bool                    // the tape has not reached the end of the archive
 	boards  map[[2]uint8]boardsCopy // by Standard and MBO group
 	derived map[uint8]*derivedBoards
+	itch    itchBooks
+	itchAt  time.Time
+	tostnet tostnetTape
+	indices indexValues
 
-	tapePace, boardsPace pace // apart, so that neither starves the other
+	tapePace, boardsPace, boardlessPace pace // apart, so that none starves another
 }
 
 type boardsCopy struct {
@@ -37,8 +41,8 @@ type boardsCopy struct {
 
 func newCopies() *copies { return &copies{turn: newTurn()} }
 
-// read calls use with a tape that is recent, or marked as behind. It must keep nothing that it is given.
-func (c *copies) read(ctx context.Context, day Day, use func(*dayCopy) error) error {
+// use calls use in its turn. That must keep nothing that it is given.
+func (c *copies) use(ctx context.Context, day Day, use func(*dayCopy) error) error {
 	if err := c.turn.take(ctx); err != nil {
 		return err
 	}
@@ -48,14 +52,41 @@ func (c *copies) read(ctx context.Context, day Day, use func(*dayCopy) error) er
 			archive: day.Archive, tape: newTape(map[trades.ID]bool{}), boards: map[[2]uint8]boardsCopy{}, derived: map[uint8]*derivedBoards{},
 		}
 	}
-	if d := c.day; time.Since(d.tapeAt) >= copyFreshFor && d.tapePace.rested() {
-		var err error
-		if d.behind, err = d.tapePace.workAWhile(ctx, func(ctx context.Context) error { return d.tape.catchUp(ctx, day.Archive) }); err != nil {
+	return use(c.day)
+}
+
+// read is use with a tape that is recent, or marked as behind.
+func (c *copies) read(ctx context.Context, day Day, use func(*dayCopy) error) error {
+	return c.use(ctx, day, func(d *dayCopy) error {
+		if time.Since(d.tapeAt) >= copyFreshFor && d.tapePace.rested() {
+			var err error
+			if d.behind, err = d.tapePace.workAWhile(ctx, func(ctx context.Context) error { return d.tape.catchUp(ctx, day.Archive) }); err != nil {
+				return err
+			}
+			d.tapeAt = time.Now()
+		}
+		return use(d)
+	})
+}
+
+// showBoard gives a page its board, from whichever feed has one.
+func (d *dayCopy) showBoard(ctx context.Context, day Day, listing *spec.Listing, page *issuePage) error {
+	page.Asks, page.Bids = sidesOf(nil, listing.Code)
+	switch {
+	case day.Feeds.OnlyToSTNeT():
+		return nil
+	case !day.IsPTS():
+		boards, err := d.recentBoards(ctx, day, listing)
+		page.Asks, page.Bids = sidesOf(boards, listing.Code)
+		return err
+	case time.Since(d.itchAt) >= copyFreshFor:
+		if err := d.boardsPace.work(ctx, func() error { return d.itch.catchUp(ctx, day) }); err != nil {
 			return err
 		}
-		d.tapeAt = time.Now()
+		d.itchAt = time.Now()
 	}
-	return use(c.day)
+	d.itch.show(page)
+	return nil
 }
 
 func (d *dayCopy) recentBoards(ctx context.Context, day Day, listing *spec.Listing) ([]standard.Board, error) {

@@ -42,6 +42,8 @@ func positionsOf(day Day) map[uint8]position {
 		kind := recovery.Standard
 		if feed.IsMBOGroup(group) {
 			kind = recovery.MBO
+		} else if feed.IsITCHGroup(group) {
+			kind = recovery.ITCH
 		}
 		stream, _ := day.Archive.Latest(kind, uint16(group))
 		first, next := day.Archive.Range(stream)

@@ -36,6 +36,7 @@ type issuePage struct {
 	High            yen   `json:"high"`
 	Low             yen   `json:"low"`
 
+	OffFeed bool        `json:"off_feed,omitempty"` // ITCH cannot carry the issue, so it has no board
 	Asks    side        `json:"asks"`
 	Bids    side        `json:"bids"`
 	Trades  []tradeRow  `json:"trades"` // the latest first
@@ -65,6 +66,16 @@ func rowOf(listing *spec.Listing, status spec.Status, t *trading) issueRow {
 	}
 }
 
+// asTraded returns a listing with the present session's terms, if it has its own.
+func asTraded(listing *spec.Listing, terms *control.Terms) *spec.Listing {
+	if terms == nil {
+		return listing
+	}
+	l := *listing
+	l.BasePrice, l.LowerLimit, l.UpperLimit, l.Unit = terms.BasePrice, terms.LowerLimit, terms.UpperLimit, terms.Unit
+	return &l
+}
+
 func (t *tape) of(code spec.IssueCode) *trading { return cmp.Or(t.issues[code], &trading{}) }
 
 func (c *Console) listIssues(ctx context.Context) ([]issueRow, error) {
@@ -72,16 +83,16 @@ func (c *Console) listIssues(ctx context.Context) ([]issueRow, error) {
 	if err != nil {
 		return nil, err
 	}
-	statuses := make(map[spec.IssueCode]spec.Status, len(look.Issues))
+	states := make(map[spec.IssueCode]control.Issue, len(look.Issues))
 	for _, issue := range look.Issues {
-		statuses[issue.Code] = issue.Status
+		states[issue.Code] = issue
 	}
 	day := c.exchange.Day()
 	rows := make([]issueRow, len(day.Reference.Listings))
 	err = c.copies.read(ctx, day, func(d *dayCopy) error {
 		for i := range rows {
-			listing := &day.Reference.Listings[i]
-			rows[i] = rowOf(listing, statuses[listing.Code], d.tape.of(listing.Code))
+			code := day.Reference.Listings[i].Code
+			rows[i] = rowOf(asTraded(&day.Reference.Listings[i], states[code].Terms), states[code].Status, d.tape.of(code))
 			rows[i].Behind = d.behind
 		}
 		return nil
@@ -103,18 +114,16 @@ func (c *Console) showIssue(r *http.Request) (*issuePage, error) {
 	if err != nil {
 		return nil, err
 	}
-	var status spec.Status
+	var state control.Issue
 	if place := slices.IndexFunc(look.Issues, func(issue control.Issue) bool { return issue.Code == code }); place >= 0 {
-		status = look.Issues[place].Status
+		state = look.Issues[place]
 	}
-	listing := &day.Reference.Listings[at]
+	listing := asTraded(&day.Reference.Listings[at], state.Terms)
 	var page *issuePage
 	err = c.copies.read(r.Context(), day, func(d *dayCopy) error {
-		boards, err := d.recentBoards(r.Context(), day, listing)
-		page = pageOf(listing, status, d.tape.of(code))
+		page = pageOf(listing, state.Status, d.tape.of(code))
 		page.Behind = d.behind
-		page.Asks, page.Bids = sidesOf(boards, code)
-		return err
+		return d.showBoard(r.Context(), day, listing, page)
 	})
 	return page, err
 }

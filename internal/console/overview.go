@@ -12,10 +12,13 @@ import (
 
 // overview is how the exchange stands, as anyone may know it.
 type overview struct {
+	Market      string    `json:"market"`
 	Date        spec.Date `json:"date"`
 	NextDate    spec.Date `json:"next_date"`
 	Clock       string    `json:"clock"`
+	ClockDate   spec.Date `json:"clock_date"`
 	Phase       string    `json:"phase"`
+	Stage       string    `json:"stage"`
 	OrdersFrom  string    `json:"orders_from"`
 	TradingFrom string    `json:"trading_from"`
 	Test        bool      `json:"test"`
@@ -36,6 +39,8 @@ type overview struct {
 	Alarms        []control.Alarm `json:"alarms"` // without their details
 	Loss          lossSummary     `json:"loss"`
 	Cluster       *cluster        `json:"cluster,omitempty"`
+	ToSTNeT       *tostnetSummary `json:"tostnet,omitempty"`
+	Indices       int             `json:"indices"`
 }
 
 type issueCounts struct {
@@ -53,11 +58,12 @@ type line struct {
 }
 
 type group struct {
-	Number  uint8  `json:"number"`
-	Feed    string `json:"feed"`
-	Last    uint64 `json:"last"`
-	Reboots uint32 `json:"reboots"` // in Standard, the count at its last roll-forward
-	Rate    uint64 `json:"rate"`
+	Number  uint8      `json:"number"`
+	Feed    string     `json:"feed"`
+	Last    uint64     `json:"last"`
+	Reboots uint32     `json:"reboots"` // in Standard, the count at its last roll-forward
+	Rate    uint64     `json:"rate"`
+	ITCH    *itchGroup `json:"itch,omitempty"`
 }
 
 type journal struct {
@@ -75,6 +81,7 @@ func (c *Console) overview(ctx context.Context) (*overview, error) {
 	latest, groupRates := c.history.latest()
 	day := c.exchange.Day()
 	o := &overview{
+		Market: look.Market, Stage: look.Stage, ClockDate: look.Now.Date(), Indices: len(day.Indices),
 		Date: look.Date, NextDate: look.NextDate, Clock: look.Clock, Phase: look.Phase, Test: day.Test,
 		OrdersFrom: timeOfDay(look.OrdersFrom), TradingFrom: timeOfDay(look.TradingFrom),
 		Responsive: look.Responsive, Multicast: look.Multicast, OutsideHours: look.OutsideHours, Disconnected: look.Disconnected,
@@ -85,7 +92,14 @@ func (c *Console) overview(ctx context.Context) (*overview, error) {
 	for i := range o.Alarms {
 		o.Alarms[i].Detail = ""
 	}
-	for i, stats := range c.exchange.Counters().Lines {
+	if look.ToSTNeT != nil {
+		o.ToSTNeT = &tostnetSummary{look.ToSTNeT, day.ToSTNeTRules().Hours.String(), day.ToSTNeTOpen(look.Now)}
+	}
+	if day.Feeds.OnlyToSTNeT() { // the openings are those of a matcher that has no orders
+		o.OrdersFrom, o.TradingFrom = "", ""
+	}
+	counters := c.exchange.Counters()
+	for i, stats := range counters.Lines {
 		o.Lines = append(o.Lines, line{feed.Line(i).String(), latest.Datagrams[i], stats.Datagrams, stats.Dropped, stats.Stalls})
 	}
 	positions := positionsOf(day)
@@ -96,6 +110,10 @@ func (c *Console) overview(ctx context.Context) (*overview, error) {
 			g.Feed = "mbo"
 		} else if feed.IsBoardlessGroup(number) {
 			g.Feed = [...]string{"index", "tostnet"}[number-feed.IndexGroup]
+		} else if feed.IsITCHGroup(number) {
+			var reboots uint8
+			g.ITCH, reboots = itchGroupOf(day, number, counters.ITCHClients[number])
+			g.Feed, g.Reboots = "itch", uint32(reboots)
 		}
 		o.Groups = append(o.Groups, g)
 	}

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/tcp/resend"
 )
 
@@ -48,7 +49,8 @@ type request struct {
 	First    uint64    `json:"first"`
 	Packets  uint64    `json:"packets"`
 	Complete bool      `json:"complete"`
-	Shared   bool      `json:"shared"` // another vendor asked for some of the same packets
+	Shared   bool      `json:"shared"`           // another vendor asked for some of the same packets
+	Stream   bool      `json:"stream,omitempty"` // a connection to ITCH over SoupBinTCP, which has ended
 }
 
 // vendors remembers who has asked the recovery services for what.
@@ -80,6 +82,7 @@ func (v *vendors) add(at time.Time, served resend.Served) {
 	asker.latest = append(asker.latest, request{
 		At: at, Vendor: address, Group: served.Group, Snapshot: served.Snapshot, Reboots: served.Reboots,
 		First: uint64(served.First), Packets: served.Packets, Complete: served.Complete,
+		Stream: feed.IsITCHGroup(served.Group) && !served.Snapshot && served.Client.Network() == "tcp",
 	})
 }
 
@@ -126,7 +129,8 @@ func (v *vendors) judge(now time.Time) losses {
 	return l
 }
 
-func (r *request) isLoss() bool { return !r.Snapshot && r.Packets > 0 }
+// isLoss leaves out streams, as a vendor may take the whole feed that way.
+func (r *request) isLoss() bool { return !r.Snapshot && !r.Stream && r.Packets > 0 }
 
 // markShared finds the runs of overlapping requests that have more than one vendor in them.
 func markShared(requests []request) {

@@ -10,9 +10,12 @@ import (
 
 // Status is how the exchange stands.
 type Status struct {
+	Market        string      `json:"market"`
 	Date          spec.Date   `json:"date"`
 	Clock         string      `json:"clock"`
 	Phase         string      `json:"phase"`
+	Stage         string      `json:"stage"` // the phase in the market's own words
+	Now           spec.Time   `json:"-"`     // of Clock
 	RestingOrders int         `json:"resting_orders"`
 	Reboots       uint8       `json:"reboots"`
 	Failure       string      `json:"failure"` // of the journal; empty while it works
@@ -47,6 +50,15 @@ type Alarm struct {
 type Issue struct {
 	Code   spec.IssueCode `json:"code"`
 	Status spec.Status    `json:"status"`
+	Terms  *Terms         `json:"terms,omitempty"` // on a PTS, whose night has its own
+}
+
+// Terms is those on which an issue trades in the present session.
+type Terms struct {
+	BasePrice  spec.Price `json:"base_price"`
+	LowerLimit spec.Price `json:"lower_limit"`
+	UpperLimit spec.Price `json:"upper_limit"`
+	Unit       int64      `json:"unit"`
 }
 
 // Group is how far a multicast group has got.

@@ -42,10 +42,13 @@ func (d *Desk) Act(ctx context.Context, actor audit.Actor, op *exchange.Operatio
 
 func describe(op *exchange.Operation) string {
 	brief := *op
-	brief.Issues, brief.Basket = nil, nil
+	brief.Issues, brief.Basket, brief.Primary = nil, nil, nil
 	fields := fieldsOf(brief, "action")
 	if len(op.Basket) > 0 {
 		fields["basket"] = fmt.Append(nil, len(op.Basket))
+	}
+	if len(op.Primary) > 0 {
+		fields["primary"] = fmt.Append(nil, len(op.Primary))
 	}
 	if len(op.Issues) > 1 {
 		fields["issues"] = fmt.Append(nil, len(op.Issues))
@@ -65,7 +68,7 @@ func (d *Desk) complete(request *actionRequest) (warnings []string, err error) {
 		return nil, refusef("%.40q is not an action of this exchange: GET /api/actions lists them", op.Action)
 	}
 	given := fieldsOf(request, "action")
-	if form.group == "issues" && given["issues"] != nil {
+	if form.group == "issues" && op.Action != exchange.LoadPrimary && given["issues"] != nil {
 		if delete(given, "issues"); len(given) > 1 || len(given) == 1 && given["date"] == nil {
 			return nil, refusef("give either issues, or files or fields")
 		}
@@ -81,6 +84,9 @@ func (d *Desk) complete(request *actionRequest) (warnings []string, err error) {
 	}
 	if op.IsToSTNeT() {
 		return d.readBasket(request)
+	}
+	if op.Action == exchange.LoadPrimary {
+		return d.readPrimary(request)
 	}
 	files := control.IssueFiles{Contents: map[string][]byte{}}
 	for i, file := range request.Files {

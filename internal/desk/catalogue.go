@@ -3,7 +3,7 @@ package desk
 import (
 	"net/http"
 
-	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/incident"
 	"github.com/kehai/kehai/internal/web"
 )
@@ -82,9 +82,12 @@ var forms = map[string]form{
 	"load-issues": {"issues", "翌営業日以降の銘柄を検査し、登録します", []parameter{optional("date", "date", "適用日", "Day"), issueFiles}},
 }
 
+// formOf returns the form that has all that an action takes in any market.
 func formOf(action string) (f form, known bool) {
-	if f, known = forms[action]; !known {
-		f, known = tostnetForms[action]
+	for _, table := range [...]map[string]form{forms, tostnetForms, ptsForms} {
+		if f, known = table[action]; known {
+			break
+		}
 	}
 	return f, known
 }
@@ -98,12 +101,14 @@ type listedAction struct {
 
 func (d *Desk) getActions(w http.ResponseWriter, _ *http.Request) {
 	var actions []listedAction
-	offered := exchange.Actions()
-	if d.Settings.RunsToSTNeT() {
-		offered = append(offered, exchange.ToSTNeTActions()...)
-	}
-	for _, action := range offered {
+	day := d.Exchange.Listed().Day
+	for _, action := range day.Offered() {
 		form, _ := formOf(action.Word)
+		if own, differs := ptsForms[action.Word]; differs && day.IsPTS() {
+			form = own
+		} else if day.Feeds.OnlyToSTNeT() && action.Word == order.ResetFeed.String() {
+			form.effect, action.Effect = "通番を改めて配信を続けます", "Go on from new numbers"
+		}
 		actions = append(actions, listedAction{action.Word, form.group, incident.Text{JA: form.effect, EN: action.Effect}, orEmpty(form.parameters)})
 	}
 	web.JSON(w, map[string][]listedAction{"actions": actions})

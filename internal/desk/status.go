@@ -29,29 +29,18 @@ func (d *Desk) Observe(market incident.Market, events incident.Events, now spec.
 	})
 }
 
-type marketStatus struct {
-	ID          string         `json:"id"`
-	Name        incident.Text  `json:"name"`
-	State       incident.State `json:"state"`
-	OrdersFrom  string         `json:"orders_from"`
-	TradingFrom string         `json:"trading_from"`
-}
-
 type publicStatus struct {
 	Date      spec.Date           `json:"date"`
 	Clock     string              `json:"clock"`
+	ClockDate spec.Date           `json:"clock_date"` // which is a day on in a night past midnight
 	Markets   []marketStatus      `json:"markets"`
 	Incidents []incident.Incident `json:"incidents"`
 }
 
 // getStatus reaches neither the matcher nor the disk.
 func (d *Desk) getStatus(w http.ResponseWriter, _ *http.Request) {
-	market, history := d.market.Load(), d.incidents.Get()
-	equities := marketStatus{ID: "equities", Name: incident.Text{JA: "株式市場", EN: "Equities"}, State: history.State(*market)}
-	if equities.State == incident.Resuming && history.Rebooted {
-		equities.OrdersFrom, equities.TradingFrom = incident.Clock(market.OrdersFrom), incident.Clock(market.TradingFrom)
-	}
-	web.JSON(w, publicStatus{market.Date, incident.Clock(d.Exchange.Now()), []marketStatus{equities}, orEmpty(history.Incidents)})
+	market, history, now := d.market.Load(), d.incidents.Get(), d.Exchange.Now()
+	web.JSON(w, publicStatus{market.Date, incident.Clock(now), now.Date(), marketsOf(d.Exchange.Listed().Day, market, history, now), orEmpty(history.Incidents)})
 }
 
 // Notify implements control.Desk.

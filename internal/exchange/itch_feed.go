@@ -76,9 +76,7 @@ func (d *Day) ITCHWarning() string {
 
 // relistOnITCH has the directory follow the terms on which an issue now trades.
 func (c *Core) relistOnITCH(issue int, at spec.Time) {
-	listed := c.matcher.Listed(issue)
-	listing := c.day.listing(&listed)
-	listing.BasePrice, listing.LowerLimit, listing.UpperLimit = c.matcher.Limits(issue)
+	listing := c.Listing(issue)
 	c.feeds.itch.Relist(issue, &listing, at)
 }
 

@@ -19,9 +19,11 @@ func (c *Core) Preview(op *Operation) (p Preview, err error) {
 		return p, err
 	}
 	switch {
-	case op.IsToSTNeT():
+	case op.IsToSTNeT(), c.onlyToSTNeT:
 	case op.Action == LoadIssues:
 		p.Issues = len(op.Issues)
+	case op.Action == LoadPrimary:
+		p.Issues = len(op.Primary)
 	case op.Action == ChangeIssues:
 		for i := range op.Issues {
 			c.count(&p, c.day.indexOf(op.Issues[i].Code))

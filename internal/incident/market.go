@@ -3,6 +3,7 @@ package incident
 import (
 	"cmp"
 
+	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -30,6 +31,38 @@ type Market struct {
 	// OrdersFrom and TradingFrom are of the day's next opening, or spec.Never.
 	OrdersFrom, TradingFrom spec.Time
 	NextDayOpens            spec.Time
+
+	Suspensions tostnet.Suspensions // of ToSTNeT, where that runs
+	kind        marketKind
+}
+
+// marketKind chooses the wording of notices.
+type marketKind uint8
+
+const (
+	auctionMarket marketKind = iota
+	pts
+	tostnetAlone
+)
+
+// OnPTS returns the market as a PTS, which accepts no order while it is halted.
+func (m Market) OnPTS() Market {
+	if m.kind = pts; m.Stop == Halted {
+		m.Stop = Suspended
+	}
+	return m
+}
+
+// OnToSTNeT returns the market as a ToSTNeT that runs by itself, to which the matcher's phases mean nothing.
+func (m Market) OnToSTNeT(open bool) Market {
+	alone := Market{Date: m.Date, OrdersFrom: spec.Never, TradingFrom: spec.Never, Suspensions: m.Suspensions, kind: tostnetAlone}
+	if open {
+		alone.Phase = spec.AfternoonTrading
+	}
+	if m.Suspensions.All() {
+		alone.Stop = Suspended
+	}
+	return alone
 }
 
 // Events is what has just happened to a market.
@@ -57,7 +90,7 @@ func (h History) State(m Market) State {
 // Observe posts whatever the public has not been told of a market.
 func (h History) Observe(m Market, events Events, now Moment) History {
 	if events.Crashed {
-		h = h.Announce(crashNotice, now)
+		h = h.Announce(crashNotices[m.kind], now)
 		h.Told = restarted
 	}
 	if events.Rebooted {

@@ -7,10 +7,16 @@ import (
 	"github.com/kehai/kehai/spec"
 )
 
-var crashNotice = Draft{Detected, Text{
+var crashNotices = [...]Draft{auctionMarket: {Detected, Text{
 	"売買システムが停止し、再起動しました。受付済みの注文は有効です。相場情報はリセットし、板を再配信しました。",
 	"The trading system stopped and has been restarted. Acknowledged orders stand. The feed has been reset, and the books sent again.",
-}}
+}}, pts: {Detected, Text{
+	"売買システムが停止し、再起動しました。約定は有効です。切断により失効した注文は、再接続のうえご確認ください。相場情報は新しいセッションで再配信しました。",
+	"The trading system stopped and has been restarted. Trades stand. Please reconnect, and see which orders have expired with the connection. The feed has begun a new session.",
+}}, tostnetAlone: {Detected, Text{
+	"立会外取引のシステムが停止し、再起動しました。成立済みの売買は有効です。",
+	"ToSTNeT's system stopped and has been restarted. Trades that were made stand.",
+}}}
 
 func stopNotice(stop State, m Market) Draft {
 	switch {
@@ -19,10 +25,16 @@ func stopNotice(stop State, m Market) Draft {
 			"売買システムに障害が発生したため、全銘柄の売買と注文受付を停止しています。影響範囲は確認中です。",
 			"The trading system has failed. Trading in all issues is suspended, and orders are not accepted. The impact is being assessed.",
 		}}
+	case stop == Suspended && m.kind == pts:
+		return Draft{Suspension, Text{
+			"全銘柄の売買と注文受付を停止しています。板上の注文は失効しました。", "Trading in all issues is suspended, and orders are not accepted. Resting orders have expired.",
+		}}
 	case stop == Suspended:
 		return Draft{Suspension, Text{"全銘柄の売買と注文受付を停止しています。", "Trading in all issues is suspended, and orders are not accepted."}}
 	case stop == Halted:
 		return Draft{Suspension, Text{"全銘柄の売買を停止しています。注文は受け付けています。", "Trading in all issues is halted. Orders are still accepted."}}
+	case stop == Resuming && m.kind == pts:
+		return Draft{ExpectedResumption, Text{"売買停止を解除しました。予定の時刻に売買を再開します。", "The suspension is lifted. Trading restarts at the time announced."}}
 	case stop == Resuming:
 		return Draft{ExpectedResumption, Text{
 			"売買停止を解除しました。注文受付時間の後、板寄せにより売買を再開します。",
@@ -42,6 +54,12 @@ func rebootNotice(m Market) Draft {
 		return Draft{NextDay, Text{ja + ended.JA, en + ended.EN}}
 	}
 	from, open := shortClock(m.OrdersFrom), shortClock(m.TradingFrom)
+	if m.kind == pts {
+		return Draft{Procedure, Text{
+			fmt.Sprintf("%s%sに注文受付と売買を再開します。再接続のうえ、同時刻以降に注文を再発注してください。", ja, open),
+			fmt.Sprintf("%sOrder acceptance and trading restart at %s JST. Please reconnect, and enter your orders again from then.", en, open),
+		}}
+	}
 	return Draft{Procedure, Text{
 		fmt.Sprintf("%s再接続のうえ、注文を再発注してください。注文受付は%sから、売買再開は%sです。", ja, from, open),
 		fmt.Sprintf("%sPlease reconnect and enter your orders again. Orders are accepted from %s, and trading restarts at %s JST.", en, from, open),
@@ -59,6 +77,12 @@ func PollOpened(deadline spec.Time) Draft {
 // Scheduled tells when trading is expected to resume.
 func Scheduled(ordersFrom, tradingFrom spec.Time) Draft {
 	from, open := shortClock(ordersFrom), shortClock(tradingFrom)
+	if ordersFrom == tradingFrom {
+		return Draft{ExpectedResumption, Text{
+			fmt.Sprintf("売買システムを再立ち上げのうえ、%sに注文受付と売買を再開する予定です。未約定の注文は失効します。", open),
+			fmt.Sprintf("After a reboot, order acceptance and trading are expected to resume at %s JST. Resting orders will be void.", open),
+		}}
+	}
 	return Draft{ExpectedResumption, Text{
 		fmt.Sprintf("売買システムを再立ち上げのうえ、%sに注文受付を、%sに売買を再開する予定です。未約定の注文は失効します。", from, open),
 		fmt.Sprintf("After a reboot, order acceptance is expected to resume at %s and trading at %s JST. Resting orders will be void.", from, open),

@@ -62,6 +62,15 @@ func (s Source) Read(day Day) (prices []Price, warnings []string, err error) {
 	return r.prices()
 }
 
+// ReadTable is Read from a table of closes that is not on the disk. The Path is only its name.
+func (s Source) ReadTable(day Day, content io.Reader) (prices []Price, warnings []string, err error) {
+	r := reader{Source: s, Day: day, byCode: map[spec.IssueCode]Price{}}
+	if err := r.readCloses(s.Path, content); err != nil {
+		return nil, nil, err
+	}
+	return r.prices()
+}
+
 // ReadNext is Read from the reference files of day.Next alone, which only a data folder has.
 func (s Source) ReadNext(day Day) (prices []Price, warnings []string, err error) {
 	r := reader{Source: s, Day: day, byCode: map[spec.IssueCode]Price{}}

@@ -80,12 +80,14 @@ const (
 	ShortReconnection Breach = "reconnect"
 	ShortAcceptance   Breach = "acceptance"
 	LateAcceptance    Breach = "latest"
+	NoTimeToTrade     Breach = "close" // on a PTS, in the place of LateAcceptance
 )
 
 var breachWords = map[Breach]string{
 	ShortReconnection: "participants would have under 15 minutes to reconnect",
 	ShortAcceptance:   "orders would be accepted for under 15 minutes",
 	LateAcceptance:    "order acceptance would begin after 14:30",
+	NoTimeToTrade:     "too little trading would be left before the close",
 }
 
 // Times is a schedule for resuming.
@@ -107,15 +109,38 @@ type Situation struct {
 func (s Situation) Propose() Times {
 	earliest, latest := s.Now.Add(timeToReconnect), s.Date.At(latestAcceptance)
 	from := spec.TimeOf(earliest.Std().Add(timeToAct + roundTime - time.Microsecond).Truncate(roundTime))
+	if s.continuous() {
+		latest = s.lastRestart()
+	}
 	if earliest <= latest {
 		from = min(from, latest)
 	}
-	return s.times(from, from.Add(timeOfAcceptance))
+	return s.times(from, from.Add(s.acceptance()))
+}
+
+// continuous reports whether the market is a PTS, which takes orders exactly while it trades.
+func (s Situation) continuous() bool { return s.Market.Continuous != nil }
+
+// acceptance returns how long orders should be collected before trading.
+func (s Situation) acceptance() time.Duration {
+	if s.continuous() {
+		return 0
+	}
+	return timeOfAcceptance
+}
+
+// lastRestart returns the latest time at which a reboot lets trading restart.
+func (s Situation) lastRestart() spec.Time {
+	hours := s.Market.Schedule
+	return s.Date.At(min(hours.AfternoonClose-s.Market.ResumeDelay, hours.PreClosing))
 }
 
 // times moves an opening into the first session that it can open, as a reboot does.
 func (s Situation) times(ordersFrom, tradingFrom spec.Time) Times {
 	hours, at := s.Market.Schedule, s.Date.At
+	if s.continuous() {
+		ordersFrom, tradingFrom = max(ordersFrom, tradingFrom), max(ordersFrom, tradingFrom)
+	}
 	accept, open := hours.MorningAcceptance, hours.MorningOpen
 	if max(tradingFrom, at(open)) >= at(hours.MorningClose) {
 		accept, open = hours.AfternoonAcceptance, hours.AfternoonOpen
@@ -124,10 +149,12 @@ func (s Situation) times(ordersFrom, tradingFrom spec.Time) Times {
 	if t.OrdersFrom.Sub(s.Now) < timeToReconnect {
 		t.Breaches = append(t.Breaches, ShortReconnection)
 	}
-	if t.TradingFrom.Sub(t.OrdersFrom) < timeOfAcceptance {
+	if t.TradingFrom.Sub(t.OrdersFrom) < s.acceptance() {
 		t.Breaches = append(t.Breaches, ShortAcceptance)
 	}
-	if t.OrdersFrom > at(latestAcceptance) {
+	if s.continuous() && t.TradingFrom > s.lastRestart() {
+		t.Breaches = append(t.Breaches, NoTimeToTrade)
+	} else if !s.continuous() && t.OrdersFrom > at(latestAcceptance) {
 		t.Breaches = append(t.Breaches, LateAcceptance)
 	}
 	return t

@@ -193,19 +193,22 @@ func (p *Procedure) decide(r Request, s Situation) error {
 }
 
 func (p *Procedure) schedule(r Request, s Situation) error {
+	if s.continuous() {
+		r.OrdersFrom = cmp.Or(r.OrdersFrom, r.TradingFrom)
+	}
 	ordersFrom, err := s.readTime("order acceptance", r.OrdersFrom, s.Propose().OrdersFrom)
 	if err != nil {
 		return err
 	}
-	tradingFrom, err := s.readTime("trading", r.TradingFrom, ordersFrom.Add(timeOfAcceptance))
+	tradingFrom, err := s.readTime("trading", r.TradingFrom, ordersFrom.Add(s.acceptance()))
 	if err != nil {
 		return err
 	}
-	times, hours := s.times(ordersFrom, tradingFrom), s.Market.Schedule
+	times := s.times(ordersFrom, tradingFrom)
 	if tradingFrom < ordersFrom {
 		return fmt.Errorf("trading at %.8s would start before orders are accepted, at %.8s: give a later time for trading", tradingFrom, ordersFrom)
 	}
-	if last := s.Date.At(min(hours.AfternoonClose-s.Market.ResumeDelay, hours.PreClosing)); times.TradingFrom > last {
+	if last := s.lastRestart(); times.TradingFrom > last {
 		return fmt.Errorf("trading cannot restart after %.8s: give earlier times, or abandon the procedure", last)
 	}
 	p.Due, p.Times = Reboot, &times
@@ -243,8 +246,10 @@ func (s Situation) readTime(what, text string, otherwise spec.Time) (spec.Time, 
 	if err != nil {
 		return 0, fmt.Errorf("%s: %w", what, err)
 	}
-	if sinceMidnight+24*time.Hour <= s.Market.Schedule.AfternoonClose { // the day runs past midnight
-		sinceMidnight += 24 * time.Hour
+	const day = 24 * time.Hour
+	lastClose := s.Market.Schedule.AfternoonClose
+	if sinceMidnight+day <= lastClose || lastClose > day && sinceMidnight < day && s.Now.Date() > s.Date { // the day runs past midnight
+		sinceMidnight += day
 	}
 	t := wholeSecond(s.Date.At(sinceMidnight))
 	if t < s.Now {

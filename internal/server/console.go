@@ -26,15 +26,21 @@ func (v *consoleView) Look() console.Look {
 // Day implements console.Exchange.
 func (v *consoleView) Day() console.Day {
 	d := v.day.Load()
-	return console.Day{Day: d.listed.Load(), Reference: d.references.Load().Today, Archive: d.archive, Standard: d.standard}
+	return console.Day{Day: d.listed.Load(), Reference: d.references.Load().Today, Archive: d.archive, Standard: d.standard, ITCH: d.itch}
 }
 
 // Counters implements console.Exchange.
 func (v *consoleView) Counters() console.Counters {
-	return console.Counters{
+	counters := console.Counters{
 		Lines:   [2]multicast.SenderStats{v.lines.Stats(feed.LineA), v.lines.Stats(feed.LineB)},
 		Latency: v.outlet.latency.Counts(), Waiting: v.inbox.waiting.Load(), Resent: v.mbo.Stats().Packets + v.standard.Stats().Packets,
+		ITCHClients: map[uint8]int{},
 	}
+	for _, services := range v.itch {
+		counters.Resent += services.rerequests.Stats().Packets + services.glimpse.Stats().Packets
+		counters.ITCHClients[services.group] = int(services.stream.Stats().Open)
+	}
+	return counters
 }
 
 // Logins implements console.Exchange.

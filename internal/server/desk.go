@@ -62,6 +62,11 @@ func (s *Server) observe(crashed bool) {
 	if flag, stopped := e.AllStopped(); stopped {
 		now.market.Stop = stops[flag]
 	}
+	if now.market.Suspensions = e.ToSTNeT().Suspensions(); day.IsPTS() {
+		now.market = now.market.OnPTS()
+	} else if day.Feeds.OnlyToSTNeT() {
+		now.market = now.market.OnToSTNeT(day.ToSTNeTOpen(e.Now()))
+	}
 	if now != s.observed {
 		s.desk.Observe(now.market, incident.Events{Crashed: crashed, Rebooted: now.rebooted > s.observed.rebooted}, e.Now())
 		s.observed = now

@@ -94,8 +94,14 @@ func (l *look) report(m metrics.Scrape) {
 	m.Gauge("longest_archive_wait_seconds", "The longest that matching has waited today for a reader of the archive.", l.longestArchiveWait.Seconds())
 	m.Flag("files_behind", "1 while the day's files cannot be written.", l.filesBehind)
 	m.With("date", status.Date.String()).With("phase", status.Phase).Flag("market_info", "The business day and the market's phase.", true)
+	m.With("market", status.Market).With("stage", status.Stage).Flag("venue_info", "The market, and its phase in its own words.", true)
+	if t := status.ToSTNeT; t != nil {
+		m.Gauge("tostnet_trades", "ToSTNeT's trades today.", float64(t.Trades))
+		m.Gauge("tostnet_issues_halted", "Issues that are halted on ToSTNeT.", float64(len(t.Halted)))
+		m.Gauge("tostnet_markets_suspended", "How many of ToSTNeT's three markets are suspended.", float64(len(t.Suspended)))
+	}
 	m.Gauge("resting_orders", "Orders on all books.", float64(status.RestingOrders))
-	m.Gauge("reboots", "MBO's reboot count.", float64(status.Reboots))
+	m.Gauge("reboots", "The feed's reboot count.", float64(status.Reboots))
 	m.Gauge("journal_bytes", "The size of the day's journal.", float64(status.JournalBytes))
 
 	flagged := map[spec.Flag]int{}

@@ -167,8 +167,9 @@ func (s *Server) takeStatus() { s.status.Store(s.makeStatus(s.engine.JournalByte
 
 func (s *Server) makeStatus(journalBytes int64) *control.Status {
 	e, day := s.engine, s.engine.Day()
+	now := max(e.Now(), e.Reach(s.clock.now(time.Now())))
 	status := &control.Status{
-		Date: day.Date, Clock: max(e.Now(), e.Reach(s.clock.now(time.Now()))).String(), Phase: e.Phase().String(),
+		Market: day.MarketName(), Date: day.Date, Now: now, Clock: now.String(), Phase: e.Phase().String(), Stage: day.Stage(e.Phase(), now),
 		RestingOrders: e.Resting(), Reboots: e.Reboots(), JournalBytes: journalBytes, Multicast: e.Multicasting(), NextDate: day.NextDate,
 		Issues: make([]control.Issue, 0, len(day.Issues)), ToSTNeT: e.ToSTNeT().Status(),
 	}
@@ -177,7 +178,12 @@ func (s *Server) makeStatus(journalBytes int64) *control.Status {
 	}
 	for i := range day.Issues {
 		if day.Serves(i) {
-			status.Issues = append(status.Issues, control.Issue{Code: day.Issues[i].Code, Status: e.IssueStatus(i)})
+			issue := control.Issue{Code: day.Issues[i].Code, Status: e.IssueStatus(i)}
+			if day.IsPTS() {
+				l := e.Listing(i)
+				issue.Terms = &control.Terms{BasePrice: l.BasePrice, LowerLimit: l.LowerLimit, UpperLimit: l.UpperLimit, Unit: l.Unit}
+			}
+			status.Issues = append(status.Issues, issue)
 		}
 	}
 	access := e.Access()

@@ -108,18 +108,38 @@ func (m *Market) Status() *Status {
 	if m == nil {
 		return nil
 	}
-	s := &Status{Trades: m.state.Trades, Halted: []spec.IssueCode{}, Suspended: []string{}}
+	s := &Status{Trades: m.state.Trades, Halted: []spec.IssueCode{}, Suspended: m.Suspensions().Names()}
 	for i := range m.state.Issues {
 		if is := &m.state.Issues[i]; is.halted() {
 			s.Halted = append(s.Halted, is.Code)
 		}
 	}
+	return s
+}
+
+// Suspensions says which of the three markets are suspended.
+type Suspensions [len(markets)]bool
+
+// Suspensions returns none for no Market.
+func (m *Market) Suspensions() Suspensions {
+	if m == nil {
+		return Suspensions{}
+	}
+	return m.state.Suspended
+}
+
+// All reports whether nothing can trade.
+func (s Suspensions) All() bool { return !slices.Contains(s[:], false) }
+
+// Names lists the markets that are suspended.
+func (s Suspensions) Names() []string {
+	names := []string{}
 	for i, market := range markets {
-		if m.state.Suspended[i] {
-			s.Suspended = append(s.Suspended, market.String())
+		if s[i] {
+			names = append(names, market.String())
 		}
 	}
-	return s
+	return names
 }
 
 // PlayedRows returns the Row of every request that has come from a table.

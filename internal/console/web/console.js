@@ -5,8 +5,9 @@ import { byId, h, patch } from './lib/dom.js';
 import { day } from './lib/format.js';
 import { languageButton, t } from './lib/language.js';
 import { redraw, start } from './lib/live.js';
+import { hasBooks } from './lib/market.js';
 import { signedIn, signIn, signOut } from './lib/operator.js';
-import { phaseName } from './lib/words.js';
+import { marketName, stageName } from './lib/words.js';
 import { brand } from './parts/brand.js';
 import { ask, attempt } from './parts/dialog.js';
 import { signInQuestion } from './parts/signin.js';
@@ -22,13 +23,13 @@ import { overview } from './views/overview.js';
 import { resumptionView } from './views/resumption.js';
 /** @import {Child} from './lib/dom.js' */
 
-/** @returns {{name: string, title: string, show: (subject: string, filter: string) => Child}[]} */
+/** @returns {{name: string, title: string, show: (subject: string, filter: string) => Child, needsBooks?: boolean}[]} */
 const views = () => [
   { name: 'overview', title: t('概況', 'Overview'), show: overview },
-  { name: 'issues', title: t('銘柄・板', 'Issues'), show: issuesView },
+  { name: 'issues', title: t('銘柄・板', 'Issues'), show: issuesView, needsBooks: true },
   { name: 'connections', title: t('接続状況', 'Connections'), show: connectionsView },
   { name: 'actions', title: t('操作', 'Actions'), show: actionsView },
-  { name: 'resumption', title: t('再開手順', 'Resumption'), show: resumptionView },
+  { name: 'resumption', title: t('再開手順', 'Resumption'), show: resumptionView, needsBooks: true },
   { name: 'notices', title: t('お知らせ', 'Notices'), show: noticesView },
   { name: 'audit', title: t('監査ログ', 'Audit log'), show: auditView },
   { name: 'files', title: t('ファイル', 'Files'), show: filesView },
@@ -36,9 +37,10 @@ const views = () => [
 
 function clock() {
   const { value: m, stale } = data.market();
-  const stopped = m && m.issues.halted + m.issues.refusing === m.issues.listed;
+  const stopped = m && (hasBooks() ? m.issues.halted + m.issues.refusing === m.issues.listed : m.journal.failed || m.tostnet?.suspended.length === 3);
+  const date = m && (m.clock_date === m.date ? day(m.date) : t(`取引日 ${day(m.date)}`, `Trading day ${day(m.date)}`));
   return h(`div.clock.${stale || !m?.responsive ? 'stopped' : ''}`, {}, m && [
-    h('div', {}, stopped ? h('b.bad', {}, t('売買停止中', 'Trading stopped')) : h('b', {}, phaseName(m.phase)), h('span', {}, day(m.date))),
+    h('div', {}, stopped ? h('b.bad', {}, t('売買停止中', 'Trading stopped')) : h('b', {}, stageName(m.stage)), h('span', {}, date)),
     h('time', { title: t('市場時刻（日本時間）', 'The market’s clock, in JST') }, m.clock.slice(0, 8)),
   ]);
 }
@@ -50,12 +52,13 @@ function account() {
 
 function draw() {
   const [, name, subject = '', filter = ''] = /^#?(\w*)(?:\/([\w-]*))?(?:\?(\w*))?/.exec(location.hash) ?? [];
-  const all = views();
+  const m = data.market().value;
+  const all = views().filter((known) => hasBooks() || !known.needsBooks);
   const view = all.find((known) => known.name === name) ?? all[0];
-  document.title = `${view.title} · Kehai`;
+  document.title = [view.title, m && marketName(m.market), 'Kehai'].filter(Boolean).join(' · ');
   patch(byId('top'),
     button(t('本文へ移動', 'Skip to the content'), () => byId('view').focus(), 'skip'),
-    brand(data.market().value?.test && badge('quiet', t('テスト', 'Test'))),
+    brand(m && [h('span', { id: 'market' }, marketName(m.market)), m.test && badge('quiet', t('テスト', 'Test'))]),
     h('nav', { 'aria-label': t('画面', 'Views') }, all.map((v) => h('a', { href: `#${v.name}`, 'aria-current': v === view && 'page' }, v.title))),
     clock(),
     h('div.tools', {}, languageButton(), account()));

@@ -1,9 +1,10 @@
 // The page on which a participant answers the poll. Its password is kept only in memory.
 
 import { asFailure, base64, call, download } from './lib/api.js';
+import { status } from './lib/data.js';
 import { byId, form, h, patch, typed } from './lib/dom.js';
 import { shortTime } from './lib/format.js';
-import { languageButton, t } from './lib/language.js';
+import { either, languageButton, t } from './lib/language.js';
 import { live, refresh, start } from './lib/live.js';
 import { answerName, answers } from './lib/words.js';
 import { brand } from './parts/brand.js';
@@ -63,7 +64,8 @@ function participant(poll) {
 start(() => {
   const title = t('売買再開に関する意見聴取', 'Poll on resuming trading');
   document.title = `${title} · Kehai`;
-  patch(byId('top'), brand(''), languageButton());
+  const market = status().value?.markets[0];
+  patch(byId('top'), brand(market && h('span', { id: 'market' }, either(market.name))), languageButton());
   patch(byId('view'), h('h1', {}, title),
     h('div.panel', {}, authorization ? when(live(authorization, 2000, () => call('/api/participant', authorization)), participant) : loginForm(), complaint(failure)),
     h('footer', {}, h('a', { href: '/status' }, t('市場の稼働状況', 'Market status'))));

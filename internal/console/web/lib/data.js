@@ -4,7 +4,7 @@ import { call } from './api.js';
 import { live } from './live.js';
 import { operate, signedIn } from './operator.js';
 /** @import {Live} from './live.js' */
-/** @import {Action, AuditEntry, Connections, Folder, Issue, IssueRow, Market, Operator, Resumption, Sample, Status} from './types.js' */
+/** @import {Action, AuditEntry, Connections, Folder, Index, Issue, IssueRow, Market, Operator, Resumption, Sample, Status, ToSTNeTTape} from './types.js' */
 
 export const historyMs = 5 * 60 * 1000;
 
@@ -27,6 +27,12 @@ export const issues = () => open('/api/market/issues', 2000);
 
 /** @param {string} code @returns {Live<Issue>} */
 export const issue = (code) => open(`/api/market/issues/${encodeURIComponent(code)}`, 400);
+
+/** @returns {Live<Index[]>} */
+export const indices = () => open('/api/market/indices', 1000);
+
+/** @returns {Live<ToSTNeTTape>} */
+export const tostnet = () => open('/api/market/tostnet', 1000);
 
 /** @returns {Live<{actions: Action[]}>} */
 export const actions = () => open('/api/actions', 60000);

@@ -7,12 +7,15 @@
  * @typedef {{at_ms: number, orders: number, datagrams: number[], resent: number, waiting: number,
  *   p50_us: number, p99_us: number, max_us: number}} Sample
  * @typedef {{number: number, kind: string, detail: string, standing: boolean, raised: string, cleared?: string}} Alarm
- * @typedef {{number: number, feed: string, last: number, reboots: number, rate: number}} Group
+ * @typedef {{number: number, feed: string, last: number, reboots: number, rate: number,
+ *   itch?: {name: string, session: string, state: string, clients: number}}} Group
+ * @typedef {{trades: number, halted: string[], suspended: string[], hours: string, open: boolean}} ToSTNeT
  * @typedef {{name: string, rate: number, datagrams: number, dropped: number, stalls: number}} Line
  * @typedef {{verdict: string, vendors: number}} Loss
  * @typedef {{number: number, own: boolean, role: string, reachable: boolean, term: number, stored: number, applied: number, digest: string}} Replica
  * @typedef {{state: string, committed: number, replicas: Replica[]}} Cluster
  * @typedef {{date: string, next_date: string, clock: string, phase: string, orders_from: string, trading_from: string, test: boolean,
+ *   market: string, stage: string, clock_date: string, tostnet?: ToSTNeT, indices: number,
  *   responsive: boolean, multicast: boolean, outside_hours: boolean, disconnected: boolean,
  *   issues: {listed: number, halted: number, refusing: number}, resting_orders: number, reboots: number, logged_in: number,
  *   latest: Sample, lines: Line[], groups: Group[], alarms: Alarm[], loss: Loss, cluster?: Cluster,
@@ -23,7 +26,7 @@
  * @typedef {{user: string, participant: string, drop_copy: boolean, connected: boolean, notices: number}} Login
  * @typedef {{address: string, requests: number, snapshots: number, failed: number, packets: number, last: string}} Vendor
  * @typedef {{at: string, vendor: string, group: number, snapshot: boolean, reboots: number, first: number, packets: number,
- *   complete: boolean, shared: boolean}} VendorRequest
+ *   complete: boolean, shared: boolean, stream?: boolean}} VendorRequest
  * @typedef {{session: string, logins: Login[], vendors: Vendor[], requests: VendorRequest[]}} Connections
  * @typedef {{participant: string, banned: boolean, logins: {user: string, drop_copy: boolean, banned: boolean}[]}} Participant
  * @typedef {{name: string, status: {alarms: Alarm[], replicas?: {replicas: {host: string}[]}}, participants: Participant[]}} Operator
@@ -37,7 +40,10 @@
  * @typedef {{time: string, price: string, quantity: number, match_id: number}} Trade
  * @typedef {{time: string, open: string, high: string, low: string, close: string, volume: number}} Minute
  * @typedef {IssueRow & {unit: number, lower_limit: string, upper_limit: string, short_restricted: boolean, open: string, high: string,
- *   low: string, asks: Side, bids: Side, trades: Trade[], minutes: Minute[]}} Issue
+ *   low: string, asks: Side, bids: Side, trades: Trade[], minutes: Minute[], off_feed?: boolean}} Issue
+ * @typedef {{code: string, name: string, previous: string, time: string, value: string, open: string, high: string, low: string, final: boolean}} Index
+ * @typedef {{value: number, behind: boolean, trades: {trade: number, time: string, code: string, market: string, price_code: string,
+ *   settlement: string, price: string, volume: number, turnover: number}[]}} ToSTNeTTape
  */
 
 /**
@@ -54,8 +60,8 @@
 /**
  * @typedef {{number: number, at: string, date: string, clock: string, kind: string, automatic: boolean, text: Text}} Notice
  * @typedef {{number: number, open: boolean, notices: Notice[]}} Incident
- * @typedef {{id: string, name: Text, state: string, orders_from: string, trading_from: string}} MarketState
- * @typedef {{date: string, clock: string, markets: MarketState[], incidents: Incident[]}} Status
+ * @typedef {{id: string, name: Text, state: string, orders_from: string, trading_from: string, session?: string, suspended?: string[]}} MarketState
+ * @typedef {{date: string, clock: string, clock_date: string, markets: MarketState[], incidents: Incident[]}} Status
  */
 
 /**

@@ -5,7 +5,35 @@ import { t } from './language.js';
 /** @param {Record<string, [string, string]>} table */
 const words = (table) => (/** @type {string} */ word) => (Object.hasOwn(table, word) ? t(...table[word]) : word);
 
-export const phaseName = words({
+export const marketName = words({
+  tse: ['東証', 'TSE'],
+  'pts-j': ['PTS J-Market', 'PTS J-Market'],
+  'pts-x': ['PTS X-Market', 'PTS X-Market'],
+  'pts-u': ['PTS U-Market', 'PTS U-Market'],
+  tostnet: ['ToSTNeT', 'ToSTNeT'],
+});
+
+export const sessionName = words({
+  day: ['デイタイム・セッション', 'Day session'],
+  night: ['ナイトタイム・セッション', 'Night session'],
+});
+
+export const tostnetName = words({
+  single: ['単一銘柄', 'Single issue'],
+  basket: ['バスケット', 'Basket'],
+  closing: ['終値取引', 'Closing price'],
+  'previous-close': ['前日終値', 'Previous close'],
+  'morning-close': ['前場終値', 'Morning close'],
+  close: ['当日終値', 'Close'],
+});
+
+export const stageName = words({
+  'before-day': ['デイタイム開始前', 'Before the day session'],
+  'day-trading': ['デイタイム 取引中', 'Day session'],
+  'before-night': ['ナイトタイム開始前', 'Before the night session'],
+  'night-trading': ['ナイトタイム 取引中', 'Night session'],
+  trading: ['取引時間中', 'Trading hours'],
+  closed: ['取引時間外', 'Outside trading hours'],
   'not-open': ['注文受付前', 'Before order acceptance'],
   'morning-acceptance': ['前場 注文受付中', 'Morning: taking orders'],
   'morning-trading': ['前場 立会中', 'Morning session'],
@@ -83,6 +111,7 @@ export const actionName = words({
   'send-reference': ['銘柄基本情報の再配信', 'Send reference data'],
   'change-issues': ['当日の銘柄情報の変更', 'Change today’s issues'],
   'load-issues': ['翌営業日以降の銘柄登録', 'Load a later day’s issues'],
+  'load-primary': ['主市場の終値の取込み', 'Load the primary market’s close'],
   'tostnet-trade': ['立会外の売買', 'Trade on ToSTNeT'],
   'tostnet-halt': ['立会外の売買停止', 'Halt on ToSTNeT'],
   'tostnet-resume': ['立会外の売買再開', 'Resume on ToSTNeT'],

@@ -1,6 +1,7 @@
 import { h } from '../lib/dom.js';
 import { decimalsOf, number, price, trend } from '../lib/format.js';
 import { t } from '../lib/language.js';
+import { isPTS } from '../lib/market.js';
 import { bar } from './widgets.js';
 /** @import {Child} from '../lib/dom.js' */
 /** @import {Issue, Level} from '../lib/types.js' */
@@ -46,11 +47,12 @@ export function board(issue) {
     h('table.board', { id: 'board', 'aria-label': t('板', 'Board') },
       h('thead', {}, h('tr', {}, [t('売数量', 'Sell'), t('値段', 'Price'), t('買数量', 'Buy')].map((title) => h('th', { scope: 'col' }, title)))),
       h('tbody', {},
-        row('sum', shares(asks.market), t('成行', 'Market'), shares(bids.market)),
+        !isPTS() && row('sum', shares(asks.market), t('成行', 'Market'), shares(bids.market)),
         row('sum', shares(asks.beyond), 'OVER', ''),
         rows('ask', asks.levels).reverse(),
         rows('bid', bids.levels),
         row('sum', '', 'UNDER', shares(bids.beyond)))),
-    h('p.key', {}, Object.entries(marks()).map(([name, [, meaning]]) => h('span', {}, mark(name), meaning))),
+    issue.off_feed && h('p.warning', {}, t('この銘柄は ITCH で配信できないため、板を表示できません。売買は行われます。', 'ITCH cannot carry this issue, so it has no board here. It still trades.')),
+    !isPTS() && h('p.key', {}, Object.entries(marks()).map(([name, [, meaning]]) => h('span', {}, mark(name), meaning))),
   ];
 }

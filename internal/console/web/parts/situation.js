@@ -4,7 +4,8 @@ import * as data from '../lib/data.js';
 import { h } from '../lib/dom.js';
 import { bytes, number, realTime, shortTime } from '../lib/format.js';
 import { t } from '../lib/language.js';
-import { alarmName, phaseName, stateName, stepName } from '../lib/words.js';
+import { hasBooks, isPTS } from '../lib/market.js';
+import { alarmName, stageName, stateName, stepName, tostnetName } from '../lib/words.js';
 import { actionButton } from './act.js';
 /** @import {Child} from '../lib/dom.js' */
 /** @import {Market, Tone} from '../lib/types.js' */
@@ -38,8 +39,11 @@ function alarmAdvice() {
     checkpoint: { tone: 'warn', next: disk },
     sequence_numbers: { tone: 'warn', next: t('使い切ると新規注文を受け付けられません。参加者に周知してください。', 'New orders will be refused when they run out. Tell the participants.'), way: toNotices() },
     reboots: { tone: 'warn', next: t('本日はリセットと再立上げを控えてください。', 'Avoid further resets and reboots today.') },
-    primary: { tone: 'warn', next: t('ファイルを直し、kehai ctl load-primary を実行してください。', 'Mend the file, and run kehai ctl load-primary.') },
-    large_order: { tone: 'warn', next: t('発注した参加者に確認し、誤発注であれば付合せを留保してください。', 'Confirm it with the participant. If it is an error, hold the issue.'), way: actionButton('hold') },
+    primary: { tone: 'warn', next: t('基準値段は据え置きです。ファイルを直して取り込んでください。', 'The base prices stand. Mend the file, and load it.'), way: actionButton('load-primary') },
+    auction_market: { tone: 'warn', next: t('最後に受信した値段で取引を継続しています。立会市場を確認し、必要なら中断してください。', 'Trades go by the last known prices. Check the auction market, and suspend if need be.'), way: actionButton('tostnet-suspend') },
+    large_order: isPTS()
+      ? { tone: 'warn', next: t('発注した参加者に確認し、誤発注であれば売買を停止してください。', 'Confirm it with the participant. If it is an error, halt the issue.'), way: actionButton('halt') }
+      : { tone: 'warn', next: t('発注した参加者に確認し、誤発注であれば付合せを留保してください。', 'Confirm it with the participant. If it is an error, hold the issue.'), way: actionButton('hold') },
   };
 }
 
@@ -73,7 +77,7 @@ function trading(m) {
   if (m.journal.failed) {
     return {
       tone: 'bad', what: t('ジャーナル障害のため売買を停止しています', 'The journal has failed, and trading has stopped'), way: toNotices(),
-      next: t('ディスクを復旧し、--halted を付けて再起動したうえで、売買を再開してください。', 'Free or mend the disk, restart with --halted, and then resume.'),
+      next: !hasBooks() ? t('ディスクを復旧し、再起動してください。', 'Free or mend the disk, and restart.') : t('ディスクを復旧し、--halted を付けて再起動したうえで、売買を再開してください。', 'Free or mend the disk, restart with --halted, and then resume.'),
     };
   }
   if (m.cluster?.state === 'no-majority') {
@@ -91,14 +95,15 @@ function trading(m) {
       next: t('ディスクとホストの負荷を確認してください。時刻と銘柄の状態は最後に取得したものです。', 'Check the disk and the host’s load. The clock and the issues’ states are the last known.'),
     };
   }
+  if (!hasBooks()) return false;
   if (step !== 'stop') {
     const what = t('売買再開の手順を実施中です', 'The resumption procedure is under way');
     return { tone: 'bad', what, next: stepName(step), way: toProcedure };
   }
-  if (state?.state === 'resuming') return { tone: 'info', what: stateName(state.state), next: opening(state) || t('板寄せにより売買を再開します。', 'Trading restarts by auction.') };
+  if (state?.state === 'resuming') return { tone: 'info', what: stateName(state.state), next: opening(state) || (isPTS() ? '' : t('板寄せにより売買を再開します。', 'Trading restarts by auction.')) };
   if (m.outside_hours || stopped === m.issues.listed) {
     return {
-      tone: 'bad', what: m.issues.halted === m.issues.listed ? t('全銘柄の売買を停止しています', 'Every issue is halted') : t('全銘柄の売買と注文受付を停止しています', 'Trading has stopped, and orders are refused'),
+      tone: 'bad', what: m.issues.halted === m.issues.listed && !isPTS() ? t('全銘柄の売買を停止しています', 'Every issue is halted') : t('全銘柄の売買と注文受付を停止しています', 'Trading has stopped, and orders are refused'),
       next: t('板が正しければ売買を再開し、信頼できなければ再開手順に進んでください。', 'If the books are sound, resume. If they cannot be trusted, follow the procedure.'),
       way: [actionButton('resume', {}), toProcedure],
     };
@@ -111,20 +116,27 @@ function trading(m) {
 
 /** @param {{orders_from: string, trading_from: string}} times */
 function opening({ orders_from: orders, trading_from: open }) {
+  if (open && open === orders) return t(`${shortTime(open)} に注文受付と売買を開始する予定です。`, `Orders and trading from ${shortTime(open)}.`);
   return open && t(`注文受付 ${shortTime(orders)}、売買開始 ${shortTime(open)} の予定です。`, `Orders from ${shortTime(orders)}, and trading from ${shortTime(open)}.`);
 }
 
 /** @param {Market} m @returns {(Finding|false)[]} */
 function others(m) {
   const free = m.journal.disk?.free_bytes ?? Infinity;
+  const suspended = m.tostnet?.suspended.map(tostnetName).join(t('、', ', '));
   return [
+    Boolean(suspended) && {
+      tone: 'warn', what: t(`立会外取引を中断しています（${suspended}）`, `Suspended on ToSTNeT: ${suspended}`), way: actionButton('tostnet-reopen'),
+      next: t('中断の事由が解消したら再開してください。', 'Reopen once the cause has gone.'),
+    },
     !m.multicast && {
       tone: 'bad', what: t('マルチキャスト配信を停止しています', 'Multicast is off'), way: actionButton('multicast-on', {}),
       next: t('回線が復旧したら配信を再開してください。', 'Turn it on once the lines are mended.'),
     },
     m.disconnected && {
       tone: 'bad', what: t('参加者の接続を遮断しています', 'Participants are disconnected'), way: actionButton('reconnect', {}),
-      next: t('板上の注文は約定します。準備ができたら接続を再開してください。', 'Their resting orders can still trade. Allow logins when you are ready.'),
+      next: (isPTS() ? t('参加者の注文は失効しました。', 'Their orders have expired. ') : t('板上の注文は約定します。', 'Their resting orders can still trade. '))
+        + t('準備ができたら接続を再開してください。', 'Allow logins when you are ready.'),
     },
     free < leastFreeBytes && {
       tone: 'warn', what: free === 0 ? t('ディスクに空きがありません', 'The disk is full') : t(`ディスクの空きが残り ${bytes(free)} です`, `Only ${bytes(free)} of disk is left`),
@@ -148,14 +160,15 @@ function findings() {
     return [{
       tone: 'bad',
       what: t('取引所に接続できません', 'No connection to the exchange') + (m ? t(`（表示は ${realTime(at)} 時点）`, `: this is how it stood at ${realTime(at)}`) : ''),
-      next: t('再接続を試みています。プロセスが停止していれば起動してください。受付済みの注文は失われません。', 'Still trying. If the process has died, start it again: it keeps every acknowledged order.'),
+      next: t('再接続を試みています。プロセスが停止していれば起動してください。', 'Still trying. If the process has died, start it again: ')
+        + (hasBooks() && !isPTS() ? t('受付済みの注文は失われません。', 'it keeps every acknowledged order.') : t('約定は失われません。', 'it keeps every trade.')),
     }];
   }
   if (!m) return [{ tone: 'quiet', what: t('接続しています…', 'Connecting…'), next: '' }];
   const order = ['bad', 'warn', 'info'];
   const found = [trading(m), ...alarms(m), ...others(m)].filter((finding) => finding !== false);
   if (found.length > 0) return found.sort((a, b) => order.indexOf(a.tone) - order.indexOf(b.tone));
-  return [{ tone: 'ok', what: t('正常に稼働しています', 'All is well'), next: (!m.phase.endsWith('-trading') && opening(m)) || phaseName(m.phase) }];
+  return [{ tone: 'ok', what: t('正常に稼働しています', 'All is well'), next: (!m.phase.endsWith('-trading') && opening(m)) || stageName(m.stage) }];
 }
 
 const signs = { ok: '✓', info: 'i', warn: '!', bad: '!', quiet: '…' };

@@ -1,4 +1,5 @@
 import { t } from '../lib/language.js';
+import { isPTS } from '../lib/market.js';
 import { badge } from './widgets.js';
 /** @import {IssueRow, Tone} from '../lib/types.js' */
 
@@ -11,7 +12,7 @@ export function standing({ flag, method }) {
   const states = {
     A0: ['bad', t('売買停止', 'Halted')],
     C0: ['bad', t('一時留保', 'On hold')],
-    D0: ['bad', t('受付停止', 'Refusing orders')],
+    D0: ['bad', isPTS() ? t('売買停止', 'Halted') : t('受付停止', 'Refusing orders')],
     itayose: ['quiet', t('板寄せ', 'Auction')],
     'sell-special-quote': ['warn', t('売り特別気配', 'Special offer')],
     'buy-special-quote': ['warn', t('買い特別気配', 'Special bid')],

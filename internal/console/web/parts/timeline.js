@@ -3,7 +3,7 @@
 import { h } from '../lib/dom.js';
 import { day, shortTime } from '../lib/format.js';
 import { either, language, t } from '../lib/language.js';
-import { noticeName, stateName } from '../lib/words.js';
+import { noticeName, sessionName, stateName, tostnetName } from '../lib/words.js';
 import { badge, empty, facts } from './widgets.js';
 /** @import {Incident, MarketState, Notice, Tone} from '../lib/types.js' */
 
@@ -12,12 +12,13 @@ const tones = { closed: 'quiet', accepting: 'ok', trading: 'ok', resuming: 'warn
 
 /** @param {MarketState} market */
 export function marketState(market) {
-  return h(`div.state.${tones[market.state] ?? 'bad'}`, { 'data-state': market.state },
-    h('span', {}, either(market.name)),
-    h('strong', {}, stateName(market.state)),
+  return h(`div.state.${market.suspended ? 'warn' : tones[market.state] ?? 'bad'}`, { 'data-state': market.state },
+    h('span', {}, either(market.name), market.session && ` · ${sessionName(market.session)}`),
+    h('strong', {}, market.suspended ? t('一部の取引を中断中', 'Partly suspended') : stateName(market.state)),
     facts([
       market.orders_from && [t('注文受付の開始', 'Orders from'), shortTime(market.orders_from)],
       market.trading_from && [t('売買の再開', 'Trading from'), shortTime(market.trading_from)],
+      market.suspended ? [t('中断中', 'Suspended'), market.suspended.map(tostnetName).join(t('、', ', '))] : false,
     ]));
 }
 

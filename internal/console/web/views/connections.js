@@ -2,6 +2,7 @@ import * as data from '../lib/data.js';
 import { h } from '../lib/dom.js';
 import { nothing, number, realTime } from '../lib/format.js';
 import { t } from '../lib/language.js';
+import { hasBooks } from '../lib/market.js';
 import { signedIn } from '../lib/operator.js';
 import { actionButton } from '../parts/act.js';
 import { lossVerdict } from '../parts/loss.js';
@@ -11,7 +12,10 @@ import { badge, panel, table, when } from '../parts/widgets.js';
 
 export function connectionsView() {
   if (!signedIn()) return locked();
-  return when(data.connections(), (c) => h('div.columns', {}, participants(c), h('div.stack', {}, vendors(c), requests(c))));
+  return when(data.connections(), (c) => {
+    const recovery = h('div.stack', {}, vendors(c), requests(c));
+    return hasBooks() ? h('div.columns', {}, participants(c), recovery) : recovery;
+  });
 }
 
 /** @param {Connections} c */
@@ -49,6 +53,7 @@ function vendors(c) {
 
 /** @param {VendorRequest} r */
 function scope(r) {
+  if (r.stream) return badge('quiet', 'SoupBinTCP');
   if (!r.complete) return badge('warn', t('未完了', 'Not completed'));
   if (r.snapshot) return '';
   return r.shared ? badge('warn', t('他社と共通', 'Others too')) : badge('quiet', t('この社のみ', 'This vendor only'));

@@ -2,6 +2,7 @@ import * as data from '../lib/data.js';
 import { h } from '../lib/dom.js';
 import { change, decimalsOf, nothing, number, price, roughly, trend } from '../lib/format.js';
 import { t } from '../lib/language.js';
+import { isPTS } from '../lib/market.js';
 import { actionButton } from '../parts/act.js';
 import { board } from '../parts/board.js';
 import { priceChart } from '../parts/charts.js';
@@ -26,7 +27,7 @@ function quote(i) {
       h('h2', {}, h('b', {}, i.code), h('bdi', { id: 'issue-name' }, i.name)),
       h('span', { id: 'issue-state' }, standing(i), catchingUp(i), i.short_restricted && badge('quiet', t('空売り価格規制', 'Short-sale rule'))),
       h(`p.last.${trend(i.last, i.base_price)}`, {}, h('b', {}, price(i.last)), i.last && `${yen} (${percent})`),
-      h('div.ways', {}, isStopped(i) ? actionButton('resume', given) : actionButton('halt', given), actionButton('refuse-orders', given))),
+      h('div.ways', {}, isStopped(i) ? actionButton('resume', given) : actionButton('halt', given), !isPTS() && actionButton('refuse-orders', given))),
     facts([
       [t('始値', 'Open'), priced(i.open)],
       [t('高値', 'High'), priced(i.high)],

@@ -4,6 +4,7 @@ import * as data from '../lib/data.js';
 import { form, h, typed, typedNarrow } from '../lib/dom.js';
 import { number, shortTime } from '../lib/format.js';
 import { t } from '../lib/language.js';
+import { isPTS } from '../lib/market.js';
 import { operate, save } from '../lib/operator.js';
 import { stepName } from '../lib/words.js';
 import { consequences, preview } from '../parts/act.js';
@@ -47,6 +48,7 @@ function breaches(times) {
     reconnect: t('再接続の時間が15分未満です。', 'Under 15 minutes are left to reconnect.'),
     acceptance: t('注文受付の時間が15分未満です。', 'Orders are accepted for under 15 minutes.'),
     latest: t('注文受付の開始が14:30を過ぎます。', 'Order acceptance begins after 14:30.'),
+    close: t('終了までに十分な取引時間が残りません。', 'Too little trading would be left before the close.'),
   };
   return h('div', {}, times.breaches.map((breach) => h('p.warning', {}, names[breach] ?? breach)));
 }
@@ -59,7 +61,7 @@ function stop(r) {
     not_resumed: t('前回の手順は、再開しない判断で終了しました。', 'The last procedure ended with a decision not to resume.'),
     abandoned: t('前回の手順は中止されました。', 'The last procedure was abandoned.'),
   };
-  const effect = t('全銘柄の付合せを止め、注文を受付時間外として拒否します。第一報は自動で公表されます。',
+  const effect = (isPTS() ? t('板上の注文はすべて失効します。', 'Every resting order expires. ') : '') + t('全銘柄の付合せを止め、注文を受付時間外として拒否します。第一報は自動で公表されます。',
     'Matching stops in every issue, and orders are rejected as outside hours. The first public notice is posted automatically.');
   return [
     endings[r.ended] && h('p.ended', { id: 'ended' }, endings[r.ended]),
@@ -131,20 +133,22 @@ function decide(r) {
 function timesForm(r, first) {
   /** @param {FormData} entered */
   const submit = (entered) => {
-    const times = { orders_from: typedNarrow(entered, 'orders_from'), trading_from: typedNarrow(entered, 'trading_from') };
+    const open = typedNarrow(entered, 'trading_from');
+    const times = { orders_from: isPTS() ? open : typedNarrow(entered, 'orders_from'), trading_from: open };
     take({ step: 'schedule', ...times }, t('次の時刻を公開ページで公表します。', 'These times are announced on the status page.'), { reason: 'optional', more: timeFacts(times) });
   };
   /** @param {'orders_from'|'trading_from'} name */
   const input = (name) => h('input', { name, ...timeOfDay, required: true, value: r.proposal[name].slice(0, 5) });
   return form('times', submit, h('div.row', {},
-    field(t('注文受付の開始', 'Orders from'), input('orders_from')), field(t('売買の再開', 'Trading from'), input('trading_from')),
+    isPTS() ? field(t('注文受付・売買の再開', 'Orders and trading from'), input('trading_from'))
+      : [field(t('注文受付の開始', 'Orders from'), input('orders_from')), field(t('売買の再開', 'Trading from'), input('trading_from'))],
     h(`button.${first ? 'primary' : ''}`, { id: first && 'onward' }, first ? t('時刻を公表', 'Announce the times') : t('時刻を変更', 'Change the times'))));
 }
 
 /** @param {Resumption} r */
 function schedule(r) {
   return [
-    lead(t('再接続に15分以上、注文受付に15分以上を確保した案です。注文受付は14:30までに開始します。',
+    lead(isPTS() ? t('再接続に15分以上を確保した案です。注文受付と売買は同時に始まります。', 'The proposal leaves at least 15 minutes to reconnect. Orders and trading begin together.') : t('再接続に15分以上、注文受付に15分以上を確保した案です。注文受付は14:30までに開始します。',
       'The proposal leaves at least 15 minutes to reconnect and 15 for orders, which must begin by 14:30.')),
     breaches(r.proposal), timesForm(r, true),
   ];
