@@ -35,6 +35,9 @@ func newStatusCommand(target *ctlTarget) *cobra.Command {
 			}
 			rows = issueRows(&status.Issues[at])
 		}
+		if *format == records.Text {
+			rows = inMarketsWords(rows, status.Stage)
+		}
 		out := records.NewWriter(cmd.OutOrStdout(), *format, records.Column{Name: "name", Width: 16}, records.Column{Name: "value"})
 		for _, row := range rows {
 			out.Text(row.name)
@@ -49,6 +52,16 @@ func newStatusCommand(target *ctlTarget) *cobra.Command {
 }
 
 type statusRow struct{ name, value string }
+
+// inMarketsWords shows a person the stage as the phase, so that a PTS's night is not an afternoon.
+func inMarketsWords(rows []statusRow, stage string) []statusRow {
+	for i := range rows {
+		if rows[i].name == "phase" {
+			rows[i].value = cmp.Or(stage, rows[i].value)
+		}
+	}
+	return slices.DeleteFunc(rows, func(row statusRow) bool { return row.name == "stage" })
+}
 
 func exchangeRows(s *control.Status) []statusRow {
 	if s.Date == 0 { // a replica that holds no day yet

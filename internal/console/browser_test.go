@@ -29,6 +29,9 @@ func TestInABrowser(t *testing.T) {
 		"hostile names stay text":      hostileNames,
 		"replicas lose their majority": lostMajority,
 		"a failed disk, and then none": failedDisk,
+		"a night on the PTS":           nightOnThePTS,
+		"ToSTNeT by itself":            tostnetByItself,
+		"indices beside ToSTNeT":       indicesBesideToSTNeT,
 	} {
 		t.Run(name, func(t *testing.T) { t.Parallel(); test(browser, t) })
 	}

@@ -30,6 +30,12 @@ func TestEveryActionHasItsForm(t *testing.T) {
 	}
 }
 
+func TestWhatDiffersOnAPTSDoesInBothLanguages(t *testing.T) {
+	for _, action := range exchange.Actions() {
+		require.Equal(t, action.EffectOnPTS() != "", ptsForms[action.Word].effect != "", action.Word)
+	}
+}
+
 func openFixture(t *testing.T, damage func(dir string)) (d *Desk, alarms []string) {
 	settings := config.Default()
 	settings.Data, settings.Webhooks = t.TempDir(), []string{"http://127.0.0.1:1/hook"} // nothing is sent, as the desk is not run

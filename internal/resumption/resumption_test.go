@@ -131,3 +131,24 @@ func FuzzShares(f *testing.F) {
 		}
 	})
 }
+
+func TestAPTSTakesOrdersAndTradesFromOneTime(t *testing.T) {
+	onJ := func(now string) Situation {
+		s := at(t, now)
+		s.Market = rules.PTSJ()
+		return s
+	}
+	for now, want := range map[string]string{
+		"07:00": "08:20 08:20 []", "15:00": "15:20 15:20 []", "16:15": "17:00 17:00 []", "23:50": "00:10 00:10 []",
+		"29:30": "05:45 05:45 []", "29:50": "06:10 06:10 [close]",
+	} {
+		times := onJ(now).Propose()
+		require.Equal(t, want, fmt.Sprintf("%.5s %.5s %v", times.OrdersFrom, times.TradingFrom, times.Breaches), now)
+	}
+	due := Procedure{Due: Schedule}
+	p, err := due.Take(Request{Step: Schedule, TradingFrom: "00:06"}, "operator", onJ("23:50"))
+	require.NoError(t, err)
+	require.Equal(t, &Times{(day + 1).At(6 * time.Minute), (day + 1).At(6 * time.Minute), []Breach{}}, p.Times)
+	_, err = due.Take(Request{Step: Schedule, TradingFrom: "06:10"}, "operator", onJ("29:50"))
+	require.EqualError(t, err, "trading cannot restart after 05:45:00: give earlier times, or abandon the procedure")
+}

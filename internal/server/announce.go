@@ -16,7 +16,7 @@ const manyReboots = 200
 func (s *Server) announce() {
 	if phase := s.engine.Phase(); phase != s.phase {
 		s.phase = phase
-		s.log.Info().Stringer("phase", phase).Stringer("clock", s.engine.Now()).Int("resting_orders", s.engine.Resting()).Msg("market phase")
+		s.log.Info().Stringer("phase", phase).Str("stage", s.engine.Day().Stage(phase, s.engine.Now())).Stringer("clock", s.engine.Now()).Int("resting_orders", s.engine.Resting()).Msg("market phase")
 	}
 	if few := s.engine.NumbersRunningOut(); few != s.fewNumbers {
 		if s.fewNumbers = few; few {

@@ -3,6 +3,7 @@ package resend
 import (
 	"context"
 	"errors"
+	"math"
 	"net"
 	"net/netip"
 	"sync/atomic"
@@ -30,12 +31,15 @@ type RerequestServer struct {
 	noisy  zerolog.Logger
 	quota  quota
 
+	onServed func(Served) // may be nil
+
 	answered, messages, bytes, rejected, limited, unsent, sourceErrors atomic.Uint64
 }
 
-// NewRerequestServer returns a server that is yet to Serve. Of the config it takes the Log.
+// NewRerequestServer returns a server that is yet to Serve. Of the config it takes the Log, and OnServed, which is told of each answer.
 func NewRerequestServer(source ITCHSource, group uint8, config Config) *RerequestServer {
-	return &RerequestServer{source: source, group: group, noisy: config.Log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})}
+	noisy := config.Log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
+	return &RerequestServer{source: source, group: group, noisy: noisy, onServed: config.OnServed}
 }
 
 // Stats may be called from any goroutine. Refused counts requests beyond
@@ -81,7 +85,14 @@ func (s *RerequestServer) send(conn *net.UDPConn, client netip.AddrPort, packet 
 	}
 	s.messages.Add(uint64(packet.Len()))
 	s.bytes.Add(uint64(len(packet)))
-	s.answered.Add(1)
+	if s.answered.Add(1); s.onServed != nil {
+		header := packet.Header()
+		_, reboots, _ := header.Session.Origin()
+		s.onServed(Served{
+			Client: net.UDPAddrFromAddrPort(client), Group: s.group, Reboots: reboots, Complete: true,
+			First: uint32(min(header.Sequence, math.MaxUint32)), Count: uint32(header.Count), Packets: uint64(header.Count),
+		})
+	}
 }
 
 // answer builds the packet in room, or returns nil if there is nothing to send.
