@@ -109,7 +109,7 @@ func (l *look) report(m metrics.Scrape) {
 		flagged[status.Issues[i].Status.Flag]++
 	}
 	m.Gauge("issues", "Issues listed today.", float64(len(status.Issues)))
-	m.Gauge("issues_halted", "Issues that are halted, and accept orders.", float64(flagged[spec.Halted]))
+	m.Gauge("issues_halted", "Issues that are halted. On TSE they accept orders.", float64(flagged[spec.Halted]))
 	m.Gauge("issues_refusing_orders", "Issues that are halted, and refuse orders.", float64(flagged[spec.OrdersRefused]))
 	for _, group := range status.Groups {
 		m.With("group", strconv.Itoa(int(group.Number))).Gauge("last_sequence_number", "The latest that the group has stored.", float64(group.Last))
