@@ -63,6 +63,8 @@ func tostnetByItself(browser context.Context, t *testing.T) {
 	p.see(".tostnet :is(.facts, tbody)", `^Hours 08:20-18:00 Single issue Open Basket Suspended Closing price Open Trades 1 Value ¥500[kK] Halted None `+
 		`1 16:00:00.00 7203 Single issue 2,500.5 200 500,100 T\+2$`)
 	p.see("#situation", "Suspended on ToSTNeT: Basket")
+	p.press("nav [href='#files']")
+	p.see(".files", "^Business days 2024-11-01 Fri, 1 Nov 2024 There are no files yet. ToSTNeT’s trades are filed when it closes.$")
 }
 
 func indicesBesideToSTNeT(browser context.Context, t *testing.T) {
@@ -72,5 +74,6 @@ func indicesBesideToSTNeT(browser context.Context, t *testing.T) {
 	r.playUntil(pastTen(1))
 	p := openTab(browser, t, r.URL()+"?lang=en")
 	p.see(".indices tbody", `^0000 Cars 10:01:00 1,010.00 \+10 \(\+1.00%\) 1,000.00 1,010.00 1,000.00 1,000.00$`)
+	p.see(".tostnet .facts", "Single issue Open Basket Open Closing price Closed")
 	p.see("#market, .tostnet tbody", "^TSE 1 10:00:00.00 7203 ")
 }

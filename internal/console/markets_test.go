@@ -163,7 +163,7 @@ func TestToSTNeTKeepsItsOwnHoursAndItsTradesThroughAReset(t *testing.T) {
 	require.Contains(t, r.call("metrics", ""), "kehai_tostnet_markets_suspended 2\n")
 	r.playUntil(clockAt(18, 0))
 	public(`"state":"closed"`)
-	r.await("api/market", `{"market":"tostnet","stage":"closed","tostnet":{"trades":2,"halted":[],"suspended":["basket","closing"],"hours":"08:20-18:00","open":false}}`)
+	r.await("api/market", `{"market":"tostnet","stage":"closed","tostnet":{"trades":2,"halted":[],"suspended":["basket","closing"],"hours":"08:20-18:00","open":false,"closing_open":false}}`)
 }
 
 func TestAnIndexIsFoundBehindTheHealthChecksThatFollowTheClose(t *testing.T) {

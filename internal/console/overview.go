@@ -81,7 +81,7 @@ func (c *Console) overview(ctx context.Context) (*overview, error) {
 	latest, groupRates := c.history.latest()
 	day := c.exchange.Day()
 	o := &overview{
-		Market: look.Market, Stage: look.Stage, ClockDate: look.Now.Date(), Indices: len(day.Indices),
+		Market: look.Market, Stage: look.Stage, ClockDate: look.Now.Date(), Indices: len(day.Indices), ToSTNeT: tostnetSummaryOf(day, look),
 		Date: look.Date, NextDate: look.NextDate, Clock: look.Clock, Phase: look.Phase, Test: day.Test,
 		OrdersFrom: timeOfDay(look.OrdersFrom), TradingFrom: timeOfDay(look.TradingFrom),
 		Responsive: look.Responsive, Multicast: look.Multicast, OutsideHours: look.OutsideHours, Disconnected: look.Disconnected,
@@ -91,9 +91,6 @@ func (c *Console) overview(ctx context.Context) (*overview, error) {
 	}
 	for i := range o.Alarms {
 		o.Alarms[i].Detail = ""
-	}
-	if look.ToSTNeT != nil {
-		o.ToSTNeT = &tostnetSummary{look.ToSTNeT, day.ToSTNeTRules().Hours.String(), day.ToSTNeTOpen(look.Now)}
 	}
 	if day.Feeds.OnlyToSTNeT() { // the openings are those of a matcher that has no orders
 		o.OrdersFrom, o.TradingFrom = "", ""

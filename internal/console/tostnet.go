@@ -17,6 +17,17 @@ type tostnetSummary struct {
 	*tostnet.Status
 	Hours string `json:"hours"`
 	Open  bool   `json:"open"` // within them
+	// ClosingOpen says that it is also within the hours of one of the closing prices.
+	ClosingOpen bool `json:"closing_open"`
+}
+
+func tostnetSummaryOf(day Day, look Look) *tostnetSummary {
+	if look.ToSTNeT == nil {
+		return nil
+	}
+	rules, now := day.ToSTNeTRules(), look.Now
+	open, closing := day.ToSTNeTOpen(now), rules.PreviousClose.Holds(now) || rules.MorningClose.Holds(now) || rules.Close.Holds(now)
+	return &tostnetSummary{look.ToSTNeT, rules.Hours.String(), open, open && closing}
 }
 
 type tostnetPage struct {

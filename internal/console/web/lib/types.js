@@ -9,7 +9,7 @@
  * @typedef {{number: number, kind: string, detail: string, standing: boolean, raised: string, cleared?: string}} Alarm
  * @typedef {{number: number, feed: string, last: number, reboots: number, rate: number,
  *   itch?: {name: string, session: string, state: string, clients: number}}} Group
- * @typedef {{trades: number, halted: string[], suspended: string[], hours: string, open: boolean}} ToSTNeT
+ * @typedef {{trades: number, halted: string[], suspended: string[], hours: string, open: boolean, closing_open: boolean}} ToSTNeT
  * @typedef {{name: string, rate: number, datagrams: number, dropped: number, stalls: number}} Line
  * @typedef {{verdict: string, vendors: number}} Loss
  * @typedef {{number: number, own: boolean, role: string, reachable: boolean, term: number, stored: number, applied: number, digest: string}} Replica

@@ -13,10 +13,10 @@ import { badge, facts, panel, table, when } from './widgets.js';
 const mostNamed = 20;
 
 /** @param {ToSTNeT} state @param {boolean} failed @param {string} market */
-function standing({ open, suspended }, failed, market) {
+function standing({ open, closing_open: closing, suspended }, failed, market) {
   if (failed) return badge('bad', t('障害', 'Failed'));
   if (suspended.includes(market)) return badge('bad', t('中断中', 'Suspended'));
-  return open ? badge('ok', t('取引可', 'Open')) : badge('quiet', t('時間外', 'Closed'));
+  return (market === 'closing' ? closing : open) ? badge('ok', t('取引可', 'Open')) : badge('quiet', t('時間外', 'Closed'));
 }
 
 /** @param {string[]} codes */

@@ -22,12 +22,15 @@ const contents = () => ({
 
 /** @param {string} chosen a day, or nothing for today */
 export function filesView(chosen) {
-  return when(data.folder(''), ({ today, folders }) => {
+  const root = data.folder('');
+  return when(root, ({ today, folders }) => {
     const date = folders.includes(chosen) ? chosen : today;
-    const days = folders.toReversed().map((name) => h('a', { href: `#files/${name}`, 'aria-current': name === date && 'true' }, name));
+    const days = [...new Set([...folders, today])].sort().reverse().map((name) => h('a', { href: `#files/${name}`, 'aria-current': name === date && 'true' }, name));
+    const made = folders.includes(date); // a ToSTNeT by itself has no folder until it closes
+    const listing = made ? data.folder(`${date}/`) : { ...root, value: root.value && { ...root.value, files: [] } };
     return h('div.files', {},
       panel('days', t('営業日', 'Business days'), '', h('div.switch', {}, days)),
-      panel('', day(date), h('a', { href: `/files/${date}/` }, t('過去の版', 'Earlier editions')), when(data.folder(`${date}/`), ({ files }) => [
+      panel('', day(date), made && h('a', { href: `/files/${date}/` }, t('過去の版', 'Earlier editions')), when(listing, ({ files }) => [
         table(day(date), [
           [t('ファイル', 'File'), (f) => h('a', { href: `/files/${date}/${f.name}`, download: f.name }, f.name)],
           [t('内容', 'Holds'), (f) => contents()[f.name]],
