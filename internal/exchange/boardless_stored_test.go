@@ -30,7 +30,9 @@ func reopened(t *testing.T, name string, newDay func() *rig, play func(*rig)) (f
 		require.Empty(t, r.engine.Report().Warnings)
 		require.Positive(t, r.engine.Report().Replayed)
 	}
-	require.Equal(t, fresh.engine.ToSTNeT().State(), stored.engine.ToSTNeT().State())
+	if fresh.options.Day.Feeds.ToSTNeT {
+		require.Equal(t, fresh.engine.ToSTNeT().State(), stored.engine.ToSTNeT().State())
+	}
 	return fresh, stored
 }
 

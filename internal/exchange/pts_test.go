@@ -8,6 +8,7 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/issuefile"
 	"github.com/kehai/kehai/internal/primary"
 	"github.com/kehai/kehai/spec"
@@ -101,4 +102,37 @@ func TestABustLiftsTheRestrictionWithItsLastTrigger(t *testing.T) {
 	defer r.stop()
 	r.playUntil(at("25:00"))
 	require.Equal(t, []bool{false, true}, restrictedAfterBust(1))
+}
+
+// The fixture has a checkpoint of the day session, and after it the primary market's prices and the night's first orders.
+func TestStoredPTSOpens(t *testing.T) {
+	code := issuefile.Builtin(1)[0].Code
+	enter := func(r *rig, clock string, id uint64, side spec.Side, yen spec.Price, shares int64) {
+		r.playUntil(at(clock))
+		r.step(&Input{Commands: []order.Command{{Time: at(clock), Action: order.New, ID: id, Issue: code, Side: side, Price: yen * spec.Yen, Quantity: shares}}})
+	}
+	fresh, stored := reopened(t, "pts", func() *rig {
+		r := newRig(t, ScriptConfig{})
+		r.options.Day, r.deaf = NewPTSDay(testDate, rules.PTSJ(), issuefile.Builtin(1)), true
+		return r
+	}, func(r *rig) {
+		enter(r, "16:00", 1, spec.Buy, 2200, 300)
+		enter(r, "16:00", 2, spec.Sell, 2200, 100) // which restricts short sales
+		r.stop()
+		r.open()
+		require.NoError(t, r.engine.Operate(&Operation{Action: LoadPrimary, Primary: []primary.Price{{Code: code, Base: 2900 * spec.Yen}}}))
+		enter(r, "17:01", 3, spec.Buy, 3400, 500)
+	})
+	for _, r := range []*rig{fresh, stored} {
+		enter(r, "17:02", 4, spec.Sell, 3400, 200)
+	}
+	require.Equal(t, 1, stored.engine.Resting())
+	require.NoError(t, CompareBooks(fresh.books(), stored.books()))
+	(&itchVendor{types: map[byte]int{}}).requireAgrees(stored, feed.JNightGroup)
+	want, err := fresh.engine.figures()
+	require.NoError(t, err)
+	got, err := stored.engine.figures()
+	require.NoError(t, err)
+	require.Equal(t, want, got)
+	require.EqualValues(t, 300, got.Issues[0].Whole.Volume)
 }

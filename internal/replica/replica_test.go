@@ -234,3 +234,11 @@ func FuzzBatch(f *testing.F) {
 		}
 	})
 }
+
+func TestAStoredBatchOfVersion1IsRead(t *testing.T) {
+	stored := []byte("\x01\x02\x40\x4e\x00\x00\x07\x00\x00\x00\x00\x00\x00\x00input")
+	b, found, err := batchIn(&pb.Entry{Data: stored})
+	require.NoError(t, err)
+	require.True(t, found)
+	require.Equal(t, batch{position{20032, 7}, 2, []byte("input")}, b) // of 2024-11-05
+}
