@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/publisher"
+	"github.com/kehai/kehai/internal/issuefile"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 )
@@ -57,16 +59,28 @@ func newITCH(day *Day) (*publisher.ITCH, error) {
 	return publisher.NewITCH(day.itchConfig())
 }
 
-// ITCHWarning names the issues that trade but that ITCH cannot carry. It is empty if there are none.
+// ITCHLeavesOut reports whether an issue trades that ITCH cannot carry.
+func (d *Day) ITCHLeavesOut() bool {
+	if d.Feeds.ITCH.Group == 0 {
+		return false
+	}
+	config := d.itchConfig()
+	return slices.ContainsFunc(config.Listings, func(l spec.Listing) bool { return config.Check(&l) != nil })
+}
+
+// ITCHWarning names such issues, or is empty. It passes over the codes of the built-in ones, which the user did not choose.
 func (d *Day) ITCHWarning() string {
 	if d.Feeds.ITCH.Group == 0 {
 		return ""
 	}
 	config, count, first := d.itchConfig(), 0, ""
 	for i := range config.Listings {
-		if err := config.Check(&config.Listings[i]); err != nil {
-			count, first = count+1, cmp.Or(first, fmt.Sprintf("%v, as %v", config.Listings[i].Code, err))
+		l := &config.Listings[i]
+		err := config.Check(l)
+		if err == nil || config.Check(&spec.Listing{Code: l.Code}) != nil && issuefile.IsBuiltin(l.Code, l.Name) {
+			continue
 		}
+		count, first = count+1, cmp.Or(first, fmt.Sprintf("%v, as %v", l.Code, err))
 	}
 	if count == 0 {
 		return ""

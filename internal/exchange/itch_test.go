@@ -186,8 +186,20 @@ func TestIssuesThatITCHLeavesOutAreNamed(t *testing.T) {
 	day := NewPTSDay(testDate, rules.PTSX(), issuefile.BuiltinOn(rules.PTSX(), 3))
 	for i, code := range []string{"7203", "130A", "131A"} {
 		copy(day.Issues[i].Code[:], fmt.Sprintf("%-12s", code))
+		day.Issues[i].Name = "The user's own"
 	}
+	require.False(t, day.ITCHLeavesOut())
 	require.Empty(t, day.ITCHWarning())
 	day.Feeds.ITCH.Version = ITCHNumbers
 	require.Equal(t, "the feed leaves out 2 of 3 issues, which still trade: the first is 130A, as ITCH 1.6 carries only codes that are numbers", day.ITCHWarning())
+}
+
+func TestBuiltinCodesAreLeftOutWithNoWarning(t *testing.T) {
+	day := NewPTSDay(testDate, rules.PTSX(), issuefile.Builtin(issuefile.DefaultCount))
+	for _, day.Feeds.ITCH.Version = range []string{ITCHNumbers, ITCHText} {
+		require.True(t, day.ITCHLeavesOut())
+		require.Empty(t, day.ITCHWarning())
+	}
+	day.Issues[0].BasePrice = 300_000_000 * spec.Yen
+	require.Equal(t, "the feed leaves out 1 of 200 issues, which still trade: the first is 7203, as ITCH carries no price above 214748364.6", day.ITCHWarning())
 }

@@ -91,7 +91,7 @@ func newPTS(seed uint64) market {
 	m := market{day: day, bookGroups: day.Feeds.ITCHGroups(), leftOut: map[spec.IssueCode]bool{}}
 	for i, issue := range m.day.Issues {
 		day.Issues = m.day.Issues[i : i+1]
-		m.leftOut[issue.Code] = day.ITCHWarning() != ""
+		m.leftOut[issue.Code] = day.ITCHLeavesOut()
 	}
 	return m
 }

@@ -4,7 +4,9 @@ import (
 	_ "embed" // for the samples
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strconv"
+	"sync"
 
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/spec"
@@ -70,6 +72,13 @@ func Builtin(count int) []rules.Issue {
 	}
 	spreadGroups(issues)
 	return issues
+}
+
+var defaultIssues = sync.OnceValue(func() []rules.Issue { return Builtin(DefaultCount) })
+
+// IsBuiltin reports whether an issue is one of the built-in market's, as the sample's are too.
+func IsBuiltin(code spec.IssueCode, name string) bool {
+	return slices.ContainsFunc(defaultIssues(), func(issue rules.Issue) bool { return issue.Code == code && issue.Name == name })
 }
 
 // BuiltinOn is Builtin for a market that may lack some of TSE's tick tables, or have other ticks.

@@ -83,7 +83,7 @@ func (v *vendor) compareITCH(core *exchange.Core) error {
 			latest = v.itch[group]
 		}
 	}
-	if core.Day().ITCHWarning() != "" { // ITCH cannot carry some
+	if core.Day().ITCHLeavesOut() {
 		books = slices.DeleteFunc(books, func(b *book.Book) bool { return latest.Book(b.Issue()) == nil })
 	}
 	var want, heard []*book.Book
