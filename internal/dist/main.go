@@ -42,7 +42,7 @@ func main() {
 }
 
 func release(dir, version string, platforms []string) error {
-	papers, err := readPapers("LICENSE", "NOTICE", "README.md", "docs", "examples/deploy")
+	papers, err := readPapers("LICENSE", "NOTICE", "README.md", "docs", "examples/deploy", "examples/rules")
 	if err = errors.Join(err, os.MkdirAll(dir, 0o777)); err != nil {
 		return err
 	}
