@@ -55,16 +55,16 @@ func addMarketFlags(cmd *cobra.Command, untilUsage string) *marketFlags {
 	flags.StringVar(&m.edition, "edition", "", "the PTS's hours and settlement, by `NAME`: current or 2017 (default current)")
 	flags.StringVar(&m.primary, "primary", "", "take the PTS's base prices from this `PATH`: the primary market's ohlc.csv, or its data folder")
 	flags.StringArrayVar(&m.issues, "issues", nil, "an issue `FILE`; repeat it to join several on the code (default: a built-in market)")
-	flags.StringVar(&m.rules, "rules", "", "a `FILE` of the venue's ticks, limits and hours (default: TSE's)")
+	flags.StringVar(&m.rules, "rules", "", "a `FILE` of the venue's ticks, limits and hours (default: the market's own)")
 	flags.StringVar(&m.constituents, "constituents", "", "publish the indices whose constituents this `FILE` lists")
 	flags.StringVar(&m.orders, "orders", "", "play this order `FILE`: a table, or a capture of an MBO feed")
-	flags.StringVar(&m.tostnetTrades, "tostnet-trades", "", "play this `FILE` of trades on ToSTNeT")
+	flags.StringVar(&m.tostnetTrades, "tostnet-trades", "", "play this `FILE` of trades on ToSTNeT, which --feeds or --market must name")
 	m.flow = addParsedFlag(cmd, "flow", "RATE", "generate this many orders a second of market time; the name of a --day will also do", parseFlow)
 	m.day = addParsedFlag(cmd, "day", "NAME", fmt.Sprintf("the kind of day that the flow makes: %s (at %d a second, unless --flow says)", flow.DayNames, flow.DefaultPerSecond), flow.ParseDay)
 	flags.Uint64Var(&m.seed, "seed", 1, "the same `N` gives the same flow")
 	m.date = addDateFlag(cmd, "the trading day (default: a capture's own, or else today in Japan)")
 	m.until = addParsedFlag(cmd, "until", "HH:MM[:SS]", untilUsage, parseMoment)
-	flags.StringSliceVar(&m.feeds, "feeds", nil, "publish this `LIST` of feeds (default mbo,standard)")
+	flags.StringSliceVar(&m.feeds, "feeds", nil, "on TSE, publish this `LIST` of feeds: mbo, standard, tostnet (default mbo,standard)")
 	flags.StringVar(&m.groups, "groups", "", "be one part of a split market: serve this `LIST` of groups on both feeds, such as 51-59 (default all)")
 	flags.StringVar(&m.holidays, "holidays", "", "a `FILE` of holidays, such as the Cabinet Office's syukujitsu.csv (default: Japan's, built in)")
 	return m
@@ -89,6 +89,9 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 	if err := cmp.Or(settings.Validate(), settings.CheckMarket(), settings.TakePart()); err != nil {
 		return loaded, badInputf("--%w", err)
 	}
+	if err := settings.PrimarySource().Check(settings.Data); err != nil {
+		return loaded, badInputf("--primary: %w", err)
+	}
 	choice, err := m.chooseFlow()
 	if err != nil {
 		return loaded, err
@@ -100,6 +103,9 @@ func (m *marketFlags) load(settings *config.Config, live bool) (loaded market, e
 		return loaded, badInputf("--feeds is for TSE, and %s publishes ITCH alone: leave it out", settings.Market)
 	}
 	day := marketDay(settings)
+	if err := choice.day.CheckMarket(day.Market); err != nil {
+		return loaded, badInput(err)
+	}
 	day.Test, day.MaxRestingOrders = settings.TestMode, settings.Limits.RestingOrders
 	if settings.Rules = cmp.Or(m.rules, settings.Rules); settings.Rules != "" {
 		if err := rulefile.Apply(settings.Rules, &day); err != nil {

@@ -89,7 +89,8 @@ func newRootCommand() *cobra.Command {
 		Use:   "kehai",
 		Short: "An exchange's market data in TSE's FLEX formats, over multicast, with recovery",
 		Long: "Kehai matches orders and publishes every book change on sequenced UDP multicast,\n" +
-			"in the FLEX formats of the Tokyo Stock Exchange. What multicast loses comes over TCP.\n\n" +
+			"in the FLEX formats of the Tokyo Stock Exchange, or in ITCH as the Japannext PTS.\n" +
+			"What multicast loses comes over TCP.\n\n" +
 			"Start with `kehai demo`. By default nothing leaves this host.",
 		Version:       version(),
 		SilenceErrors: true,

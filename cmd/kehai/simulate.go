@@ -39,6 +39,7 @@ func newSimulateCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		settings.Data = *dir
 		loaded, err := market.load(&settings, false)
 		if err != nil {
 			return err

@@ -53,8 +53,8 @@ func (c *Config) CheckMarket() error {
 	switch {
 	case c.IsPTS() && (c.Groups != "" || len(c.Parts) > 0):
 		return bad("groups", "%s cannot be split, as all its issues share one group: leave out groups and parts", c.Market)
-	case c.Market == TSE && c.Primary != "":
-		return bad("primary", "is for a market that follows another, and the market is %s: choose one with --market", c.Market)
+	case !c.IsPTS() && c.Primary != "":
+		return bad("primary", "is for the PTS, and the market is %s: choose one with --market", c.Market)
 	case c.IsPTS() && c.Network.PortOffset > mostPTSOffset:
 		return bad("network.port_offset", "%d moves GLIMPSE's ports out of range: give at most %d", c.Network.PortOffset, mostPTSOffset)
 	case !c.IsPTS() && c.Edition != Current:

@@ -145,17 +145,29 @@ func dateOfManifest(content []byte) spec.Date {
 
 // DateBeside returns the date of the manifest that lies beside a file and lists it, or zero.
 func DateBeside(path string) spec.Date {
-	manifestPath := filepath.Join(filepath.Dir(path), ManifestName)
-	if info, err := os.Stat(manifestPath); err != nil || !info.Mode().IsRegular() || info.Size() > MaxFileBytes {
-		return 0
+	if m := manifestIn(filepath.Dir(path)); m.lists(filepath.Base(path)) {
+		date, _ := spec.ParseDate(m.Date) // ParseManifest has checked it
+		return date
 	}
-	content, _ := os.ReadFile(manifestPath) // what cannot be read vouches for nothing
-	date := dateOfManifest(content)
-	m, err := ParseManifest(content, date)
-	if err != nil || !slices.ContainsFunc(m.Files, func(e Entry) bool { return e.Name == filepath.Base(path) }) {
-		return 0
+	return 0
+}
+
+// manifestIn returns a folder's manifest, or an empty one: what cannot be read vouches for nothing.
+func manifestIn(dir string) *Manifest {
+	path := filepath.Join(dir, ManifestName)
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || info.Size() > MaxFileBytes {
+		return &Manifest{}
 	}
-	return date
+	content, _ := os.ReadFile(path)
+	m, err := ParseManifest(content, dateOfManifest(content))
+	if err != nil {
+		return &Manifest{}
+	}
+	return m
+}
+
+func (m *Manifest) lists(name string) bool {
+	return slices.ContainsFunc(m.Files, func(e Entry) bool { return e.Name == name })
 }
 
 // Path returns where in the day's folder one of the manifest's files lies and never changes.

@@ -1,6 +1,7 @@
 package dayfiles
 
 import (
+	"path/filepath"
 	"strconv"
 
 	"github.com/kehai/kehai/feed"
@@ -8,12 +9,36 @@ import (
 	"github.com/kehai/kehai/spec"
 )
 
+const itchFeed = "itch"
+
+// OfPTS reports whether a PTS wrote what path names: a data folder, a day's end-of-day files, or one of those.
+func OfPTS(path string) bool {
+	if beside := manifestIn(filepath.Dir(path)); beside.lists(filepath.Base(path)) {
+		return beside.lists(SettlementName)
+	}
+	return manifestIn(path).lists(SettlementName) || In(nil, path).publishesITCH()
+}
+
+// publishesITCH goes by the latest reference files, which are there before any close. What cannot be read says no.
+func (f *Folder) publishesITCH() (found bool) {
+	dates, _ := f.Dates()
+	if len(dates) == 0 {
+		return false
+	}
+	files, _ := f.referenceFiles(dates[len(dates)-1])
+	_ = readRows(files, GroupsName, []string{"code", "feed"}, func(cells []string) error {
+		found = found || cells[1] == itchFeed
+		return nil
+	})
+	return found
+}
+
 // PublishITCH is PublishReference for a PTS, where every issue is in the group of each session.
 func (f *Folder) PublishITCH(reference *spec.Reference, plan feed.Plan, sessions []uint8) error {
 	groups := newTable(GroupsName, groupsHeader...)
 	for i := range reference.Listings {
 		for _, group := range sessions {
-			groups.row(groupCells(reference.Listings[i].Code, "itch", group, plan)...)
+			groups.row(groupCells(reference.Listings[i].Code, itchFeed, group, plan)...)
 		}
 	}
 	files := ReferenceFiles(reference, plan)

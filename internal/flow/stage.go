@@ -33,10 +33,18 @@ func NewDay(day Day, config Config) (Source, error) {
 	if !known {
 		return nil, fmt.Errorf("there is no day %q: use %s", day, DayNames)
 	}
-	if config.Market.Continuous != nil {
-		return nil, fmt.Errorf("the day %s is made of TSE's auctions and quotes, which the PTS lacks: give the flow a rate alone", day)
+	if err := day.CheckMarket(config.Market); err != nil {
+		return nil, err
 	}
 	return newStage(plot, config)
+}
+
+// CheckMarket refuses a named day on a market that cannot play it.
+func (d Day) CheckMarket(market *rules.Market) error {
+	if d != "" && market.Continuous != nil {
+		return fmt.Errorf("the day %s is made of TSE's auctions and quotes, which the PTS lacks: give the flow a rate alone", d)
+	}
+	return nil
 }
 
 // stage plays a plot in a few issues, beside the plain flow in the others. No sketch

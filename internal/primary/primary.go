@@ -43,11 +43,44 @@ type Day struct {
 	Issues     []rules.Issue
 }
 
+// Check refuses a source that can never have the primary market's close, for a PTS whose own data folder is dataDir.
+// Neither need exist yet.
+func (s Source) Check(dataDir string) error {
+	switch {
+	case s.Path == "":
+		return nil
+	case sameFolder(s.Path, dataDir):
+		return fmt.Errorf("%s is this PTS's own data folder, %s", s.Path, notPrimary)
+	default:
+		return s.checkMarket()
+	}
+}
+
+const notPrimary = "and a PTS's trades set no base price: name the primary market's ohlc.csv, or its data folder"
+
+func (s Source) checkMarket() error {
+	if dayfiles.OfPTS(s.Path) {
+		return fmt.Errorf("%s was written by a PTS, %s", s.Path, notPrimary)
+	}
+	return nil
+}
+
+func sameFolder(one, other string) bool {
+	oneInfo, oneErr := os.Stat(one)
+	otherInfo, otherErr := os.Stat(other)
+	if oneErr == nil && otherErr == nil {
+		return os.SameFile(oneInfo, otherInfo)
+	}
+	one, oneErr = filepath.Abs(one)
+	other, otherErr = filepath.Abs(other)
+	return oneErr == nil && otherErr == nil && one == other
+}
+
 // Read returns the prices of those of the day's issues that the source has, in the day's order.
 func (s Source) Read(day Day) (prices []Price, warnings []string, err error) {
 	r := reader{Source: s, Day: day, byCode: map[spec.IssueCode]Price{}}
 	info, err := os.Stat(s.Path) // before opening, which would wait for a pipe's writer
-	switch {
+	switch err = cmp.Or(err, s.checkMarket()); {
 	case err != nil:
 	case info.IsDir():
 		err = r.readFolder()
@@ -74,6 +107,9 @@ func (s Source) ReadTable(day Day, content io.Reader) (prices []Price, warnings 
 // ReadNext is Read from the reference files of day.Next alone, which only a data folder has.
 func (s Source) ReadNext(day Day) (prices []Price, warnings []string, err error) {
 	r := reader{Source: s, Day: day, byCode: map[spec.IssueCode]Price{}}
+	if err := s.checkMarket(); err != nil {
+		return nil, nil, err
+	}
 	if err := r.readReference(); err != nil {
 		return nil, nil, fmt.Errorf("%s gives no base prices of %v: %w", s.Path, day.Next, err)
 	}

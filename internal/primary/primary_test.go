@@ -99,3 +99,15 @@ func FuzzCloses(f *testing.F) {
 		}
 	})
 }
+
+func TestAPTSsFolderThatAppearsLaterIsRefused(t *testing.T) {
+	source := Source{Path: t.TempDir()}
+	require.NoError(t, source.Check("own"))
+	require.NoError(t, dayfiles.In(nil, source.Path).PublishITCH(&spec.Reference{Date: tuesday + 1, Listings: []spec.Listing{
+		{Code: biotech, BasePrice: 600 * spec.Yen, TickTable: 1},
+	}}, feed.Plan{}, []uint8{feed.UGroup}))
+	for _, read := range []func(Day) ([]Price, []string, error){source.Read, source.ReadNext} {
+		_, _, err := read(testDay())
+		require.EqualError(t, err, source.Path+" was written by a PTS, "+notPrimary)
+	}
+}
