@@ -27,10 +27,3 @@ func newMessagePrinter(out io.Writer, format records.Format, abort func(error), 
 	}
 	return p
 }
-
-func (p *eventPrinter) flushOutput() error {
-	if p.text != nil {
-		return p.text.Flush()
-	}
-	return p.rows.Flush()
-}

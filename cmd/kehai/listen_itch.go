@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -88,13 +87,4 @@ func itchAddresses(market *route.Market, group uint8) string {
 		addresses = append(addresses, server.ITCHAddress(group))
 	}
 	return strings.Join(addresses, ",")
-}
-
-// narrowed takes the groups that remain.
-func (l *feedLog) narrowed(groups []uint8) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.groups = len(groups)
-	l.log.Info().Str("groups", fmt.Sprintf("%d", groups)).Msg("found the exchange's groups")
-	l.tellIfSettled()
 }

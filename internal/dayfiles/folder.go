@@ -14,8 +14,6 @@ import (
 	"io/fs"
 	"path/filepath"
 	"slices"
-	"strconv"
-	"strings"
 	"sync"
 
 	"github.com/kehai/kehai/feed"
@@ -30,27 +28,6 @@ const (
 	folderName  = "files"
 	closeReason = "close"
 )
-
-// series is files whose versions are numbered together.
-type series struct {
-	prefix string
-	names  []string
-}
-
-var (
-	referenceSeries = series{"reference-", []string{IssuesName, BasePricesName, GroupsName}}
-	closeSeries     = series{"edition-", []string{OHLCName, DifferencesName, IndicesName, IndexDifferencesName, SettlementName}}
-)
-
-func (s series) folder(number int) string { return s.prefix + strconv.Itoa(number) }
-
-// number is the inverse of folder. It is zero for any other name.
-func (s series) number(folder string) int {
-	if n, _ := strconv.Atoi(strings.TrimPrefix(folder, s.prefix)); n > 0 && s.folder(n) == folder {
-		return n
-	}
-	return 0
-}
 
 // Folder is the files of every day. Goroutines may share it, but only the process
 // that holds the data folder's lock may change it.
@@ -133,20 +110,6 @@ func (f *Folder) publish(date spec.Date, s series, files []File, describe func(n
 	return number, f.derive(date)
 }
 
-// Mend makes again whatever is copied or derived from a day's numbered folders.
-func (f *Folder) Mend(date spec.Date) error {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	return f.derive(date)
-}
-
-func (f *Folder) derive(date spec.Date) error {
-	if err := f.copyNewest(date); err != nil {
-		return err
-	}
-	return errors.Join(f.removeOldRevisions(date), f.indexCorrections())
-}
-
 // write gives a folder these files, in order, leaving alone those that it has already.
 func (f *Folder) write(dir string, files []File) error {
 	if err := f.fs.MakeDir(dir); err != nil {
@@ -171,42 +134,6 @@ func (f *Folder) list(dir string) ([]string, error) {
 		return nil, nil
 	}
 	return names, err
-}
-
-// numbers returns those of a series' folders, finished or not, in rising order.
-func (f *Folder) numbers(date spec.Date, s series) (numbers []int, err error) {
-	names, err := f.list(f.path(date))
-	for _, name := range names {
-		if number := s.number(name); number > 0 {
-			numbers = append(numbers, number)
-		}
-	}
-	slices.Sort(numbers)
-	return numbers, err
-}
-
-func (f *Folder) readManifest(date spec.Date, folder string) (*Manifest, error) {
-	path := f.path(date, folder, ManifestName)
-	content, err := disk.ReadFile(f.fs, path)
-	if err != nil {
-		return nil, err
-	}
-	manifest, err := ParseManifest(content, date)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w: restore it from a copy", path, err)
-	}
-	return manifest, nil
-}
-
-// newest returns a series' last finished version, or zero and an empty manifest.
-func (f *Folder) newest(date spec.Date, s series) (int, *Manifest, error) {
-	numbers, err := f.numbers(date, s)
-	for _, number := range slices.Backward(numbers) {
-		if manifest, err := f.readManifest(date, s.folder(number)); !errors.Is(err, fs.ErrNotExist) {
-			return number, manifest, err
-		}
-	}
-	return 0, new(Manifest), err
 }
 
 // Manifest describes a day's newest files. Its Edition and Revision are zero if it has none.
@@ -256,19 +183,6 @@ func (f *Folder) read(date spec.Date, m *Manifest) ([]File, error) {
 	return files, nil
 }
 
-// copyNewest puts the newest version of each file at the top of the day's folder.
-func (f *Folder) copyNewest(date spec.Date) error {
-	manifest, err := f.manifest(date)
-	if err != nil {
-		return err
-	}
-	files, err := f.read(date, manifest)
-	if err != nil {
-		return err
-	}
-	return f.write(f.path(date), append(files, manifest.Seal()...))
-}
-
 // Reference reads back a day's newest reference files. If it has none, the error is fs.ErrNotExist.
 func (f *Folder) Reference(date spec.Date) (*spec.Reference, error) {
 	files, err := f.referenceFiles(date)
@@ -291,21 +205,6 @@ func (f *Folder) referenceFiles(date spec.Date) ([]File, error) {
 	return f.read(date, manifest)
 }
 
-// removeOldRevisions keeps the newest reference files, and those before for a download under way.
-func (f *Folder) removeOldRevisions(date spec.Date) error {
-	newest, _, err := f.newest(date, referenceSeries)
-	if err != nil {
-		return err
-	}
-	numbers, err := f.numbers(date, referenceSeries)
-	for _, number := range numbers {
-		if number < newest-1 {
-			err = errors.Join(err, f.removeAll(f.path(date, referenceSeries.folder(number))))
-		}
-	}
-	return err
-}
-
 // Dates lists the days that have a folder, oldest first.
 func (f *Folder) Dates() (dates []spec.Date, err error) {
 	names, err := f.list(f.root)
@@ -315,35 +214,6 @@ func (f *Folder) Dates() (dates []spec.Date, err error) {
 		}
 	}
 	return dates, err
-}
-
-func (f *Folder) indexCorrections() error {
-	dates, err := f.Dates()
-	if err != nil {
-		return err
-	}
-	index := newTable(correctionsName, "date", "edition", "reason", "folder")
-	for _, date := range dates {
-		editions, err := f.numbers(date, closeSeries)
-		if err != nil {
-			return err
-		}
-		for _, edition := range editions {
-			if edition == 1 {
-				continue
-			}
-			folder := closeSeries.folder(edition)
-			manifest, err := f.readManifest(date, folder)
-			if errors.Is(err, fs.ErrNotExist) {
-				continue
-			}
-			if err != nil { // an old day's damage must not stop today's files
-				manifest = &Manifest{Reason: "unknown: its manifest cannot be read"}
-			}
-			index.row(date.String(), strconv.Itoa(edition), manifest.Reason, date.String()+"/"+folder+"/")
-		}
-	}
-	return f.write(f.root, []File{index.file()})
 }
 
 // Remove deletes a day's files, if it has any. If it is cut short, Dates still lists the day.

@@ -163,3 +163,41 @@ func newReference(date spec.Date, listings []spec.Listing) *spec.Reference {
 	slices.SortFunc(listings, func(a, b spec.Listing) int { return a.Code.Compare(b.Code) })
 	return &spec.Reference{Date: date, Listings: listings}
 }
+
+// Codes lists the day's issues that are served here.
+func (d *Day) Codes() []spec.IssueCode {
+	codes := make([]spec.IssueCode, 0, len(d.Issues))
+	for i := range d.Issues {
+		if d.Serves(i) {
+			codes = append(codes, d.Issues[i].Code)
+		}
+	}
+	return codes
+}
+
+// SetDate gives the day its date, and those that follow from that by a calendar and its rules.
+func (d *Day) SetDate(date spec.Date, days *calendar.Calendar) {
+	d.Date, d.NextDate, d.Settlement = date, days.Next(date), eod.Settlement{}
+	if !d.IsPTS() {
+		return
+	}
+	after := func(businessDays int) spec.Date {
+		later := date
+		for range businessDays {
+			later = days.Next(later)
+		}
+		return later
+	}
+	terms := d.Market.Continuous
+	if d.Settlement.Day = after(terms.SettlementDays); terms.Night {
+		d.Settlement.Night = after(terms.NightSettlementDays)
+	}
+}
+
+// SetIssues lists the primary market's issues as the day's market trades them.
+func (d *Day) SetIssues(issues []rules.Issue) {
+	d.Issues = slices.Clone(issues)
+	for i := range d.Issues {
+		d.Issues[i] = d.Market.Adopt(d.Issues[i])
+	}
+}

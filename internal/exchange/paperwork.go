@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -136,4 +137,36 @@ func (e *Engine) Prune(keep int) (deleted []spec.Date, err error) {
 		deleted = append(deleted, date)
 	}
 	return deleted, nil
+}
+
+// leaveFiles makes the end-of-day files of a day that a later one takes over from, closed or not.
+func (e *Engine) leaveFiles() error {
+	if err := e.fileToSTNeT(); err != nil || e.onlyToSTNeT {
+		return err
+	}
+	figures, err := e.figures()
+	if err != nil {
+		return err
+	}
+	reason := ""
+	if e.Phase() != spec.AfternoonEnded {
+		reason = StoppedEarly
+	}
+	if _, err := e.folder.PublishClose(e.day.Date, figures, reason); err != nil {
+		return fmt.Errorf("the files of %v cannot be made, which `kehai eod` can try again: %w", e.day.Date, err)
+	}
+	return nil
+}
+
+// Figures computes the day's end-of-day figures from its stored trades, but for those cancelled.
+func (d *Day) Figures(log trades.Log, cancelled ...trades.ID) (*eod.Day, error) {
+	if !d.IsPTS() {
+		return d.figuresWithIndices(log, cancelled...)
+	}
+	// ITCH sends trades and no totals, so a reboot leaves nothing to correct.
+	figures, err := eod.Compute(log.WithoutFeedEvents(), d.Codes(), cancelled...)
+	if err == nil {
+		figures.Settlement = d.Settlement
+	}
+	return figures, err
 }

@@ -1,19 +1,13 @@
 package exchange
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/calendar"
-	"github.com/kehai/kehai/internal/eod"
-	"github.com/kehai/kehai/internal/trades"
-	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -37,80 +31,6 @@ func PTSHours(market *rules.Market) FeedHours {
 
 // IsPTS reports whether the day is one of a PTS.
 func (d *Day) IsPTS() bool { return d.Market.Continuous != nil }
-
-// MarketName returns the day's market as the setting has it.
-func (d *Day) MarketName() string {
-	if d.IsPTS() {
-		return d.Market.Continuous.Name
-	}
-	if d.Feeds.OnlyToSTNeT() {
-		return "tostnet"
-	}
-	return "tse"
-}
-
-// SetDate gives the day its date, and those that follow from that by a calendar and its rules.
-func (d *Day) SetDate(date spec.Date, days *calendar.Calendar) {
-	d.Date, d.NextDate, d.Settlement = date, days.Next(date), eod.Settlement{}
-	if !d.IsPTS() {
-		return
-	}
-	after := func(businessDays int) spec.Date {
-		later := date
-		for range businessDays {
-			later = days.Next(later)
-		}
-		return later
-	}
-	terms := d.Market.Continuous
-	if d.Settlement.Day = after(terms.SettlementDays); terms.Night {
-		d.Settlement.Night = after(terms.NightSettlementDays)
-	}
-}
-
-// SetIssues lists the primary market's issues as the day's market trades them.
-func (d *Day) SetIssues(issues []rules.Issue) {
-	d.Issues = slices.Clone(issues)
-	for i := range d.Issues {
-		d.Issues[i] = d.Market.Adopt(d.Issues[i])
-	}
-}
-
-// checkMarket keeps the days of two markets out of one data folder. asked may have no rules, as a replica's has none.
-func checkMarket(stored, asked *Day) error {
-	if asked.Market == nil || stored.MarketName() == asked.MarketName() {
-		return nil
-	}
-	return &RefusedError{Cause: fmt.Sprintf("the data folder holds %v of the market %s, not %s: give each market a folder of its own, or add --market %[2]s",
-		stored.Date, stored.MarketName(), asked.MarketName())}
-}
-
-var errFirstBatchRead = errors.New("the first batch has been read")
-
-// checkLaterMarket is checkMarket for a day that is stored, and is not to be opened.
-func checkLaterMarket(options *Options, date spec.Date) error {
-	var stored Outline
-	_ = recovery.ReadBatches(options.fs(), options.Store.Dir, date, func(batch *recovery.Batch) error { // its damage is not this day's
-		return cmp.Or(stored.Add(batch), errFirstBatchRead)
-	})
-	if stored.Day == nil || stored.Day.Market == nil {
-		return nil
-	}
-	return checkMarket(stored.Day, &options.Day)
-}
-
-// Figures computes the day's end-of-day figures from its stored trades, but for those cancelled.
-func (d *Day) Figures(log trades.Log, cancelled ...trades.ID) (*eod.Day, error) {
-	if !d.IsPTS() {
-		return d.figuresWithIndices(log, cancelled...)
-	}
-	// ITCH sends trades and no totals, so a reboot leaves nothing to correct.
-	figures, err := eod.Compute(log.WithoutFeedEvents(), d.Codes(), cancelled...)
-	if err == nil {
-		figures.Settlement = d.Settlement
-	}
-	return figures, err
-}
 
 // checkOnPTS refuses what only FLEX can do. The matcher refuses what only TSE's rules have.
 func checkOnPTS(op *Operation) error {

@@ -2,9 +2,12 @@ package exchange
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -92,4 +95,38 @@ func (d *Day) Offered() (offered []Action) {
 		offered = append(offered, ToSTNeTActions()...)
 	}
 	return offered
+}
+
+// MarketName returns the day's market as the setting has it.
+func (d *Day) MarketName() string {
+	if d.IsPTS() {
+		return d.Market.Continuous.Name
+	}
+	if d.Feeds.OnlyToSTNeT() {
+		return "tostnet"
+	}
+	return "tse"
+}
+
+// checkMarket keeps the days of two markets out of one data folder. asked may have no rules, as a replica's has none.
+func checkMarket(stored, asked *Day) error {
+	if asked.Market == nil || stored.MarketName() == asked.MarketName() {
+		return nil
+	}
+	return &RefusedError{Cause: fmt.Sprintf("the data folder holds %v of the market %s, not %s: give each market a folder of its own, or add --market %[2]s",
+		stored.Date, stored.MarketName(), asked.MarketName())}
+}
+
+var errFirstBatchRead = errors.New("the first batch has been read")
+
+// checkLaterMarket is checkMarket for a day that is stored, and is not to be opened.
+func checkLaterMarket(options *Options, date spec.Date) error {
+	var stored Outline
+	_ = recovery.ReadBatches(options.fs(), options.Store.Dir, date, func(batch *recovery.Batch) error { // its damage is not this day's
+		return cmp.Or(stored.Add(batch), errFirstBatchRead)
+	})
+	if stored.Day == nil || stored.Day.Market == nil {
+		return nil
+	}
+	return checkMarket(stored.Day, &options.Day)
 }

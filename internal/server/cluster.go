@@ -2,10 +2,8 @@ package server
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math"
-	"net"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -71,9 +69,6 @@ func (s *Server) openBooks() (err error) {
 	}
 	end := s.options.Day.End()
 	if e := c.books.Engine(); e != nil {
-		if err := s.checkPart(e.Day()); err != nil {
-			return err
-		}
 		if err := s.checkPart(e.Day()); err != nil {
 			return err
 		}
@@ -300,37 +295,4 @@ func (c *cluster) close() error {
 		c.engine = c.books.Engine()
 	}
 	return err
-}
-
-// gate is a listener that closes connections until a replica is ready, so that clients try another at once.
-type gate struct {
-	net.Listener
-	first chan net.Conn // holds the connection that found it open
-}
-
-func turnAwayUntil(open *atomic.Bool, listener net.Listener) net.Listener {
-	g := gate{listener, make(chan net.Conn, 1)}
-	go func() {
-		defer close(g.first)
-		for !open.Load() {
-			switch conn, err := listener.Accept(); {
-			case errors.Is(err, net.ErrClosed):
-				return
-			case err != nil: // file descriptors may have run out
-				time.Sleep(replica.TickEvery)
-			case open.Load():
-				g.first <- conn
-			default:
-				_ = conn.Close() // nothing was written
-			}
-		}
-	}()
-	return g
-}
-
-func (g gate) Accept() (net.Conn, error) {
-	if conn, held := <-g.first; held {
-		return conn, nil
-	}
-	return g.Listener.Accept()
 }
