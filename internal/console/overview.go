@@ -103,11 +103,12 @@ func (c *Console) overview(ctx context.Context) (*overview, error) {
 	for _, number := range day.Feeds.NumberedGroups() {
 		at := positions[number]
 		g := group{Number: number, Feed: "standard", Last: max(at.next, 1) - 1, Reboots: at.stream.Epoch, Rate: groupRates[number]}
-		if feed.IsMBOGroup(number) {
+		switch {
+		case feed.IsMBOGroup(number):
 			g.Feed = "mbo"
-		} else if feed.IsBoardlessGroup(number) {
+		case feed.IsBoardlessGroup(number):
 			g.Feed = [...]string{"index", "tostnet"}[number-feed.IndexGroup]
-		} else if feed.IsITCHGroup(number) {
+		case feed.IsITCHGroup(number):
 			var reboots uint8
 			g.ITCH, reboots = itchGroupOf(day, number, counters.ITCHClients[number])
 			g.Feed, g.Reboots = "itch", uint32(reboots)

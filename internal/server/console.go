@@ -38,7 +38,7 @@ func (v *consoleView) Counters() console.Counters {
 	}
 	for _, services := range v.itch {
 		counters.Resent += services.rerequests.Stats().Packets + services.glimpse.Stats().Packets
-		counters.ITCHClients[services.group] = int(services.stream.Stats().Open)
+		counters.ITCHClients[services.group] = services.stream.Stats().Open
 	}
 	return counters
 }
