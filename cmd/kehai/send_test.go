@@ -12,13 +12,13 @@ import (
 
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/gatewaytest"
-	"github.com/kehai/kehai/tcp/gateway"
+	"github.com/kehai/kehai/internal/orderentry"
 )
 
 func TestSend(t *testing.T) {
 	exchange := gatewaytest.New(t)
 	offset := takeOffset()
-	gatewaytest.ServeAt(t, exchange, gateway.Config{}, int(feed.OrderPort)+offset)
+	gatewaytest.ServeAt(t, exchange, orderentry.Config{}, int(feed.OrderPort)+offset)
 	run := func(rows string, args ...string) (status int, stdout, stderr string) {
 		path := filepath.Join(t.TempDir(), "orders.csv")
 		require.NoError(t, os.WriteFile(path, []byte("time,action,id,participant,issue,side,price,quantity\n"+rows), 0o600))

@@ -7,11 +7,11 @@ import (
 	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/orderentry"
 	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
-	"github.com/kehai/kehai/tcp/gateway"
 )
 
 // Output is what one Input led to. It is valid until the next.
@@ -34,7 +34,7 @@ type Core struct {
 	matcher   *match.Matcher
 	feeds     *feeds
 	indices   *indices
-	ledger    *gateway.Ledger
+	ledger    *orderentry.Ledger
 	roster    roster
 	session   Session
 	outboxes  []*outbox // by account; nil unless it is a login

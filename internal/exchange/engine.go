@@ -9,12 +9,12 @@ import (
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/dayfiles"
+	"github.com/kehai/kehai/internal/orderentry"
 	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
-	"github.com/kehai/kehai/tcp/gateway"
 )
 
 // Options say which day an Engine runs, and where it is stored.
@@ -56,7 +56,7 @@ type Engine struct {
 	failure error // once set, the Core is ahead of the store
 	batch   recovery.Batch
 	// ledgerBefore is the ledger that the latest batch began with, which a reboot in it has replaced.
-	ledgerBefore *gateway.Ledger
+	ledgerBefore *orderentry.Ledger
 	imagedAt     spec.Time // of this run's latest image; it belongs to whoever saves a checkpoint
 	saver        checkpointer
 	watch        *DiskWatch

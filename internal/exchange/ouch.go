@@ -3,7 +3,7 @@ package exchange
 import (
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed"
-	"github.com/kehai/kehai/tcp/gateway"
+	"github.com/kehai/kehai/internal/orderentry"
 )
 
 // OUCHGroups returns what OUCH calls the books of a market's sessions. Each is zero if the market has no such session of the PTS.
@@ -19,15 +19,15 @@ func OUCHGroups(market string) (day, night [4]byte) {
 	return day, night
 }
 
-func (d *Day) newLedger() *gateway.Ledger {
+func (d *Day) newLedger() *orderentry.Ledger {
 	if !d.IsPTS() {
-		return gateway.NewLedger()
+		return orderentry.NewLedger()
 	}
 	day, night := OUCHGroups(d.Market.Continuous.Name)
 	if !d.Market.Continuous.Night {
 		night = [4]byte{}
 	}
-	return gateway.NewPTSLedger(d.Date, day, night)
+	return orderentry.NewPTSLedger(d.Date, day, night)
 }
 
 // LogOffAll has the next batch begin with the loss of every login's connection,

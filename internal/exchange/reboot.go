@@ -8,12 +8,12 @@ import (
 	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/orderentry"
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
 	"github.com/kehai/kehai/spec/standard"
-	"github.com/kehai/kehai/tcp/gateway"
 )
 
 // firstNoticeAfterReboot is where TSE's notice numbers roll forward to.
@@ -76,7 +76,7 @@ func (c *Core) rebootTo(from Numbers, op *Operation, sessionInDoubt bool) error 
 			c.cut()
 		}
 		if !c.day.IsPTS() { // the PTS's tokens hold all day
-			c.ledger = gateway.NewLedger()
+			c.ledger = orderentry.NewLedger()
 		}
 		c.openSessions(Session{Epoch: from.Reboots, First: firstNoticeAfterReboot})
 		for i, login := range c.logins {

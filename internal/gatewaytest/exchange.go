@@ -18,6 +18,7 @@ import (
 	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/orderentry"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/tcp/gateway"
 )
@@ -28,13 +29,13 @@ const Date spec.Date = 20032
 // Now is when the exchange's clock stands at first.
 var Now = Date.At(10 * time.Hour)
 
-// Exchange is a gateway.Exchange with accounts 1 and 2, and the issues 7203,
+// Exchange is a orderentry.Exchange with accounts 1 and 2, and the issues 7203,
 // 130A and 25935 in continuous trading at 1,000 yen.
 type Exchange struct {
 	mu      sync.Mutex
 	changed chan struct{}
 	matcher *match.Matcher
-	ledger  *gateway.Ledger
+	ledger  *orderentry.Ledger
 	cause   *order.Command
 	session *session
 	byName  map[string]*session
@@ -78,19 +79,19 @@ func New(tb testing.TB) *Exchange {
 
 // Serve runs a gateway until the test ends. Unless the configuration has accounts, they
 // are demo1 and demo2, with the passwords kehai1 and kehai2.
-func Serve(tb testing.TB, exchange gateway.Exchange, config gateway.Config) (server *gateway.Server, address string) {
+func Serve(tb testing.TB, exchange orderentry.Exchange, config orderentry.Config) (server *orderentry.Server, address string) {
 	return ServeAt(tb, exchange, config, 0)
 }
 
 // ServeAt is Serve on a given port of loopback.
-func ServeAt(tb testing.TB, exchange gateway.Exchange, config gateway.Config, port int) (server *gateway.Server, address string) {
+func ServeAt(tb testing.TB, exchange orderentry.Exchange, config orderentry.Config, port int) (server *orderentry.Server, address string) {
 	if config.Accounts == nil {
-		config.Accounts = []gateway.Account{
+		config.Accounts = []orderentry.Account{
 			{User: "demo1", Password: "kehai1", Account: 1, Participant: 1},
 			{User: "demo2", Password: "kehai2", Account: 2, Participant: 2},
 		}
 	}
-	server, err := gateway.NewServer(exchange, config)
+	server, err := orderentry.NewServer(exchange, config)
 	require.NoError(tb, err)
 	listener, err := (&net.ListenConfig{}).Listen(tb.Context(), "tcp", "127.0.0.1:"+strconv.Itoa(port))
 	require.NoError(tb, err)
@@ -111,7 +112,7 @@ func (e *Exchange) update(change func()) {
 // StartSession ends the current session and starts the next, from this number.
 func (e *Exchange) StartSession(first uint64) {
 	e.update(func() {
-		e.ledger = gateway.NewLedger()
+		e.ledger = orderentry.NewLedger()
 		e.session = &session{name: "day" + strconv.Itoa(len(e.byName)+1), first: first}
 		e.byName[e.session.name] = e.session
 		for account := range e.session.streams {
@@ -147,18 +148,18 @@ func (e *Exchange) Submit(_ context.Context, session string, commands []order.Co
 	return nil
 }
 
-// Sessions is gateway.Exchange's.
-func (e *Exchange) Sessions(account order.Account) (sessions []gateway.Session) {
+// Sessions is orderentry.Exchange's.
+func (e *Exchange) Sessions(account order.Account) (sessions []orderentry.Session) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	for _, name := range slices.Sorted(maps.Keys(e.byName)) {
 		s := e.byName[name]
-		sessions = append(sessions, gateway.Session{Name: name, Date: Date, First: s.first, Next: s.first + uint64(len(s.streams[account]))})
+		sessions = append(sessions, orderentry.Session{Name: name, Date: Date, First: s.first, Next: s.first + uint64(len(s.streams[account]))})
 	}
 	return sessions
 }
 
-// Notices is gateway.Exchange's.
+// Notices is orderentry.Exchange's.
 func (e *Exchange) Notices(ctx context.Context, account order.Account, name string, from uint64, emit func([]byte) error) error {
 	for {
 		e.mu.Lock()

@@ -12,9 +12,9 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/gatewaytest"
+	"github.com/kehai/kehai/internal/orderentry"
 	"github.com/kehai/kehai/internal/send"
 	"github.com/kehai/kehai/spec"
-	"github.com/kehai/kehai/tcp/gateway"
 )
 
 // replica is one of two gateways to the same exchange. The first leads until it has taken
@@ -30,7 +30,7 @@ type election struct {
 	refused atomic.Int32
 }
 
-func (r replica) Sessions(account order.Account) []gateway.Session {
+func (r replica) Sessions(account order.Account) []orderentry.Session {
 	if begun := r.election.begun.Load(); begun == r.leadsFirst || begun && r.election.refused.Add(1) < 3 {
 		return nil
 	}
@@ -54,7 +54,7 @@ func TestOrdersAreExecutedOnceAcrossAFailover(t *testing.T) {
 	defer func() { _ = paused.Close() }()
 	addresses, votes := []string{paused.Addr().String()}, new(election)
 	for _, leadsFirst := range []bool{true, false} {
-		_, address := gatewaytest.Serve(t, replica{exchange, leadsFirst, votes}, gateway.Config{})
+		_, address := gatewaytest.Serve(t, replica{exchange, leadsFirst, votes}, orderentry.Config{})
 		addresses = append(addresses, address)
 	}
 	options.Address = strings.Join(addresses, ",")

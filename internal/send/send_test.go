@@ -16,6 +16,7 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/gatewaytest"
+	"github.com/kehai/kehai/internal/orderentry"
 	"github.com/kehai/kehai/internal/send"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/tcp/gateway"
@@ -60,7 +61,7 @@ func enter(account order.Account, id uint64, side spec.Side, yen spec.Price) ord
 
 func start(t *testing.T) (*gatewaytest.Exchange, send.Options) {
 	exchange := gatewaytest.New(t)
-	_, address := gatewaytest.Serve(t, exchange, gateway.Config{})
+	_, address := gatewaytest.Serve(t, exchange, orderentry.Config{})
 	return exchange, send.Options{Address: address, User: "demo1", Password: "kehai1", Retry: 10 * time.Second}
 }
 
@@ -223,7 +224,7 @@ func TestNothingIsResentInANewSession(t *testing.T) {
 			_, address := gatewaytest.Serve(t, &failing{e, 991 * spec.Yen, func(submit func()) {
 				c.happen(submit)
 				e.StartSession(50_000_001)
-			}}, gateway.Config{})
+			}}, orderentry.Config{})
 			var p printer
 			s := script(enter(0, 1, spec.Buy, 990), enter(0, 2, spec.Buy, 991), enter(0, 3, spec.Buy, 992))
 			summary, err := send.Run(t.Context(), s, &p, send.Options{Address: address, User: "demo1", Password: "kehai1", Retry: 10 * time.Second})

@@ -10,6 +10,7 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/orderentry"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/tcp/gateway"
 )
@@ -126,15 +127,15 @@ func (s *Server) declareLogins(declared []exchange.Account, declare exchange.Dec
 
 func (s *Server) openGateway() (err error) {
 	limits := s.options.Settings.Limits
-	orders := gateway.Config{MaxConnections: limits.Connections, MaxPerAddress: limits.ConnectionsPerAddress, Logger: s.log}
+	orders := orderentry.Config{MaxConnections: limits.Connections, MaxPerAddress: limits.ConnectionsPerAddress, Logger: s.log}
 	orders.Polled, orders.PTS = s.polls(), s.options.Day.IsPTS()
 	for i, login := range s.options.Settings.Accounts {
-		orders.Accounts = append(orders.Accounts, gateway.Account{
+		orders.Accounts = append(orders.Accounts, orderentry.Account{
 			User: login.User, Password: login.Password, Account: order.Account(i), OrdersPerSecond: limits.OrdersPerSecond,
 			DropCopy: login.DropCopy, SelfTrade: login.Prevention(), LargeValue: login.LargeValue,
 		})
 	}
-	s.gateway, err = gateway.NewServer((*gatewayView)(s), orders)
+	s.gateway, err = orderentry.NewServer((*gatewayView)(s), orders)
 	return err
 }
 
@@ -162,7 +163,7 @@ func (s *Server) followSession(of exchange.Session) {
 // gatewayView is the Server as its gateway sees it.
 type gatewayView Server
 
-// Submit implements gateway.Exchange.
+// Submit implements orderentry.Exchange.
 func (g *gatewayView) Submit(ctx context.Context, name string, commands []order.Command) error {
 	s := g.session.Load()
 	if s.name != name {
@@ -177,7 +178,7 @@ func (g *gatewayView) Submit(ctx context.Context, name string, commands []order.
 	return g.inbox.put(ctx, s, commands)
 }
 
-// Take implements gateway.Poller.
+// Take implements orderentry.Poller.
 func (g *gatewayView) Take(name string, commands []order.Command) error {
 	s := g.session.Load()
 	if s.name != name {
@@ -190,7 +191,7 @@ func (g *gatewayView) Take(name string, commands []order.Command) error {
 	return err
 }
 
-// Ready implements gateway.Poller.
+// Ready implements orderentry.Poller.
 func (g *gatewayView) Ready(account order.Account, name string, from uint64, emit func([]byte) error) error {
 	s := g.session.Load()
 	if s.name != name {
@@ -212,8 +213,8 @@ func (s *session) assignAccounts(commands []order.Command) error {
 	return nil
 }
 
-// Sessions implements gateway.Exchange.
-func (g *gatewayView) Sessions(account order.Account) (sessions []gateway.Session) {
+// Sessions implements orderentry.Exchange.
+func (g *gatewayView) Sessions(account order.Account) (sessions []orderentry.Session) {
 	if !(*Server)(g).TakesOrders() {
 		return nil
 	}
@@ -221,10 +222,10 @@ func (g *gatewayView) Sessions(account order.Account) (sessions []gateway.Sessio
 	for _, ended := range s.endedSessions(account) {
 		sessions = append(sessions, ended.Session)
 	}
-	return append(sessions, gateway.Session{Name: s.name, Date: s.day.date, First: s.first, Next: s.logins[account].next.Load()})
+	return append(sessions, orderentry.Session{Name: s.name, Date: s.day.date, First: s.first, Next: s.logins[account].next.Load()})
 }
 
-// Notices implements gateway.Exchange.
+// Notices implements orderentry.Exchange.
 func (g *gatewayView) Notices(ctx context.Context, account order.Account, name string, from uint64, emit func([]byte) error) error {
 	s := g.session.Load()
 	if s.name == name {

@@ -14,8 +14,8 @@ import (
 	"github.com/kehai/kehai/internal/control"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/metrics"
+	"github.com/kehai/kehai/internal/orderentry"
 	"github.com/kehai/kehai/spec"
-	"github.com/kehai/kehai/tcp/gateway"
 	"github.com/kehai/kehai/tcp/resend"
 )
 
@@ -141,7 +141,7 @@ func reportRecovery(m metrics.Scrape, s resend.Stats) {
 	})
 }
 
-func reportGateway(m metrics.Scrape, s gateway.Stats) {
+func reportGateway(m metrics.Scrape, s orderentry.Stats) {
 	m.Gauge("gateway_connections", "Connections open.", float64(s.Connections))
 	m.Gauge("gateway_logged_in", "Connections that are logged in.", float64(s.LoggedIn))
 	m.Counter("gateway_refused_connections", "Connections beyond a limit.", s.Refused)

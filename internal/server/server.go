@@ -23,9 +23,9 @@ import (
 	"github.com/kehai/kehai/internal/control"
 	"github.com/kehai/kehai/internal/desk"
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/orderentry"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
-	"github.com/kehai/kehai/tcp/gateway"
 	"github.com/kehai/kehai/tcp/resend"
 )
 
@@ -56,7 +56,7 @@ type Server struct {
 	outlet    *outlet
 	listeners [config.ServiceCount]net.Listener
 	control   net.Listener
-	gateway   *gateway.Server
+	gateway   *orderentry.Server
 	mbo       *resend.Server
 	standard  *resend.Server
 	itch      []*itchServices

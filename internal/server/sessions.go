@@ -9,6 +9,7 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/orderentry"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/tcp/gateway"
 )
@@ -20,7 +21,7 @@ var errScanDone = errors.New("enough has been read")
 
 // endedSession is a login's stream in a session that is over.
 type endedSession struct {
-	gateway.Session
+	orderentry.Session
 	day    *tradingDay
 	stream recovery.Stream
 }
@@ -36,7 +37,7 @@ func (s *session) endedSessions(account order.Account) (ended []endedSession) {
 				break // a later one is stored, but has not been released
 			}
 			if first, next := d.archive.Range(stream); next > first {
-				ended = append(ended, endedSession{gateway.Session{Name: of.Name(d.date), Date: d.date, First: first, Next: next}, d, stream})
+				ended = append(ended, endedSession{orderentry.Session{Name: of.Name(d.date), Date: d.date, First: first, Next: next}, d, stream})
 			}
 		}
 	}

@@ -1,3 +1,5 @@
+// Package gateway is a client of the exchange's order gateway, which takes orders and gives
+// notices as OUCH over SoupBinTCP. docs/gateway.md describes the protocol.
 package gateway
 
 import (
@@ -12,6 +14,7 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/ouchwire"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/ouch"
 	"github.com/kehai/kehai/spec/soup"
@@ -24,6 +27,12 @@ var (
 	ErrReplaced           = errors.New("a newer login to this account has replaced this one")
 	ErrCannotOrder        = errors.New("this login is for a drop copy or for inquiries, and cannot order")
 )
+
+// ErrSessionEnded says that a session is over and all its messages have been read.
+var ErrSessionEnded = errors.New("the session has ended")
+
+// ErrPlainOnly says that a gateway of the PTS was sent the extension, or some other message that OUCH lacks.
+var ErrPlainOnly = errors.New("this is the PTS's gateway, which takes only OUCH's Enter, Replace and Cancel")
 
 // Login says who a client is and where in its stream it starts.
 type Login struct {
@@ -52,11 +61,11 @@ type Client struct {
 	session string
 	plainOn spec.Date // the session's trading day, if it speaks plain OUCH
 
-	writer packetWriter
+	writer ouchwire.Writer
 	out    []byte
 	group  [4]byte
 
-	reader   packetReader
+	reader   ouchwire.Reader
 	sequence uint64
 	debug    string // the gateway's last words
 }
@@ -116,7 +125,7 @@ func Dial(ctx context.Context, address string, login Login) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	timeout := cmp.Or(login.IdleTimeout, defaultIdleTimeout)
+	timeout := cmp.Or(login.IdleTimeout, ouchwire.DefaultIdleTimeout)
 	dialer := cmp.Or(login.Dialer, &net.Dialer{Timeout: timeout})
 	dial := dialer.DialContext
 	if login.TLS != nil {
@@ -126,7 +135,7 @@ func Dial(ctx context.Context, address string, login Login) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{conn: conn, reader: newPacketReader(conn), writer: packetWriter{conn: conn, timeout: timeout}}
+	c := &Client{conn: conn, reader: ouchwire.NewReader(conn), writer: ouchwire.Writer{Conn: conn, Timeout: timeout}}
 	keep := context.AfterFunc(ctx, func() { _ = conn.Close() })
 	err = c.logIn(&soup.LoginRequest{Credentials: credentials, Session: session, Sequence: login.Sequence})
 	if !keep() {
@@ -142,13 +151,13 @@ func Dial(ctx context.Context, address string, login Login) (*Client, error) {
 	ctx, c.stop = context.WithCancel(context.WithoutCancel(ctx))
 	go func() {
 		// The writer keeps a failure for the next Flush.
-		_ = c.writer.beat(ctx, soup.TypeClientHeartbeat, cmp.Or(login.Heartbeat, defaultHeartbeat))
+		_ = c.writer.Beat(ctx, soup.TypeClientHeartbeat, cmp.Or(login.Heartbeat, ouchwire.DefaultHeartbeat))
 	}()
 	return c, nil
 }
 
 func (c *Client) logIn(request *soup.LoginRequest) error {
-	if err := c.writer.write(context.Background(), request.Append(nil)); err != nil {
+	if err := c.writer.Write(context.Background(), request.Append(nil)); err != nil {
 		return err
 	}
 	packet, err := c.nextPacket()
@@ -198,7 +207,7 @@ func (c *Client) SendWithToken(command *order.Command, token uint64) error {
 	switch command.Action {
 	case order.New:
 		m := ouch.ExtEnter{
-			Token: token, Order: command.ID, Issue: command.Issue, Side: sideLetter(command.Side, command.Short),
+			Token: token, Order: command.ID, Issue: command.Issue, Side: ouchwire.SideLetter(command.Side, command.Short),
 			Condition: command.Condition, Price: command.Price, Quantity: command.Quantity,
 		}
 		c.out = m.Append(soup.AppendHeader(c.out, soup.TypeUnsequenced, ouch.ExtEnterBytes))
@@ -228,7 +237,7 @@ func (c *Client) Sync(nonce uint64) error {
 }
 
 func (c *Client) flushIfFull() error {
-	if len(c.out) < maxWriteBytes/2 {
+	if len(c.out) < ouchwire.MaxWriteBytes/2 {
 		return nil
 	}
 	return c.Flush()
@@ -236,7 +245,7 @@ func (c *Client) flushIfFull() error {
 
 // Flush writes what is buffered.
 func (c *Client) Flush() error {
-	err := c.writer.write(context.Background(), c.out)
+	err := c.writer.Write(context.Background(), c.out)
 	c.out = c.out[:0]
 	return err
 }
@@ -271,19 +280,19 @@ func (c *Client) Receive(m *Message) error {
 
 // Buffered reports whether a message has arrived that Receive can return at once.
 func (c *Client) Buffered() bool {
-	packet, _, _ := soup.Cut(c.reader.unread)
+	packet, _, _ := soup.Cut(c.reader.Unread)
 	return packet != nil && (packet.Type() == soup.TypeSequenced || packet.Type() == soup.TypeUnsequenced)
 }
 
 // nextPacket passes over heartbeats and debug packets.
 func (c *Client) nextPacket() (soup.Packet, error) {
 	for {
-		packet, err := c.reader.next()
+		packet, err := c.reader.Next()
 		switch {
 		case err != nil:
 			return nil, err
 		case packet == nil:
-			if err := c.reader.fill(context.Background(), time.Now().Add(c.writer.timeout)); err != nil {
+			if err := c.reader.Fill(context.Background(), time.Now().Add(c.writer.Timeout)); err != nil {
 				return nil, c.explain(err)
 			}
 		case packet.Type() == soup.TypeDebug:
@@ -327,7 +336,7 @@ func (m *Message) decode() (err error) {
 		var copied ouch.ExtCopy
 		err = copied.Decode(m.Bytes)
 		m.setNotice(&copied.Notice)
-		m.Kind, m.User = KindCopy, trimUser(copied.User)
+		m.Kind, m.User = KindCopy, ouchwire.TrimUser(copied.User)
 	case ouch.TypeExtSynced:
 		var synced ouch.ExtSynced
 		err = synced.Decode(m.Bytes)
@@ -351,11 +360,5 @@ func (m *Message) decode() (err error) {
 
 func (m *Message) setNotice(n *ouch.ExtNotice) {
 	m.Kind, m.Answer, m.Token = KindNotice, n.Flags&ouch.NoticeAnswer != 0, n.Request
-	m.Notice = order.Notice{
-		Time: n.Time, ID: n.Order, PreviousID: n.PreviousOrder, Price: n.Price, Quantity: n.Quantity, Open: n.Open,
-		OrderNumber: n.OrderNumber, MatchNumber: n.MatchNumber, MatchID: n.MatchID, Issue: n.Issue,
-		Event: order.Event(n.Event), Condition: n.Condition, Reason: order.Reason(n.Reason),
-		Aggressor: n.Flags&ouch.NoticeAggressor != 0,
-	}
-	m.Notice.Side, m.Notice.Short = parseSide(n.Side)
+	ouchwire.ReadExtended(&m.Notice, n)
 }

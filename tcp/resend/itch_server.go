@@ -14,10 +14,10 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/kehai/kehai/internal/listen"
 	"github.com/kehai/kehai/spec/itch"
 	"github.com/kehai/kehai/spec/mold"
 	"github.com/kehai/kehai/spec/soup"
-	"github.com/kehai/kehai/tcp/internal/listen"
 )
 
 // ITCHSource is where ITCH's three services get their answers. Many goroutines call it at once.

@@ -11,8 +11,8 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/kehai/kehai/internal/listen"
 	"github.com/kehai/kehai/spec/mbo"
-	"github.com/kehai/kehai/tcp/internal/listen"
 )
 
 // Config holds a Server's limits. Zero takes the default.

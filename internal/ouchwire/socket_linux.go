@@ -1,4 +1,4 @@
-package gateway
+package ouchwire
 
 import (
 	"net"
@@ -8,8 +8,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// socket reads and writes a connection without waiting. One goroutine at a time reads and writes.
-type socket struct {
+// Socket reads and writes a connection without waiting. One goroutine at a time reads and writes.
+type Socket struct {
 	raw syscall.RawConn
 
 	// Kept here so that a call allocates nothing.
@@ -21,8 +21,8 @@ type socket struct {
 	errno syscall.Errno
 }
 
-// socketOf returns nil for a connection that cannot be polled.
-func socketOf(conn net.Conn) *socket {
+// SocketOf returns nil for a connection that cannot be polled.
+func SocketOf(conn net.Conn) *Socket {
 	system, ok := conn.(syscall.Conn)
 	if !ok {
 		return nil
@@ -31,14 +31,14 @@ func socketOf(conn net.Conn) *socket {
 	if err != nil {
 		return nil
 	}
-	s := &socket{raw: raw}
+	s := &Socket{raw: raw}
 	s.move = func(fd uintptr) {
 		s.moved, _, s.errno = unix.RawSyscall6(s.call, fd, uintptr(unsafe.Pointer(&s.data[0])), uintptr(len(s.data)), s.flags, 0, 0)
 	}
 	return s
 }
 
-func (s *socket) try(call, flags uintptr, data []byte) (n int, open bool) {
+func (s *Socket) try(call, flags uintptr, data []byte) (n int, open bool) {
 	s.call, s.flags, s.data = call, flags, data
 	if len(data) == 0 || s.raw.Control(s.move) != nil {
 		return 0, false
@@ -49,18 +49,20 @@ func (s *socket) try(call, flags uintptr, data []byte) (n int, open bool) {
 	return int(s.moved), s.moved > 0
 }
 
-func (s *socket) read(into []byte) (n int, open bool) { return s.try(unix.SYS_RECVFROM, 0, into) }
+// Read takes what has arrived.
+func (s *Socket) Read(into []byte) (n int, open bool) { return s.try(unix.SYS_RECVFROM, 0, into) }
 
-func (s *socket) write(data []byte) int {
+// Write returns how much the kernel took.
+func (s *Socket) Write(data []byte) int {
 	n, _ := s.try(unix.SYS_SENDTO, unix.MSG_NOSIGNAL, data) // an ordinary write will meet the error again
 	return n
 }
 
-// muteArrivals keeps small arrivals from waking the thread that waits in Go's poller.
-func (s *socket) muteArrivals() (undo func()) {
+// MuteArrivals keeps arrivals below so many bytes from waking the thread that waits in Go's poller.
+func (s *Socket) MuteArrivals(below int) (undo func()) {
 	wakeAt := func(bytes int) {
 		_ = s.raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVLOWAT, bytes) }) // fails only once closed
 	}
-	wakeAt(maxPolledBytes)
+	wakeAt(below)
 	return func() { wakeAt(1) }
 }

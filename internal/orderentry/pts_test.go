@@ -1,4 +1,4 @@
-package gateway
+package orderentry
 
 import (
 	"testing"
@@ -8,9 +8,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/ouchwire"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/ouch"
 	"github.com/kehai/kehai/spec/soup"
+	"github.com/kehai/kehai/tcp/gateway"
 )
 
 const ptsDate spec.Date = 20032
@@ -33,34 +35,23 @@ func TestPlainClientsTermsComeBack(t *testing.T) {
 			Event: order.Accepted, Time: ptsDate.At(25 * time.Hour), ID: 7, OrderNumber: 8, Issue: spec.MustIssueCode("25935"),
 			Side: spec.Sell, Short: order.ShortSale, Condition: condition, Price: 9_905 * spec.Yen / 10, Quantity: 300, Open: 300,
 		}
-		client := Client{plainOn: dateOfSession("2024110500"), group: dayGroup}
-		require.NoError(t, client.Send(&order.Command{
+		packet := ouchwire.AppendEnter(nil, &order.Command{
 			Action: order.New, ID: 7, Issue: want.Issue, Side: want.Side, Short: want.Short, Condition: condition, Price: want.Price, Quantity: 300,
-		}))
+		}, dayGroup)
 		var c order.Command
-		require.NoError(t, parsePTSRequest(&c, soup.Packet(client.out).Payload()))
+		require.NoError(t, parsePTSRequest(&c, soup.Packet(packet).Payload()))
 		require.Zero(t, c.Refusal)
-		m := Message{Bytes: ledgerOfJ().AppendNotice(nil, &want, &c)}
-		require.NoError(t, m.decodePlain(client.plainOn))
-		assert.Equal(t, Message{Kind: KindNotice, Answer: true, Token: 7, Notice: want, Bytes: m.Bytes}, m)
+		got, err := ouchwire.ReadPlain(ledgerOfJ().AppendNotice(nil, &want, &c), ptsDate)
+		require.NoError(t, err)
+		assert.Equal(t, want, got)
 	}
-}
-
-func TestPlainClientRefusesWhatOUCHCannotNumber(t *testing.T) {
-	client := Client{plainOn: ptsDate}
-	require.ErrorContains(t, client.Send(&order.Command{Action: order.New, ID: 1 << 32}), "32 bits")
-	require.ErrorContains(t, client.Send(&order.Command{Action: order.Amend, ID: 1, NewID: 2, Changes: order.ChangePrice}), "WholeReplace")
-	require.ErrorContains(t, client.Send(&order.Command{Action: order.Amend, ID: 1, Changes: WholeReplace}), "NewID")
-	require.ErrorIs(t, client.Sync(1), errNoSync)
-	assert.Empty(t, client.out)
 }
 
 func TestPlainClientHasAnImpossibleQuantityRejected(t *testing.T) {
 	for _, shares := range []int64{-100, 1 << 32} {
-		client := Client{plainOn: ptsDate}
-		require.NoError(t, client.Send(&order.Command{Action: order.Amend, ID: 1, NewID: 2, Changes: WholeReplace, Price: spec.Yen, Quantity: shares}))
+		packet := ouchwire.AppendReplace(nil, &order.Command{Action: order.Amend, ID: 1, NewID: 2, Changes: gateway.WholeReplace, Price: spec.Yen, Quantity: shares})
 		var c order.Command
-		require.NoError(t, parsePTSRequest(&c, soup.Packet(client.out).Payload()))
+		require.NoError(t, parsePTSRequest(&c, soup.Packet(packet).Payload()))
 		assert.Equal(t, order.QuantityTooLarge, c.Refusal, shares)
 	}
 }
@@ -76,9 +67,6 @@ func FuzzPTSMessages(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, message []byte, event, reason byte, flag bool) {
-		if len(message) > 0 {
-			_ = (&Message{Bytes: message}).decodePlain(ptsDate)
-		}
 		var c order.Command
 		l := ledgerOfJ()
 		if parsePTSRequest(&c, message) != nil || !l.Admit(&c) {
@@ -91,10 +79,11 @@ func FuzzPTSMessages(f *testing.F) {
 		require.Equal(t, journalled, c, "a replay judges it again")
 
 		n := order.Notice{Event: order.Event(event), Reason: order.Reason(reason), Dead: flag, Time: ptsDate.At(0)}
-		if m := (Message{Bytes: l.AppendNotice(nil, &n, &c)}); len(m.Bytes) > 0 {
-			require.Contains(t, "AUCDEJ", string(m.Bytes[0]))
-			require.NoError(t, m.decodePlain(ptsDate))
-			require.Equal(t, KindNotice, m.Kind)
+		if answer := l.AppendNotice(nil, &n, &c); len(answer) > 0 {
+			require.Contains(t, "AUCDEJ", string(answer[0]))
+			got, err := ouchwire.ReadPlain(answer, ptsDate)
+			require.NoError(t, err)
+			require.NotZero(t, got.Event)
 		}
 	})
 }

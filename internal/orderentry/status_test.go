@@ -1,4 +1,4 @@
-package gateway_test
+package orderentry_test
 
 import (
 	"testing"
@@ -7,13 +7,14 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/gatewaytest"
+	"github.com/kehai/kehai/internal/orderentry"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/ouch"
 	"github.com/kehai/kehai/tcp/gateway"
 )
 
 func TestStatusOfPlainOrdersFromAnEarlierSession(t *testing.T) {
-	v := newVenue(t, gateway.Config{})
+	v := newVenue(t, orderentry.Config{})
 	enter := func(token uint32, side byte, quantity uint32) *ouch.Enter {
 		return &ouch.Enter{
 			Token: token, Side: side, Quantity: quantity, Book: ouch.Book([]byte("7203")), Group: group, Price: 10000,

@@ -1,4 +1,4 @@
-package gateway_test
+package orderentry_test
 
 import (
 	"context"
@@ -10,9 +10,9 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/orderentry"
 	"github.com/kehai/kehai/spec/ouch"
 	"github.com/kehai/kehai/spec/soup"
-	"github.com/kehai/kehai/tcp/gateway"
 )
 
 // poller counts what goes through Poll.
@@ -38,7 +38,7 @@ func (p *poller) Ready(account order.Account, session string, from uint64, emit 
 }
 
 func TestPolledConnectionKeepsItsOrder(t *testing.T) {
-	v := &poller{venue: newVenue(t, gateway.Config{Polled: true})}
+	v := &poller{venue: newVenue(t, orderentry.Config{Polled: true})}
 	go func() {
 		for ; t.Context().Err() == nil; time.Sleep(50 * time.Microsecond) {
 			if !v.paused.Load() {

@@ -1,4 +1,4 @@
-package gateway
+package orderentry
 
 import (
 	"bytes"
@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/ouchwire"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/ouch"
 	"github.com/kehai/kehai/spec/soup"
@@ -20,8 +21,6 @@ func padUser(user string) userField {
 	copy(field[:], user)
 	return field
 }
-
-func trimUser(field userField) string { return string(bytes.TrimRight(field[:], " ")) }
 
 type orderKey struct {
 	user userField
@@ -69,7 +68,7 @@ func (t *tally) take(message []byte) error {
 
 // fromPlain gives what apply needs of a plain message, and no event for one that changes no order.
 func (t *tally) fromPlain(message []byte) (ouch.ExtNotice, error) {
-	n, err := readPlain(message, t.date)
+	n, err := ouchwire.ReadPlain(message, t.date)
 	if before := t.live[orderKey{t.user, n.PreviousID}]; before != nil && n.Event == order.Amended && before.Condition != spec.PostOnly {
 		n.Condition = cmp.Or(n.Condition, before.Condition)
 	}

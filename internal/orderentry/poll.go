@@ -1,4 +1,4 @@
-package gateway
+package orderentry
 
 import (
 	"context"
@@ -78,13 +78,13 @@ func (ls *loans) lend(ctx context.Context, poll func(Poller) (keep bool)) {
 
 // lendReading leaves in the reader whatever Poll did not take.
 func (c *connection) lendReading(ctx context.Context, session string) (err error) {
-	defer c.socket.muteArrivals()()
+	defer c.socket.MuteArrivals(maxPolledBytes)()
 	var batch []order.Command
 	c.server.reading.lend(ctx, func(p Poller) (keep bool) {
 		r := &c.reader
-		kept := copy(r.buffer, r.unread)
-		n, open := c.socket.read(r.buffer[kept:min(kept+maxPolledBytes, len(r.buffer))])
-		if r.unread = r.buffer[:kept+n]; n == 0 || n == maxPolledBytes || ctx.Err() != nil {
+		kept := copy(r.Buffer, r.Unread)
+		n, open := c.socket.Read(r.Buffer[kept:min(kept+maxPolledBytes, len(r.Buffer))])
+		if r.Unread = r.Buffer[:kept+n]; n == 0 || n == maxPolledBytes || ctx.Err() != nil {
 			return open && n == 0
 		}
 		if batch, keep = c.appendOrders(ctx, batch[:0]); len(batch) > 0 {
@@ -98,7 +98,7 @@ func (c *connection) lendReading(ctx context.Context, session string) (err error
 // appendOrders is appendRequests up to the first packet that is neither a sound order nor a heartbeat.
 func (c *connection) appendOrders(ctx context.Context, batch []order.Command) (_ []order.Command, tookAll bool) {
 	for {
-		unread := c.reader.unread
+		unread := c.reader.Unread
 		packet, err := c.nextPacket()
 		switch {
 		case packet == nil && err == nil:
@@ -111,7 +111,7 @@ func (c *connection) appendOrders(ctx context.Context, batch []order.Command) (_
 				continue
 			}
 		}
-		c.reader.unread = unread
+		c.reader.Unread = unread
 		return batch, false
 	}
 }
@@ -126,23 +126,10 @@ func (c *connection) lendWriting(ctx context.Context, session string, out *outgo
 		if len(out.packets) == 0 {
 			return true
 		}
-		taken, whole := c.writer.writeNow(c.socket, out.packets)
+		taken, whole := c.writer.WriteNow(c.socket, out.packets)
 		if taken {
 			c.server.messages.Add(out.clear())
 		}
 		return whole
 	})
-}
-
-// writeNow writes without waiting. What it takes and cannot write goes before the next write.
-func (w *packetWriter) writeNow(to *socket, packets []byte) (taken, whole bool) {
-	if !w.mu.TryLock() {
-		return false, false
-	}
-	defer w.mu.Unlock()
-	if w.err != nil || len(w.owed) > 0 {
-		return false, false
-	}
-	w.written, w.owed = time.Now(), append(w.owed, packets[to.write(packets):]...)
-	return true, len(w.owed) == 0
 }

@@ -1,4 +1,4 @@
-package gateway_test
+package orderentry_test
 
 import (
 	"context"
@@ -12,6 +12,7 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/gatewaytest"
+	"github.com/kehai/kehai/internal/orderentry"
 	"github.com/kehai/kehai/spec/ouch"
 	"github.com/kehai/kehai/spec/soup"
 	"github.com/kehai/kehai/tcp/gateway"
@@ -22,7 +23,7 @@ func loginAccepted(session string, sequence uint64) string {
 }
 
 func TestLoginRules(t *testing.T) {
-	v := newVenue(t, gateway.Config{})
+	v := newVenue(t, orderentry.Config{})
 	for _, c := range []struct {
 		user, password, session string
 		sequence                uint64
@@ -48,19 +49,19 @@ func TestLoginRules(t *testing.T) {
 }
 
 func TestBadConfigurations(t *testing.T) {
-	for want, config := range map[string]gateway.Config{
+	for want, config := range map[string]orderentry.Config{
 		"must not be negative": {IdleTimeout: -1},
-		"1 to 6 ASCII":         {Accounts: []gateway.Account{{User: "toolong", Password: "p"}}},
-		`"a" and "A" must`:     {Accounts: []gateway.Account{{User: "a", Password: "p"}, {User: "A", Password: "q", Account: 1}}},
-		`"a" and "b" must`:     {Accounts: []gateway.Account{{User: "a", Password: "p"}, {User: "b", Password: "q"}}},
+		"1 to 6 ASCII":         {Accounts: []orderentry.Account{{User: "toolong", Password: "p"}}},
+		`"a" and "A" must`:     {Accounts: []orderentry.Account{{User: "a", Password: "p"}, {User: "A", Password: "q", Account: 1}}},
+		`"a" and "b" must`:     {Accounts: []orderentry.Account{{User: "a", Password: "p"}, {User: "b", Password: "q"}}},
 	} {
-		_, err := gateway.NewServer(nil, config)
+		_, err := orderentry.NewServer(nil, config)
 		assert.ErrorContains(t, err, want)
 	}
 }
 
 func TestOrdersSurviveLogoutAndAreReplayed(t *testing.T) {
-	v := newVenue(t, gateway.Config{})
+	v := newVenue(t, orderentry.Config{})
 	p, e := v.logIn("1"), enter(1, ouch.Buy, 100, 990)
 	p.send(e)
 	p.expectAccepted(e)
@@ -78,7 +79,7 @@ func TestOrdersSurviveLogoutAndAreReplayed(t *testing.T) {
 }
 
 func TestNewLoginReplacesTheOld(t *testing.T) {
-	v := newVenue(t, gateway.Config{})
+	v := newVenue(t, orderentry.Config{})
 	old := v.dial(gateway.Login{User: "demo1", Password: "kehai1"})
 	wrong := v.connect()
 	wrong.write(loginRequest("demo1", "wrong", "", 0))
@@ -93,7 +94,7 @@ func TestNewLoginReplacesTheOld(t *testing.T) {
 }
 
 func TestEndOfSession(t *testing.T) {
-	v := newVenue(t, gateway.Config{})
+	v := newVenue(t, orderentry.Config{})
 	p, client := v.logIn("1"), v.dial(gateway.Login{User: "demo2", Password: "kehai2"})
 	v.StartSession(50_000_001)
 	p.expectLast("Z")
@@ -110,7 +111,7 @@ func TestEndOfSession(t *testing.T) {
 }
 
 func TestMalformedInputEndsOnlyItsConnection(t *testing.T) {
-	v := newVenue(t, gateway.Config{})
+	v := newVenue(t, orderentry.Config{})
 	bystander := v.logIn("2")
 	token := uint32(0)
 	for input, why := range map[string]string{
@@ -144,7 +145,7 @@ func TestMalformedInputEndsOnlyItsConnection(t *testing.T) {
 
 func TestHeartbeatsAndTimeouts(t *testing.T) {
 	const beat, timeout = 10 * time.Millisecond, 400 * time.Millisecond
-	v := newVenue(t, gateway.Config{Heartbeat: beat, IdleTimeout: timeout, LoginTimeout: timeout})
+	v := newVenue(t, orderentry.Config{Heartbeat: beat, IdleTimeout: timeout, LoginTimeout: timeout})
 	alive := v.dial(gateway.Login{User: "demo2", Password: "kehai2", Heartbeat: beat})
 	half, silent := v.connect(), v.logIn("1")
 	half.write(loginRequest("demo1", "kehai1", "", 0)[:20])
@@ -156,12 +157,12 @@ func TestHeartbeatsAndTimeouts(t *testing.T) {
 }
 
 func TestConnectionLimit(t *testing.T) {
-	v := newVenue(t, gateway.Config{MaxPerAddress: 1})
+	v := newVenue(t, orderentry.Config{MaxPerAddress: 1})
 	first := v.logIn("1")
 	_, err := gateway.Dial(t.Context(), v.address, gateway.Login{User: "demo2", Password: "kehai2"})
 	require.ErrorContains(t, err, "limit of connections")
 	require.NoError(t, first.Close())
-	v.await(func(s gateway.Stats) bool { return s == gateway.Stats{Refused: 1, Logins: 1} })
+	v.await(func(s orderentry.Stats) bool { return s == orderentry.Stats{Refused: 1, Logins: 1} })
 	v.logIn("2")
 }
 
@@ -177,11 +178,11 @@ func (f flooding) Notices(ctx context.Context, account order.Account, session st
 
 func TestClientThatStopsReadingHarmsNobody(t *testing.T) {
 	v := &venue{tb: t}
-	v.server, v.address = gatewaytest.Serve(t, flooding{gatewaytest.New(t)}, gateway.Config{WriteTimeout: 300 * time.Millisecond})
+	v.server, v.address = gatewaytest.Serve(t, flooding{gatewaytest.New(t)}, orderentry.Config{WriteTimeout: 300 * time.Millisecond})
 	v.logIn("1")
 	other := v.dial(gateway.Login{User: "demo2", Password: "kehai2"})
 	assert.Len(t, exchange(t, other, buy(1)), 1)
-	v.await(func(s gateway.Stats) bool { return s.Stalls == 1 && s.Connections == 1 })
+	v.await(func(s orderentry.Stats) bool { return s.Stalls == 1 && s.Connections == 1 })
 	assert.Len(t, exchange(t, other, buy(2)), 1)
 }
 
@@ -202,7 +203,7 @@ func (f failing) Submit(ctx context.Context, _ string, commands []order.Command)
 
 func TestExchangeThatHangsOrFails(t *testing.T) {
 	v, behind := &venue{tb: t}, failing{gatewaytest.New(t), make(chan struct{})}
-	v.server, v.address = gatewaytest.Serve(t, behind, gateway.Config{})
+	v.server, v.address = gatewaytest.Serve(t, behind, orderentry.Config{})
 	p := v.logIn("1")
 	p.send(enter(1, ouch.Buy, 100, 990))
 	<-behind.stuck

@@ -1,4 +1,4 @@
-package gateway
+package orderentry
 
 import (
 	"context"
@@ -11,8 +11,10 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/listen"
+	"github.com/kehai/kehai/internal/ouchwire"
 	"github.com/kehai/kehai/spec/soup"
-	"github.com/kehai/kehai/tcp/internal/listen"
+	"github.com/kehai/kehai/tcp/gateway"
 )
 
 const (
@@ -42,9 +44,9 @@ type exchangeError struct{ error }
 // account's stream, a third answers inquiries, and a fourth keeps the line alive.
 type connection struct {
 	server *Server
-	reader packetReader
-	writer packetWriter
-	socket *socket // nil unless it is polled
+	reader ouchwire.Reader
+	writer ouchwire.Writer
+	socket *ouchwire.Socket // nil unless it is polled
 
 	end      context.CancelCauseFunc
 	finished chan struct{} // closed once it can submit no more
@@ -52,7 +54,7 @@ type connection struct {
 	holds    string // the session in which it became the account's connection, if it did
 
 	inquiries chan inquiry
-	inquiring bool // logged in to InquirySession
+	inquiring bool // logged in to gateway.InquirySession
 	complete  bool // End of Session has been written
 }
 
@@ -60,11 +62,11 @@ type connection struct {
 func (s *Server) serve(serving context.Context, conn net.Conn) {
 	ctx, end := context.WithCancelCause(serving)
 	c := &connection{
-		server: s, reader: newPacketReader(conn), writer: packetWriter{conn: conn, timeout: s.config.WriteTimeout},
+		server: s, reader: ouchwire.NewReader(conn), writer: ouchwire.Writer{Conn: conn, Timeout: s.config.WriteTimeout},
 		end: end, finished: make(chan struct{}), inquiries: make(chan inquiry, maxWaitingInquiries),
 	}
 	if s.config.Polled {
-		c.socket = socketOf(conn)
+		c.socket = ouchwire.SocketOf(conn)
 	}
 	defer s.track(c)()
 	woken := make(chan struct{})
@@ -87,8 +89,8 @@ func (s *Server) serve(serving context.Context, conn net.Conn) {
 	if c.complete {
 		return
 	}
-	c.writer.timeout = farewellTimeout
-	if c.writer.err != nil || c.writer.write(context.Background(), farewell) != nil {
+	c.writer.Timeout = farewellTimeout
+	if c.writer.Failed() || c.writer.Write(context.Background(), farewell) != nil {
 		listen.Abort(conn)
 	}
 }
@@ -116,7 +118,7 @@ func (c *connection) run(ctx context.Context, helpers *sync.WaitGroup) error {
 	aside, hush := context.WithCancel(ctx)
 	defer hush()
 	beat := func(ctx context.Context) error {
-		return c.writer.beat(ctx, soup.TypeServerHeartbeat, c.server.config.Heartbeat)
+		return c.writer.Beat(ctx, soup.TypeServerHeartbeat, c.server.config.Heartbeat)
 	}
 	for _, speak := range []func(context.Context) error{beat, c.answerInquiries} {
 		helpers.Go(func() {
@@ -128,7 +130,7 @@ func (c *connection) run(ctx context.Context, helpers *sync.WaitGroup) error {
 	if !c.inquiring {
 		helpers.Go(func() {
 			err := c.writeStream(ctx, session, from)
-			if errors.Is(err, ErrSessionEnded) {
+			if errors.Is(err, gateway.ErrSessionEnded) {
 				hush()
 				err = c.endSession(ctx)
 			}
@@ -141,17 +143,17 @@ func (c *connection) run(ctx context.Context, helpers *sync.WaitGroup) error {
 // endSession gives the client time to read what is on its way, which closing would discard.
 func (c *connection) endSession(ctx context.Context) error {
 	c.account.holder.CompareAndSwap(c, nil)
-	if err := c.writer.write(ctx, soup.Append(nil, soup.TypeEndOfSession, nil)); err != nil {
+	if err := c.writer.Write(ctx, soup.Append(nil, soup.TypeEndOfSession, nil)); err != nil {
 		return timedOut(err, errStalled)
 	}
 	c.complete = true
-	if half, ok := c.writer.conn.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {
+	if half, ok := c.writer.Conn.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {
 		select {
 		case <-ctx.Done():
 		case <-time.After(c.server.config.WriteTimeout):
 		}
 	}
-	return ErrSessionEnded
+	return gateway.ErrSessionEnded
 }
 
 // logIn returns the session and the number of the first message to send.
@@ -162,16 +164,16 @@ func (c *connection) logIn(ctx context.Context) (name string, from uint64, err e
 	}
 	account := c.server.authenticate(request.Credentials)
 	if account == nil {
-		return "", 0, fmt.Errorf("user %q: %w", request.Credentials.User(), ErrNotAuthorized)
+		return "", 0, fmt.Errorf("user %q: %w", request.Credentials.User(), gateway.ErrNotAuthorized)
 	}
 	sessions, wanted := c.server.exchange.Sessions(account.Account.Account), request.Session.String()
 	current := len(sessions) - 1
 	at := current
-	if c.inquiring = wanted == InquirySession; !c.inquiring && wanted != "" {
+	if c.inquiring = wanted == gateway.InquirySession; !c.inquiring && wanted != "" {
 		at = slices.IndexFunc(sessions, func(s Session) bool { return s.Name == wanted })
 	}
 	if at < 0 {
-		return "", 0, fmt.Errorf("session %q: %w", wanted, ErrSessionUnavailable)
+		return "", 0, fmt.Errorf("session %q: %w", wanted, gateway.ErrSessionUnavailable)
 	}
 	session := sessions[at]
 	accepted := soup.LoginAccepted{Sequence: session.Next}
@@ -188,14 +190,14 @@ func (c *connection) logIn(ctx context.Context) (name string, from uint64, err e
 	if at == current && !c.inquiring {
 		c.holds = session.Name
 		if older := account.holder.Swap(c); older != nil {
-			older.end(ErrReplaced)
+			older.end(gateway.ErrReplaced)
 			<-older.finished
 		}
 	}
 	c.server.logins.Add(1)
-	c.server.config.Logger.Info().Str("user", account.User).Stringer("client", c.reader.conn.RemoteAddr()).
+	c.server.config.Logger.Info().Str("user", account.User).Stringer("client", c.reader.Conn.RemoteAddr()).
 		Uint64("sequence", accepted.Sequence).Msg("gateway login")
-	return session.Name, accepted.Sequence, c.writer.write(ctx, accepted.Append(nil))
+	return session.Name, accepted.Sequence, c.writer.Write(ctx, accepted.Append(nil))
 }
 
 func (c *connection) readLogin(ctx context.Context) (request soup.LoginRequest, err error) {
@@ -206,7 +208,7 @@ func (c *connection) readLogin(ctx context.Context) (request soup.LoginRequest, 
 		case err != nil:
 			return request, err
 		case packet == nil:
-			if err := c.reader.fill(ctx, deadline); err != nil {
+			if err := c.reader.Fill(ctx, deadline); err != nil {
 				return request, timedOut(err, errNoLogin)
 			}
 		case packet.Type() == soup.TypeLogout:
@@ -221,12 +223,12 @@ func (c *connection) readLogin(ctx context.Context) (request soup.LoginRequest, 
 }
 
 func (c *connection) nextPacket() (soup.Packet, error) {
-	if unread := c.reader.unread; len(unread) >= soup.HeaderBytes {
+	if unread := c.reader.Unread; len(unread) >= soup.HeaderBytes {
 		if length := be.Uint16(unread); length > maxRequestBytes && soup.Packet(unread).Type() != soup.TypeDebug {
 			return nil, malformedError{fmt.Errorf("no request has %d bytes: this port speaks OUCH over SoupBinTCP", length)}
 		}
 	}
-	packet, err := c.reader.next()
+	packet, err := c.reader.Next()
 	if err != nil {
 		return nil, malformedError{err}
 	}
@@ -238,7 +240,7 @@ func (c *connection) readRequests(ctx context.Context, session string) error {
 	var batch []order.Command // bounded by what fits the reader's buffer
 	for lent := false; ; {
 		var fault error
-		few := len(c.reader.unread) < maxPolledBytes
+		few := len(c.reader.Unread) < maxPolledBytes
 		if batch, fault = c.appendRequests(ctx, batch[:0]); len(batch) > 0 {
 			if ctx.Err() != nil {
 				return context.Cause(ctx)
@@ -254,7 +256,7 @@ func (c *connection) readRequests(ctx context.Context, session string) error {
 			if err := c.lendReading(ctx, session); err != nil {
 				return err
 			}
-		} else if err := c.reader.fill(ctx, time.Now().Add(c.server.config.IdleTimeout)); err != nil {
+		} else if err := c.reader.Fill(ctx, time.Now().Add(c.server.config.IdleTimeout)); err != nil {
 			return timedOut(err, errSilent)
 		}
 	}
@@ -263,7 +265,7 @@ func (c *connection) readRequests(ctx context.Context, session string) error {
 // submit holds a batch to the account's rate, and has handOver give it to the exchange.
 func (c *connection) submit(batch []order.Command, handOver func() error) error {
 	c.server.throttled.Add(c.account.throttle(batch, time.Now()))
-	if err := handOver(); errors.Is(err, ErrCannotOrder) {
+	if err := handOver(); errors.Is(err, gateway.ErrCannotOrder) {
 		return err
 	} else if err != nil {
 		return exchangeError{err}
@@ -309,7 +311,7 @@ func (c *connection) appendRequest(ctx context.Context, batch []order.Command, m
 		}
 	}
 	if reads {
-		return batch, ErrCannotOrder
+		return batch, gateway.ErrCannotOrder
 	}
 	last := len(batch)
 	batch = append(batch, order.Command{Account: c.account.Account.Account, Participant: c.account.Participant})
@@ -359,13 +361,13 @@ func (c *connection) writeStream(ctx context.Context, session string, from uint6
 		} else {
 			fault = c.server.exchange.Notices(ctx, c.account.Account.Account, session, out.next, emit)
 		}
-		if err := c.writer.write(ctx, out.packets); err != nil {
+		if err := c.writer.Write(ctx, out.packets); err != nil {
 			return timedOut(err, errStalled)
 		}
 		lend = c.socket != nil && !lend && len(out.packets) < maxPolledBytes
 		c.server.messages.Add(out.clear())
-		if errors.Is(fault, ErrSessionEnded) {
-			return ErrSessionEnded
+		if errors.Is(fault, gateway.ErrSessionEnded) {
+			return gateway.ErrSessionEnded
 		}
 		if fault != nil {
 			return exchangeError{fault}
@@ -379,10 +381,10 @@ func (c *connection) report(cause error) (farewell []byte) {
 	debug := func(text string) []byte { return soup.Append(nil, soup.TypeDebug, []byte(text)) }
 	log := s.warnings.Warn
 	switch {
-	case errors.Is(cause, ErrNotAuthorized):
+	case errors.Is(cause, gateway.ErrNotAuthorized):
 		s.rejectedLogins.Add(1)
 		farewell = soup.Append(nil, soup.TypeLoginRejected, []byte{soup.NotAuthorized})
-	case errors.Is(cause, ErrSessionUnavailable):
+	case errors.Is(cause, gateway.ErrSessionUnavailable):
 		s.rejectedLogins.Add(1)
 		farewell = soup.Append(nil, soup.TypeLoginRejected, []byte{soup.SessionUnavailable})
 	case errors.As(cause, new(malformedError)):
@@ -391,7 +393,7 @@ func (c *connection) report(cause error) (farewell []byte) {
 	case errors.As(cause, new(exchangeError)):
 		s.failures.Add(1)
 		farewell = debug("the exchange is unavailable: log in again and resend what was not answered")
-	case errors.Is(cause, ErrReplaced):
+	case errors.Is(cause, gateway.ErrReplaced):
 		s.replaced.Add(1)
 		farewell = debug(cause.Error())
 	case errors.Is(cause, errSilent), errors.Is(cause, errNoLogin):
@@ -399,16 +401,16 @@ func (c *connection) report(cause error) (farewell []byte) {
 		farewell = debug(cause.Error())
 	case errors.Is(cause, errDisconnected):
 		log, farewell = s.config.Logger.Info, debug(cause.Error())
-	case errors.Is(cause, ErrCannotOrder):
+	case errors.Is(cause, gateway.ErrCannotOrder):
 		farewell = debug(cause.Error())
 	case errors.Is(cause, errStalled):
 		s.stalls.Add(1)
-	case errors.Is(cause, ErrSessionEnded):
+	case errors.Is(cause, gateway.ErrSessionEnded):
 		log = s.config.Logger.Info
 	default:
 		log = s.config.Logger.Debug
 	}
-	event := log().Stringer("client", c.reader.conn.RemoteAddr()).AnErr("cause", cause)
+	event := log().Stringer("client", c.reader.Conn.RemoteAddr()).AnErr("cause", cause)
 	if c.account != nil {
 		event = event.Str("user", c.account.User)
 	}

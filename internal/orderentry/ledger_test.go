@@ -1,4 +1,4 @@
-package gateway
+package orderentry
 
 import (
 	"os"
@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/ouchwire"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/ouch"
 )
@@ -73,9 +74,11 @@ func TestExtendedNoticeKeepsEveryField(t *testing.T) {
 		Issue: spec.MustIssueCode("ABCDEFGHIJKL"), Event: order.Invalidated, Side: spec.Sell, Condition: spec.Funari,
 		Short: order.ShortExempt, Reason: order.Rebooted, Aggressor: true,
 	}
-	m := Message{Bytes: NewLedger().AppendNotice(nil, &n, nil)}
-	require.NoError(t, m.decode())
-	assert.Equal(t, Message{Kind: KindNotice, Notice: n, Bytes: m.Bytes}, m)
+	var m ouch.ExtNotice
+	require.NoError(t, m.Decode(NewLedger().AppendNotice(nil, &n, nil)))
+	var got order.Notice
+	ouchwire.ReadExtended(&got, &m)
+	assert.Equal(t, n, got)
 }
 
 func TestLedgerAllocatesNothingForPlainOrders(t *testing.T) {
@@ -112,10 +115,6 @@ func FuzzMessages(f *testing.F) {
 		f.Add(m.Append(nil))
 	}
 	f.Fuzz(func(t *testing.T, message []byte) {
-		if len(message) > 0 {
-			_ = (&Message{Bytes: message}).decode()
-			_ = (&Message{Bytes: message}).decodeAnswer()
-		}
 		if isInquiry(message) {
 			_, _ = parseInquiry(message)
 		}

@@ -1,16 +1,15 @@
-// Package gateway takes orders and gives notices as OUCH over SoupBinTCP.
-// docs/gateway.md describes the protocol as its users see it.
+// Package orderentry is the exchange's side of the order gateway: it takes orders and gives
+// notices as OUCH over SoupBinTCP. docs/gateway.md describes the protocol as its users see it.
 //
 // A Server turns messages into commands for an Exchange. The exchange journals
 // them, asks its Ledger which to apply and how to word each notice, and stores
 // the results as one numbered stream for each account. A connection reads that
-// stream at its own pace, so the gateway queues no notices. A Client is the
+// stream at its own pace, so the gateway queues no notices. gateway.Client is the
 // other end.
-package gateway
+package orderentry
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/kehai/kehai/book/order"
@@ -23,7 +22,7 @@ type Exchange interface {
 	// Submit queues the commands of one account in order, and blocks while the
 	// queue is full. It may change them, and keeps a copy. Those of a session that
 	// has ended are dropped: their order numbers mean nothing in the next.
-	// It returns ErrCannotOrder for an account that may only read.
+	// It returns gateway.ErrCannotOrder for an account that may only read.
 	Submit(ctx context.Context, session string, commands []order.Command) error
 	// Sessions lists the sessions in which the account's messages can be read,
 	// oldest first. The last is the current one. An empty list has logins refused.
@@ -31,7 +30,7 @@ type Exchange interface {
 	// Notices blocks until the account has a message numbered from, emits a
 	// bounded run of messages starting there, and returns. emit copies the message
 	// and never blocks. Once the session is over and has no such message, Notices
-	// returns ErrSessionEnded.
+	// returns gateway.ErrSessionEnded.
 	Notices(ctx context.Context, account order.Account, session string, from uint64, emit func(message []byte) error) error
 }
 
@@ -42,16 +41,5 @@ type Session struct {
 	First, Next uint64    // the number of its first message, and the one after its last so far
 }
 
-// InquirySession stands for a session's name in a login that only makes inquiries.
-// It gets no stream, cannot order, and leaves the account's other login alone.
-const InquirySession = "INQUIRY"
-
-// ErrSessionEnded says that a session is over and all its messages have been read.
-var ErrSessionEnded = errors.New("the session has ended")
-
-// SoupBinTCP's usual times.
-const (
-	defaultHeartbeat    = time.Second
-	defaultIdleTimeout  = 15 * time.Second
-	defaultLoginTimeout = 30 * time.Second
-)
+// defaultLoginTimeout is SoupBinTCP's usual time.
+const defaultLoginTimeout = 30 * time.Second

@@ -1,4 +1,4 @@
-package gateway_test
+package orderentry_test
 
 import (
 	"io"
@@ -11,6 +11,7 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/gatewaytest"
+	"github.com/kehai/kehai/internal/orderentry"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/ouch"
 	"github.com/kehai/kehai/spec/soup"
@@ -33,17 +34,17 @@ type appender interface{ Append(dst []byte) []byte }
 type venue struct {
 	*gatewaytest.Exchange
 	tb      testing.TB
-	server  *gateway.Server
+	server  *orderentry.Server
 	address string
 }
 
-func newVenue(tb testing.TB, config gateway.Config) *venue {
+func newVenue(tb testing.TB, config orderentry.Config) *venue {
 	v := &venue{Exchange: gatewaytest.New(tb), tb: tb}
 	v.server, v.address = gatewaytest.Serve(tb, v.Exchange, config)
 	return v
 }
 
-func (v *venue) await(done func(gateway.Stats) bool) {
+func (v *venue) await(done func(orderentry.Stats) bool) {
 	v.tb.Helper()
 	require.Eventually(v.tb, func() bool { return done(v.server.Stats()) }, patience, time.Millisecond)
 }

@@ -1,11 +1,13 @@
-package gateway
+package orderentry
 
 import (
 	"cmp"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/ouchwire"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/ouch"
+	"github.com/kehai/kehai/tcp/gateway"
 )
 
 // AppendStartOfDay appends the message that opens every account's stream.
@@ -20,7 +22,7 @@ func (l *Ledger) AppendEndOfDay(dst []byte, now spec.Time) []byte {
 
 // AppendMarket appends the market message for an operator's action, which is the
 // same for every account. On the PTS it is for drop copies alone.
-func (l *Ledger) AppendMarket(dst []byte, m MarketMessage) []byte {
+func (l *Ledger) AppendMarket(dst []byte, m gateway.MarketMessage) []byte {
 	return (&ouch.ExtMarket{
 		Time: m.Time, Action: uint8(m.Action), Issue: m.Issue, OrdersFrom: m.OrdersFrom, TradingFrom: m.TradingFrom, MatchNumber: m.MatchNumber,
 	}).Append(dst)
@@ -90,7 +92,7 @@ func extended(n *order.Notice, flags uint8, request uint64) ouch.ExtNotice {
 	return ouch.ExtNotice{
 		Time: n.Time, Event: uint8(n.Event), Reason: uint8(n.Reason), Flags: flags | flagIf(n.Aggressor, ouch.NoticeAggressor),
 		Request: request, Order: n.ID, PreviousOrder: n.PreviousID,
-		Issue: n.Issue, Side: sideLetter(n.Side, n.Short), Condition: n.Condition,
+		Issue: n.Issue, Side: ouchwire.SideLetter(n.Side, n.Short), Condition: n.Condition,
 		Price: n.Price, Quantity: n.Quantity, Open: n.Open,
 		OrderNumber: n.OrderNumber, MatchNumber: n.MatchNumber, MatchID: n.MatchID,
 	}
@@ -132,7 +134,7 @@ func appendPlainAnswer(dst []byte, n *order.Notice, cause *order.Command, accoun
 func accepted(n *order.Notice, note *memo, timestamp uint64) ouch.Accepted {
 	return ouch.Accepted{
 		Timestamp: timestamp, Token: uint32(n.ID), ClientRef: [10]byte(note[memoClientRef:]),
-		Side: sideLetter(n.Side, n.Short), Quantity: uint32(n.Quantity), Group: dayGroup,
+		Side: ouchwire.SideLetter(n.Side, n.Short), Quantity: uint32(n.Quantity), Group: dayGroup,
 		Price: ouch.PriceOf(n.Price), TimeInForce: ouch.Day, Firm: be.Uint32(note[memoFirm:]), Display: ' ',
 		Capacity: note[memoCapacity], OrderNumber: n.OrderNumber, State: ouch.Live,
 		Class: note[memoClass], Margin: note[memoMargin],
@@ -143,7 +145,7 @@ func accepted(n *order.Notice, note *memo, timestamp uint64) ouch.Accepted {
 func replaced(n *order.Notice, cause *order.Command, timestamp uint64) ouch.Replaced {
 	return ouch.Replaced{
 		Timestamp: timestamp, Token: uint32(n.ID), PreviousToken: uint32(cause.ID),
-		Side: sideLetter(n.Side, n.Short), Quantity: uint32(n.Open), Group: dayGroup,
+		Side: ouchwire.SideLetter(n.Side, n.Short), Quantity: uint32(n.Open), Group: dayGroup,
 		Price: ouch.PriceOf(n.Price), TimeInForce: ouch.Day, Display: ' ', OrderNumber: n.OrderNumber, State: ouch.Live,
 	}
 }

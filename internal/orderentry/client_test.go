@@ -1,4 +1,4 @@
-package gateway_test
+package orderentry_test
 
 import (
 	"context"
@@ -9,6 +9,7 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/gatewaytest"
+	"github.com/kehai/kehai/internal/orderentry"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/tcp/gateway"
 )
@@ -34,7 +35,7 @@ func exchange(t *testing.T, client *gateway.Client, commands ...*order.Command) 
 }
 
 func TestExtensionAnswersEveryRequest(t *testing.T) {
-	client := newVenue(t, gateway.Config{}).dial(gateway.Login{User: "demo1", Password: "kehai1"})
+	client := newVenue(t, orderentry.Config{}).dial(gateway.Login{User: "demo1", Password: "kehai1"})
 	long := spec.MustIssueCode("25935")
 	type row struct {
 		event          order.Event
@@ -82,7 +83,7 @@ func TestExtensionAnswersEveryRequest(t *testing.T) {
 }
 
 func TestClientResumes(t *testing.T) {
-	v := newVenue(t, gateway.Config{})
+	v := newVenue(t, orderentry.Config{})
 	login := gateway.Login{User: "demo1", Password: "kehai1"}
 	client := v.dial(login)
 	first := exchange(t, client, buy(1), buy(2), buy(7))
@@ -105,12 +106,12 @@ func TestClientResumes(t *testing.T) {
 
 // accepting accepts every order without a matcher, and allocates nothing.
 type accepting struct {
-	ledger      *gateway.Ledger
+	ledger      *orderentry.Ledger
 	full, empty chan []byte
 }
 
-func (*accepting) Sessions(order.Account) []gateway.Session {
-	return []gateway.Session{{Name: "bench", First: 1, Next: 1}}
+func (*accepting) Sessions(order.Account) []orderentry.Session {
+	return []orderentry.Session{{Name: "bench", First: 1, Next: 1}}
 }
 
 func (a *accepting) Submit(ctx context.Context, _ string, commands []order.Command) error {
@@ -145,13 +146,13 @@ func (a *accepting) Notices(ctx context.Context, _ order.Account, _ string, _ ui
 
 // newRoundTrip returns a function that sends orders over TCP and receives their answers.
 func newRoundTrip(tb testing.TB) func(orders int) {
-	a := &accepting{gateway.NewLedger(), make(chan []byte, 4), make(chan []byte, 4)}
+	a := &accepting{orderentry.NewLedger(), make(chan []byte, 4), make(chan []byte, 4)}
 	for range cap(a.empty) {
 		a.empty <- make([]byte, 0, 1<<18)
 	}
 	v := &venue{tb: tb}
-	v.server, v.address = gatewaytest.Serve(tb, a, gateway.Config{
-		Accounts: []gateway.Account{{User: "u", Password: "p", OrdersPerSecond: 1e9}},
+	v.server, v.address = gatewaytest.Serve(tb, a, orderentry.Config{
+		Accounts: []orderentry.Account{{User: "u", Password: "p", OrdersPerSecond: 1e9}},
 	})
 	client, command := v.dial(gateway.Login{User: "u", Password: "p"}), buy(0)
 	var m gateway.Message

@@ -1,17 +1,15 @@
-package gateway
+package orderentry
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/ouchwire"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/ouch"
+	"github.com/kehai/kehai/tcp/gateway"
 )
-
-// ErrPlainOnly says that a gateway of the PTS was sent the extension, or some other message that OUCH lacks.
-var ErrPlainOnly = errors.New("this is the PTS's gateway, which takes only OUCH's Enter, Replace and Cancel")
 
 // ptsGroups is the PTS's groups, after none. A memo stores a place in it, so it never changes.
 var ptsGroups = [][4]byte{{}, dayGroup, {'N', 'G', 'H', 'T'}, {'D', 'A', 'Y', 'X'}, {'D', 'A', 'Y', 'U'}}
@@ -45,7 +43,7 @@ func parsePTSRequest(c *order.Command, message []byte) error {
 		c.Changes |= order.ChangeCondition | order.EndIfInvalid
 		setPTSTerms(c, m.Price, m.Quantity, m.TimeInForce, m.MinQuantity, m.Display)
 	default:
-		return fmt.Errorf("unknown message %q: %w", message[0], ErrPlainOnly)
+		return fmt.Errorf("unknown message %q: %w", message[0], gateway.ErrPlainOnly)
 	}
 	return nil
 }
@@ -56,40 +54,13 @@ func setPTSTerms(c *order.Command, price ouch.Price, quantity, timeInForce, minQ
 	switch {
 	case !immediate && timeInForce != ouch.Day:
 		refusePlain(c, order.BadCondition, ouch.ReasonOrderType)
-	case display != ' ' && (display != postOnly || immediate):
+	case display != ' ' && (display != ouchwire.PostOnly || immediate):
 		refusePlain(c, order.BadCondition, ouch.ReasonDisplay)
 	case minQuantity != 0 && !immediate, minQuantity > quantity:
 		refusePlain(c, order.BadMinQuantity, ouch.ReasonMinQuantity)
 	}
 	setPlainTerms(c, price, quantity, timeInForce, 0, ' ')
-	if c.MinQuantity = minQuantity; display == postOnly {
+	if c.MinQuantity = minQuantity; display == ouchwire.PostOnly {
 		c.Condition = spec.PostOnly
 	}
-}
-
-// postOnly is a value of Display.
-const postOnly = 'P'
-
-// plainTerms is the reverse of setPTSTerms. A condition that OUCH lacks gets a time in force that every venue rejects.
-func plainTerms(c *order.Command) (timeInForce, minQuantity uint32, display byte) {
-	switch c.Condition {
-	case 0:
-		return ouch.Day, c.MinQuantity, ' '
-	case spec.PostOnly:
-		return ouch.Day, c.MinQuantity, postOnly
-	case spec.IOC:
-		return ouch.Immediate, c.MinQuantity, ' '
-	case spec.FOK:
-		return ouch.Immediate, plainQuantity(c.Quantity), ' '
-	default:
-		return ouch.Day + 1, 0, ' '
-	}
-}
-
-// plainQuantity turns what OUCH cannot carry into a quantity that every venue rejects. Zero would pass in a Replace.
-func plainQuantity(shares int64) uint32 {
-	if shares < 0 || shares > ouch.MaxQuantity {
-		return ouch.MaxQuantity + 1
-	}
-	return uint32(shares)
 }

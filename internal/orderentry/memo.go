@@ -1,4 +1,4 @@
-package gateway
+package orderentry
 
 import (
 	"encoding/binary"

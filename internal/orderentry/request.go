@@ -1,12 +1,14 @@
-package gateway
+package orderentry
 
 import (
 	"errors"
 	"fmt"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/ouchwire"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/ouch"
+	"github.com/kehai/kehai/tcp/gateway"
 )
 
 // dayGroup is the one board that a plain order may name on TSE.
@@ -69,7 +71,7 @@ func parseEnter(c *order.Command, message []byte) error {
 // setEnter takes all but the group and the terms.
 func setEnter(c *order.Command, m *ouch.Enter) {
 	c.Action, c.ID, c.Issue = order.New, uint64(m.Token), m.Book.Issue()
-	c.Side, c.Short = parseSide(m.Side)
+	c.Side, c.Short = ouchwire.ParseSide(m.Side)
 
 	note := memoOf(c)
 	note.set(formPlain, 0)
@@ -103,7 +105,7 @@ func parseReplace(c *order.Command, message []byte) error {
 
 // setReplace takes all but the terms.
 func setReplace(c *order.Command, m *ouch.Replace) {
-	c.Action, c.ID, c.NewID, c.Changes = order.Amend, uint64(m.Token), uint64(m.NewToken), WholeReplace
+	c.Action, c.ID, c.NewID, c.Changes = order.Amend, uint64(m.Token), uint64(m.NewToken), gateway.WholeReplace
 	memoOf(c).set(formPlain, 0)
 }
 
@@ -141,7 +143,7 @@ func parseExtEnter(c *order.Command, message []byte) error {
 	}
 	c.Action, c.ID, c.Issue = order.New, m.Order, m.Issue
 	c.Price, c.Quantity, c.Condition = m.Price, m.Quantity, m.Condition
-	c.Side, c.Short = parseSide(m.Side)
+	c.Side, c.Short = ouchwire.ParseSide(m.Side)
 	memoOf(c).set(formExtended, m.Token)
 	if c.Side == 0 || m.Order == 0 {
 		c.Refusal = order.BadField
@@ -161,36 +163,4 @@ func parseExtAmend(c *order.Command, message []byte) error {
 		c.Refusal = order.BadField
 	}
 	return nil
-}
-
-// parseSide gives no side for an unknown letter.
-func parseSide(letter byte) (spec.Side, order.Short) {
-	switch letter {
-	case ouch.Buy:
-		return spec.Buy, 0
-	case ouch.Sell:
-		return spec.Sell, 0
-	case ouch.SellShort:
-		return spec.Sell, order.ShortSale
-	case ouch.SellShortExempt:
-		return spec.Sell, order.ShortExempt
-	default:
-		return 0, 0
-	}
-}
-
-// sideLetter gives a space for what OUCH cannot say, such as a short buy.
-func sideLetter(side spec.Side, short order.Short) byte {
-	switch {
-	case side == spec.Buy && short == 0:
-		return ouch.Buy
-	case side == spec.Sell && short == 0:
-		return ouch.Sell
-	case side == spec.Sell && short == order.ShortSale:
-		return ouch.SellShort
-	case side == spec.Sell && short == order.ShortExempt:
-		return ouch.SellShortExempt
-	default:
-		return ' '
-	}
 }

@@ -1,4 +1,4 @@
-package gateway
+package orderentry
 
 import (
 	"cmp"
@@ -15,8 +15,9 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/listen"
+	"github.com/kehai/kehai/internal/ouchwire"
 	"github.com/kehai/kehai/spec/soup"
-	"github.com/kehai/kehai/tcp/internal/listen"
 )
 
 // Account is a login.
@@ -112,10 +113,10 @@ func NewServer(exchange Exchange, config Config) (*Server, error) {
 		min(config.Heartbeat, config.LoginTimeout, config.IdleTimeout, config.WriteTimeout) < 0 {
 		return nil, errors.New("the gateway's limits and timeouts must not be negative")
 	}
-	config.Heartbeat = cmp.Or(config.Heartbeat, defaultHeartbeat)
+	config.Heartbeat = cmp.Or(config.Heartbeat, ouchwire.DefaultHeartbeat)
 	config.LoginTimeout = cmp.Or(config.LoginTimeout, defaultLoginTimeout)
-	config.IdleTimeout = cmp.Or(config.IdleTimeout, defaultIdleTimeout)
-	config.WriteTimeout = cmp.Or(config.WriteTimeout, defaultIdleTimeout)
+	config.IdleTimeout = cmp.Or(config.IdleTimeout, ouchwire.DefaultIdleTimeout)
+	config.WriteTimeout = cmp.Or(config.WriteTimeout, ouchwire.DefaultIdleTimeout)
 	s := &Server{exchange: exchange, config: config, open: map[*connection]struct{}{}, tallies: make(chan struct{}, maxTallies)}
 	s.warnings = config.Logger.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
 	s.acceptor = listen.Acceptor{

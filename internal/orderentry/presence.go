@@ -1,4 +1,4 @@
-package gateway
+package orderentry
 
 // Connected returns the users that are logged in. Any goroutine may call it.
 func (s *Server) Connected() (users []string) {

@@ -1,9 +1,10 @@
-package gateway
+package orderentry
 
 import (
 	"cmp"
 
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/ouchwire"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/ouch"
 )
@@ -67,7 +68,7 @@ func (l *Ledger) appendPTSNotice(dst []byte, n *order.Notice, cause *order.Comma
 
 func (l *Ledger) appendPTSAnswer(dst []byte, n *order.Notice, cause *order.Command) []byte {
 	timestamp, account, note := l.timestamp(n.Time), l.account(n.Account), memoOf(cause)
-	timeInForce, minQuantity, display := plainTerms(cause)
+	timeInForce, minQuantity, display := ouchwire.PlainTerms(cause)
 	state := byte(ouch.Live)
 	if n.Dead || n.Event == order.Amended && n.Open == 0 {
 		state = ouch.Dead
@@ -106,16 +107,7 @@ func (t *tokens) fittingBook(issue spec.IssueCode) ouch.Book {
 	if t.numbered {
 		return t.book(issue)
 	}
-	return bookOf(issue)
-}
-
-// bookOf prefers the form of OUCH 1.12. A code that fits neither gives a book that no venue has.
-func bookOf(issue spec.IssueCode) ouch.Book {
-	book, ok := ouch.TextBook(issue)
-	if !ok {
-		book, _ = ouch.NumberBook(issue)
-	}
-	return book
+	return ouchwire.BookOf(issue)
 }
 
 // removalLetter says why an order ended without a request of its owner's.
