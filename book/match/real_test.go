@@ -19,7 +19,7 @@ import (
 func TestRealMorningRunsToTheClose(t *testing.T) {
 	issues, _, err := issuefile.Load([]string{realdata.Path(t, "tse-20241105/issues.csv")}, issuefile.Options{})
 	require.NoError(t, err)
-	orders, err := orderfile.Open(realdata.Path(t, "tse-20241105/group51.pcap.gz"), date)
+	orders, err := orderfile.Limits{}.Open(realdata.Path(t, "tse-20241105/group51.pcap.gz"), date)
 	require.NoError(t, err)
 	defer func() { assert.NoError(t, orders.Close()) }()
 

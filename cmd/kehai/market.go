@@ -231,14 +231,14 @@ func loadCalendar(settings *config.Config) (*calendar.Calendar, error) {
 
 // loadIssues reads issue files within the limits, and logs their warnings. Its errors are bad input.
 func loadIssues(cmd *cobra.Command, paths []string, limits config.Limits, options issuefile.Options) ([]rules.Issue, error) {
-	options.MaxIssues, options.MaxRowBytes, options.MaxWorkbookBytes = limits.Issues, limits.RowBytes, int64(limits.WorkbookBytes)
+	options.MaxIssues, options.Limits = limits.Issues, limits.Table()
 	issues, warnings, err := issuefile.Load(paths, options)
 	warn(cmd, warnings)
 	return issues, badInput(err)
 }
 
 func orderLimits(settings *config.Config) orderfile.Limits {
-	return orderfile.Limits{MaxRowBytes: settings.Limits.RowBytes, MaxWorkbookBytes: int64(settings.Limits.WorkbookBytes)}
+	return orderfile.Limits{Table: settings.Limits.Table()}
 }
 
 func warn(cmd *cobra.Command, warnings []string) {

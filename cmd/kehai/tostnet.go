@@ -43,17 +43,13 @@ func (m *marketFlags) loadToSTNeT(settings *config.Config, loaded *market) (err 
 		return badInput(err)
 	}
 	defer func() { _ = file.Close() }() // it was only read
-	table, err := tostnetLimits(&settings.Limits).ReadTable(m.tostnetTrades, file, day.Date)
+	table, err := tostnet.Limits(settings.Limits.Table()).ReadTable(m.tostnetTrades, file, day.Date)
 	if err != nil {
 		return badInput(err)
 	}
 	warn(m.cmd, table.Warnings)
 	loaded.script.Requests = table.Requests
 	return nil
-}
-
-func tostnetLimits(limits *config.Limits) tostnet.Limits {
-	return tostnet.Limits{MaxRowBytes: limits.RowBytes, MaxWorkbookBytes: int64(limits.WorkbookBytes)}
 }
 
 // addAuctionFlags adds serve's flags that find the auction market. Call the result once the settings are loaded.

@@ -181,7 +181,7 @@ func TestBoardsFollowTheMBOBookOnGeneratedDays(t *testing.T) {
 func TestBoardsFollowTheMBOBookOnTheRealMorning(t *testing.T) {
 	issues, _, err := issuefile.Load([]string{realdata.Path(t, "tse-20241105/issues.csv")}, issuefile.Options{})
 	require.NoError(t, err)
-	orders, err := orderfile.Open(realdata.Path(t, "tse-20241105/group51.pcap.gz"), date)
+	orders, err := orderfile.Limits{}.Open(realdata.Path(t, "tse-20241105/group51.pcap.gz"), date)
 	require.NoError(t, err)
 	defer orders.Close()
 	r := newRig(t, issues, 1)

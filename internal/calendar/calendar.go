@@ -4,7 +4,6 @@ package calendar
 import (
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"time"
 
@@ -39,16 +38,16 @@ func Load(path string) (c *Calendar, err error) {
 	}
 	defer func() { err = errors.Join(err, rows.Close()) }()
 	c = &Calendar{listed: map[spec.Date]bool{}, years: map[int]bool{}}
-	for err = rows.Next(); err == nil; err = rows.Next() {
+	if err := rows.Each(func() error {
 		date, err := rows.Date(0)
 		if errors.Is(err, table.ErrEarlyDate) {
-			continue // the Cabinet Office's list starts in 1955
+			return nil // the Cabinet Office's list starts in 1955
 		} else if err != nil {
-			return nil, err
+			return err
 		}
 		c.listed[date], c.years[date.At(0).Std().Year()] = true, true
-	}
-	if !errors.Is(err, io.EOF) {
+		return nil
+	}); err != nil {
 		return nil, err
 	}
 	if len(c.listed) == 0 {

@@ -71,6 +71,11 @@ type Limits struct {
 	WorkbookBytes         int `toml:"workbook_bytes"` // unpacked
 }
 
+// Table returns the bounds of a user's table.
+func (l *Limits) Table() table.Limits {
+	return table.Limits{MaxRowBytes: l.RowBytes, MaxWorkbookBytes: int64(l.WorkbookBytes)}
+}
+
 // Protection says when the exchange counts as overloaded, and what it does then.
 type Protection struct {
 	QueueWaitMS              int `toml:"queue_wait_ms"` // an order is in the queue once it has waited this long

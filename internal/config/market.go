@@ -44,7 +44,7 @@ func (c *Config) validateMarket() error {
 
 // PrimarySource returns where a PTS finds the primary market's close.
 func (c *Config) PrimarySource() primary.Source {
-	return primary.Source{Path: c.Primary, MaxRowBytes: c.Limits.RowBytes, MaxWorkbookBytes: int64(c.Limits.WorkbookBytes)}
+	return primary.Source{Path: c.Primary, Limits: c.Limits.Table()}
 }
 
 // CheckMarket refuses the settings that do not go with the market. It is apart from Validate, as a flag may yet change that.

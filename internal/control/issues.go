@@ -29,7 +29,7 @@ type IssueChange struct {
 
 func (l *Listed) read(files IssueFiles, options issuefile.Options) ([]rules.Issue, []string, error) {
 	options.Market, options.Contents = l.Day.Market, files.Contents
-	options.MaxIssues, options.MaxRowBytes, options.MaxWorkbookBytes = l.Limits.Issues, l.Limits.RowBytes, int64(l.Limits.WorkbookBytes)
+	options.MaxIssues, options.Limits = l.Limits.Issues, l.Limits.Table()
 	return issuefile.Load(files.Paths, options)
 }
 

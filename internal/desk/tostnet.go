@@ -32,7 +32,7 @@ func (d *Desk) readBasket(request *actionRequest) (warnings []string, err error)
 	if len(request.Files) > 1 || request.Basket != nil {
 		return nil, refusef("give a basket once: as a list, or as one file")
 	}
-	file, limits := request.Files[0], tostnet.Limits{MaxRowBytes: d.Settings.Limits.RowBytes, MaxWorkbookBytes: int64(d.Settings.Limits.WorkbookBytes)}
+	file, limits := request.Files[0], tostnet.Limits(d.Settings.Limits.Table())
 	legs, warnings, err := limits.ReadBasket(fmt.Sprintf("%.100s", file.Name), bytes.NewReader(file.Content))
 	if err != nil {
 		return warnings, refusef("%v", err)

@@ -5,7 +5,6 @@ import (
 	_ "embed" // for the sample
 	"errors"
 	"fmt"
-	"io"
 	"math/big"
 	"regexp"
 	"strings"
@@ -147,33 +146,32 @@ func read(rows *table.Reader) (*Table, error) {
 		from  spec.Date
 	}
 	t, places, lines := new(Table), map[string]int{}, map[key]int{}
-	for {
-		if err := rows.Next(); errors.Is(err, io.EOF) {
-			return t, nil
-		} else if err != nil {
-			return nil, err
-		}
+	if err := rows.Each(func() error {
 		code, codeErr := readCode(rows)
 		row, rowErr := readRow(rows)
 		if err := cmp.Or(codeErr, rowErr); err != nil {
-			return nil, err
+			return err
 		}
 		if _, known := places[code]; !known {
 			places[code], t.Definitions = len(places), append(t.Definitions, Definition{Code: code})
 		}
 		k := key{code, row.Issue, row.From}
 		if line, twice := lines[k]; twice {
-			return nil, rows.Errorf(columnIssue, "is in index %s already, on line %d: remove one, or give them different from dates", code, line)
+			return rows.Errorf(columnIssue, "is in index %s already, on line %d: remove one, or give them different from dates", code, line)
 		}
 		if lines[k] = row.line; len(lines) > maxRows || len(places) > maxIndices {
-			return nil, rows.RowErrorf("a file may have at most %d indices and %d rows: remove those that are not needed", maxIndices, maxRows)
+			return rows.RowErrorf("a file may have at most %d indices and %d rows: remove those that are not needed", maxIndices, maxRows)
 		}
 		d := &t.Definitions[places[code]]
 		if err := d.describe(rows); err != nil {
-			return nil, err
+			return err
 		}
 		d.Rows = append(d.Rows, row)
+		return nil
+	}); err != nil {
+		return nil, err
 	}
+	return t, nil
 }
 
 var codeForm = regexp.MustCompile(`^([0-9A-Z]{4}|[0-9]{1,3})$`)

@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 
@@ -35,8 +34,7 @@ type Options struct {
 	// Contents, if not empty, holds the files by name, and no path is opened.
 	Contents map[string][]byte
 
-	MaxRowBytes      int
-	MaxWorkbookBytes int64
+	Limits table.Limits
 }
 
 // entry is what the files so far say of an issue.
@@ -95,7 +93,7 @@ func (l *loader) add(issue rules.Issue) *entry {
 }
 
 func (l *loader) open(path string) (*table.Reader, error) {
-	layout := table.Layout{Columns: columns[:], Ignored: ignoredHeadings, MaxRowBytes: l.MaxRowBytes, MaxWorkbookBytes: l.MaxWorkbookBytes}
+	layout := table.Layout{Columns: columns[:], Ignored: ignoredHeadings, Limits: l.Limits}
 	if len(l.Contents) > 0 {
 		return table.NewReader(path, bytes.NewReader(l.Contents[path]), layout)
 	}
@@ -111,17 +109,14 @@ func (l *loader) readFile(file int, path string) (err error) {
 	l.hasPrices = l.hasPrices || hasPrices(rows)
 	l.warnings = append(l.warnings, rows.Warnings()...)
 	var notes fileNotes
-	for {
-		if err := rows.Next(); errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return err
-		}
+	if err := rows.Each(func() error {
 		if sector := rows.Word(columnSector); sector == indexSector || sector == "index" {
 			notes.indices.Add(rows.Place)
-		} else if err := l.readRow(rows, file, &notes); err != nil {
-			return err
+			return nil
 		}
+		return l.readRow(rows, file, &notes)
+	}); err != nil {
+		return err
 	}
 	l.warnings = notes.indices.Append(l.warnings, "rows skipped because an index cannot be traded")
 	l.warnings = notes.replaced.Append(l.warnings, "values that replace an earlier file's")

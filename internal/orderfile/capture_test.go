@@ -148,7 +148,7 @@ func TestFlawsOfACaptureAreWarnings(t *testing.T) {
 	}
 	p.put("130A", 1, add(1, spec.Buy, 500, 100))
 	path := write(t, p.String()+"cut off")
-	summary, err := orderfile.Check(path, date)
+	summary, err := orderfile.Limits{}.Check(path, date)
 	require.NoError(t, err)
 	assert.Equal(t, orderfile.Summary{
 		Rows: 70_001, Participants: 1, First: date.At(10*time.Hour + 2*time.Second), Last: date.At(10*time.Hour + 2*time.Second),
@@ -165,6 +165,6 @@ func TestCaptureOfSomethingElse(t *testing.T) {
 	p := newTape(t)
 	require.NoError(t, p.writer.Write(date.At(0), feed.Plan{}.Address(1, feed.LineA), []byte("hello")))
 	require.NoError(t, p.writer.Flush())
-	_, err := orderfile.Check(write(t, p.String()), date)
+	_, err := orderfile.Limits{}.Check(write(t, p.String()), date)
 	assert.ErrorContains(t, err, "none of its 1 frames holds an MBO packet")
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed/capture"
+	"github.com/kehai/kehai/internal/table"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -34,18 +35,14 @@ type Reader struct {
 	err    error
 }
 
-// Limits bounds a table. Zero values take package table's defaults.
+// Limits bounds an order file that is a table.
 type Limits struct {
-	MaxRowBytes      int
-	MaxWorkbookBytes int64
+	Table table.Limits
 	// PastMidnight is how far the day runs into the next morning. Times of day up to then are that morning's.
 	PastMidnight time.Duration
 }
 
 // Open opens an order file whose times are to fall on date.
-func Open(path string, date spec.Date) (*Reader, error) { return Limits{}.Open(path, date) }
-
-// Open is the package's Open within these limits.
 func (l Limits) Open(path string, date spec.Date) (*Reader, error) {
 	file, isCapture, err := openFile(path)
 	if err != nil {
@@ -112,9 +109,6 @@ type Summary struct {
 }
 
 // Check reads a whole order file, so that its faults are known before anything is played.
-func Check(path string, date spec.Date) (Summary, error) { return Limits{}.Check(path, date) }
-
-// Check is the package's Check within these limits.
 func (l Limits) Check(path string, date spec.Date) (summary Summary, err error) {
 	r, err := l.Open(path, date)
 	if err != nil {

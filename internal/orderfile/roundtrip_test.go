@@ -173,7 +173,7 @@ func TestRealMorningGivesTheRealBooks(t *testing.T) {
 	own, err := orderfile.CaptureDate(path)
 	require.NoError(t, err)
 	require.Equal(t, date, own)
-	summary, err := orderfile.Check(path, date)
+	summary, err := orderfile.Limits{}.Check(path, date)
 	require.NoError(t, err)
 	assert.Empty(t, summary.Warnings)
 

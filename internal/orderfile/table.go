@@ -30,9 +30,7 @@ type tableSource struct {
 }
 
 func newTableSource(path string, input io.Reader, date spec.Date, limits Limits) (*tableSource, error) {
-	rows, err := table.NewReader(path, input, table.Layout{
-		Columns: columns, MaxRowBytes: limits.MaxRowBytes, MaxWorkbookBytes: limits.MaxWorkbookBytes,
-	})
+	rows, err := table.NewReader(path, input, table.Layout{Columns: columns, Limits: limits.Table})
 	return &tableSource{path: path, rows: rows, date: date, pastMidnight: limits.PastMidnight}, err
 }
 

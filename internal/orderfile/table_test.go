@@ -35,7 +35,7 @@ func write(tb testing.TB, content string) string {
 
 func drain(tb testing.TB, path string) (commands []order.Command, closed *orderfile.Reader) {
 	tb.Helper()
-	r, err := orderfile.Open(path, date)
+	r, err := orderfile.Limits{}.Open(path, date)
 	require.NoError(tb, err)
 	var c order.Command
 	for err = r.Next(&c); err == nil; err = r.Next(&c) {
@@ -86,7 +86,7 @@ func TestTable(t *testing.T) {
 	}, commands)
 	assert.Equal(t, []string{"A", "B", ""}, []string{r.Participant(0), r.Participant(1), r.Participant(2)})
 
-	summary, err := orderfile.Check(path, date)
+	summary, err := orderfile.Limits{}.Check(path, date)
 	require.NoError(t, err)
 	assert.Equal(t, orderfile.Summary{Rows: 8, Participants: 2, First: at("08:00:01"), Last: at("10:00")}, summary)
 	own, err := orderfile.CaptureDate(path)
@@ -100,7 +100,7 @@ func TestColumnsThatAreNotNeededMayBeLeftOut(t *testing.T) {
 	require.Len(t, commands, 2)
 	assert.NotEqual(t, commands[0].ID, commands[1].ID)
 	assert.Empty(t, r.ID(commands[0].ID))
-	summary, err := orderfile.Check(path, date)
+	summary, err := orderfile.Limits{}.Check(path, date)
 	require.NoError(t, err)
 	assert.Equal(t, []string{
 		path + `: columns that are not used: "condtion"`,
@@ -142,7 +142,7 @@ func TestRowsThatCannotBeRead(t *testing.T) {
 		"09:00,cancel," + strings.Repeat("x", 65): `xxx"... cannot serve as a name: write at most 64 bytes`,
 	} {
 		path := write(t, headings+"2024-11-05 09:00,new,1,A,7203,buy,1,1\n"+row+"\n")
-		_, err := orderfile.Check(path, date)
+		_, err := orderfile.Limits{}.Check(path, date)
 		assert.ErrorContains(t, err, path+", line 3, column ")
 		assert.ErrorContains(t, err, want)
 	}
@@ -154,14 +154,14 @@ func TestParticipantsAreBounded(t *testing.T) {
 	for i := range orderfile.MaxParticipants + 1 {
 		fmt.Fprintf(&text, "cancel,1,P%d\n", i)
 	}
-	_, err := orderfile.Check(write(t, text.String()), date)
+	_, err := orderfile.Limits{}.Check(write(t, text.String()), date)
 	assert.ErrorContains(t, err, `line 4098, column participant: "P4096" is one more than the limit of 4096 participants`)
 }
 
 func TestStreamsAndFoldersAreRefused(t *testing.T) {
-	_, err := orderfile.Open(os.DevNull, date)
+	_, err := orderfile.Limits{}.Open(os.DevNull, date)
 	assert.ErrorContains(t, err, "is a pipe or a device, and an order file is read twice")
-	_, err = orderfile.Open(t.TempDir(), date)
+	_, err = orderfile.Limits{}.Open(t.TempDir(), date)
 	assert.ErrorContains(t, err, "is a folder")
 }
 
@@ -175,7 +175,7 @@ func longTable(tb testing.TB, rows int, idPrefix string) string {
 }
 
 func TestMemoryDoesNotGrowWithRows(t *testing.T) {
-	r, err := orderfile.Open(longTable(t, 200_000, "ORD-"), date)
+	r, err := orderfile.Limits{}.Open(longTable(t, 200_000, "ORD-"), date)
 	require.NoError(t, err)
 	held := func() int64 {
 		var stats runtime.MemStats
@@ -196,7 +196,7 @@ func BenchmarkTable(b *testing.B) {
 	const rows = 100_000
 	path := longTable(b, rows, "")
 	for b.Loop() {
-		_, err := orderfile.Check(path, date)
+		_, err := orderfile.Limits{}.Check(path, date)
 		require.NoError(b, err)
 	}
 	b.ReportMetric(float64(b.Elapsed())/float64(b.N*rows), "ns/row")
@@ -209,7 +209,7 @@ func FuzzOpen(f *testing.F) {
 	path := write(f, "")
 	f.Fuzz(func(t *testing.T, content string) {
 		require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
-		r, err := orderfile.Open(path, date)
+		r, err := orderfile.Limits{}.Open(path, date)
 		if err != nil {
 			return
 		}

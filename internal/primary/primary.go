@@ -29,11 +29,10 @@ type Price struct {
 	WideLower       bool           `json:"wide_lower,omitempty"`
 }
 
-// Source is where the primary market's close is found. Zero limits take package table's defaults.
+// Source is where the primary market's close is found.
 type Source struct {
-	Path             string // a table of closes, a download or a data folder
-	MaxRowBytes      int
-	MaxWorkbookBytes int64
+	Path   string // a table of closes, a download or a data folder
+	Limits table.Limits
 }
 
 // Day is the PTS's day that prices are wanted for.
@@ -201,7 +200,7 @@ var columns = func() []table.Column {
 }()
 
 func (r *reader) readCloses(name string, input io.Reader) (err error) {
-	rows, err := table.NewReader(name, input, table.Layout{Columns: columns, MaxRowBytes: r.MaxRowBytes, MaxWorkbookBytes: r.MaxWorkbookBytes})
+	rows, err := table.NewReader(name, input, table.Layout{Columns: columns, Limits: r.Limits})
 	if err != nil {
 		return err
 	}
@@ -210,20 +209,13 @@ func (r *reader) readCloses(name string, input io.Reader) (err error) {
 	for i := range r.Issues {
 		listed[r.Issues[i].Code] = &r.Issues[i]
 	}
-	for {
-		if err := rows.Next(); errors.Is(err, io.EOF) {
-			return nil
-		} else if err != nil {
-			return err
-		}
+	return rows.Each(func() error {
 		code, err := rows.IssueCode(columnCode)
 		if issue := listed[code]; err == nil && issue != nil {
-			err = r.readRow(rows, issue)
+			return r.readRow(rows, issue)
 		}
-		if err != nil {
-			return err
-		}
-	}
+		return err
+	})
 }
 
 func (r *reader) readRow(rows *table.Reader, issue *rules.Issue) error {

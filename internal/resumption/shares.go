@@ -4,7 +4,6 @@ import (
 	_ "embed"
 	"errors"
 	"fmt"
-	"io"
 	"math/big"
 	"regexp"
 	"slices"
@@ -78,27 +77,25 @@ func parseShares(text string) ([]Share, error) {
 func readShares(name string, rows *table.Reader) ([]Share, error) {
 	var shares []Share
 	var value, retail column
-	for {
-		if err := rows.Next(); errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return nil, err
-		}
+	if err := rows.Each(func() error {
 		participant := rows.Label(columnParticipant)
 		switch {
 		case participant == "":
-			return nil, rows.RowErrorf("the participant is missing: name it as its logins do")
+			return rows.RowErrorf("the participant is missing: name it as its logins do")
 		case slices.Contains([]string{"total", "合計", "計"}, rows.Word(columnParticipant)):
-			continue
+			return nil
 		case slices.ContainsFunc(shares, func(s Share) bool { return s.Participant == participant }):
-			return nil, rows.Errorf(columnParticipant, "is there twice: keep one row for each")
+			return rows.Errorf(columnParticipant, "is there twice: keep one row for each")
 		case len(shares) == mostParticipants:
-			return nil, rows.RowErrorf("there are over %d participants: keep the largest", mostParticipants)
+			return rows.RowErrorf("there are over %d participants: keep the largest", mostParticipants)
 		}
 		if err := errors.Join(value.read(rows, columnValue), retail.read(rows, columnRetail)); err != nil {
-			return nil, err
+			return err
 		}
 		shares = append(shares, Share{Participant: participant})
+		return nil
+	}); err != nil {
+		return nil, err
 	}
 	if len(shares) == 0 {
 		return nil, fmt.Errorf("%s has no participants: add a row for each", name)

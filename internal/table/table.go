@@ -32,13 +32,18 @@ type Column struct {
 
 // Layout says what to look for. A Reader's methods take an index into Columns.
 type Layout struct {
-	Columns          []Column
-	Ignored          []string // headings that are expected but not wanted, and draw no warning
-	MaxRowBytes      int
-	MaxWorkbookBytes int64 // unpacked
+	Columns []Column
+	Ignored []string // headings that are expected but not wanted, and draw no warning
+	Limits
 	// DatesNeedNoHeading lets the first column that holds a date serve as
 	// Columns[0], in a table that has no known heading.
 	DatesNeedNoHeading bool
+}
+
+// Limits bounds what is read. Zero takes the default.
+type Limits struct {
+	MaxRowBytes      int
+	MaxWorkbookBytes int64 // unpacked
 }
 
 // source gives the rows below a header, and their line numbers.
@@ -117,6 +122,20 @@ func (r *Reader) Close() error {
 		err = errors.Join(err, r.file.Close())
 	}
 	return err
+}
+
+// Each calls visit on every row that is left, up to the first error.
+func (r *Reader) Each(visit func() error) error {
+	for {
+		if err := r.Next(); errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		if err := visit(); err != nil {
+			return err
+		}
+	}
 }
 
 // Next moves to the next row, passing over empty rows, comments and repeats of

@@ -126,9 +126,9 @@ func TestBadTables(t *testing.T) {
 
 func TestWorkbookIsBounded(t *testing.T) {
 	packed := workbook(t, [][]any{{"code"}, {strings.Repeat("x", 30_000)}})
-	_, err := read(packed, Layout{Columns: layout.Columns, MaxWorkbookBytes: 20_000})
+	_, err := read(packed, Layout{Columns: layout.Columns, Limits: Limits{MaxWorkbookBytes: 20_000}})
 	assert.ErrorContains(t, err, "the workbook unpacks to more than the limit of 20000 bytes")
-	_, err = read(packed, Layout{Columns: layout.Columns, MaxRowBytes: 1000})
+	_, err = read(packed, Layout{Columns: layout.Columns, Limits: Limits{MaxRowBytes: 1000}})
 	assert.ErrorContains(t, err, "line 2: the row is longer than the limit of 1000 bytes")
 }
 

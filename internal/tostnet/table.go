@@ -3,7 +3,6 @@ package tostnet
 import (
 	"cmp"
 	_ "embed" // for the sample
-	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -68,31 +67,25 @@ type Table struct {
 	Warnings []string
 }
 
-// Limits bound what is read. Zero takes package table's default.
-type Limits struct {
-	MaxRowBytes      int
-	MaxWorkbookBytes int64
-}
+// Limits bound what is read.
+type Limits table.Limits
 
 func (l Limits) eachRow(name string, input io.Reader, columns []table.Column, each func(*table.Reader) error) (warnings []string, err error) {
-	rows, err := table.NewReader(name, input, table.Layout{Columns: columns, MaxRowBytes: l.MaxRowBytes, MaxWorkbookBytes: l.MaxWorkbookBytes})
+	rows, err := table.NewReader(name, input, table.Layout{Columns: columns, Limits: table.Limits(l)})
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = rows.Close() }() // it was only read
-	for count := 0; ; count++ {
-		switch err := rows.Next(); {
-		case errors.Is(err, io.EOF):
-			return rows.Warnings(), nil
-		case err != nil:
-			return nil, err
-		case count == maxRows:
-			return nil, rows.RowErrorf("is one row more than the limit of %d", maxRows)
+	count := 0
+	if err := rows.Each(func() error {
+		if count++; count > maxRows {
+			return rows.RowErrorf("is one row more than the limit of %d", maxRows)
 		}
-		if err := each(rows); err != nil {
-			return nil, err
-		}
+		return each(rows)
+	}); err != nil {
+		return nil, err
 	}
+	return rows.Warnings(), nil
 }
 
 // ReadTable reads the requests that are to be played on a day. Errors call the input name.
