@@ -2,7 +2,6 @@ package exchange
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/kehai/kehai/recovery"
 )
@@ -63,7 +62,7 @@ func (e *Engine) StepAhead(in *Input, spare func() *Storing) (*Output, error) {
 	}
 	s := spare()
 	s.batch.Input, e.batch.Input = e.batch.Input, s.batch.Input
-	s.batch.Time, s.batch.Runs = out.Time, CopyRuns(s.batch.Runs, out.Runs, func(*recovery.Run) bool { return true })
+	s.batch.Time, s.batch.Runs = out.Time, CopyRuns(s.batch.Runs, out.Runs, nil)
 	s.multicast, s.resting, s.done, s.stopped = len(out.Multicast), e.Core.Resting(), make(chan struct{}), e.stopped
 	done, reservation := s.done, e.feeds.reservation()
 	e.storing = s
@@ -92,17 +91,4 @@ func (e *Engine) Await() error {
 // checkpointWaits reports whether Tidy has work, which it does only while the store has all that the Core has.
 func (e *Engine) checkpointWaits() bool {
 	return e.saver.draft != nil || e.store.BytesSinceCheckpoint() >= e.saver.spacingBytes(e.Resting())
-}
-
-// CopyRuns replaces dst with the wanted runs, in the memory that it has.
-func CopyRuns(dst, runs []recovery.Run, wanted func(*recovery.Run) bool) []recovery.Run {
-	dst = slices.Grow(dst[:0], len(runs))
-	for i := range runs {
-		if run := &runs[i]; wanted(run) {
-			dst = dst[:len(dst)+1]
-			kept := &dst[len(dst)-1]
-			*kept = recovery.Run{Stream: run.Stream, First: run.First, Sizes: append(kept.Sizes[:0], run.Sizes...), Data: append(kept.Data[:0], run.Data...)}
-		}
-	}
-	return dst
 }

@@ -8,15 +8,10 @@ import (
 
 // OUCHGroups returns what OUCH calls the books of a market's sessions. Each is zero if the market has no such session of the PTS.
 func OUCHGroups(market string) (day, night [4]byte) {
-	switch market {
-	case "pts-j":
-		return feed.ITCHName(feed.JDayGroup), feed.ITCHName(feed.JNightGroup)
-	case "pts-x":
-		day = feed.ITCHName(feed.XGroup)
-	case "pts-u":
-		day = feed.ITCHName(feed.UGroup)
+	if dayGroups[market] == feed.JDayGroup {
+		night = feed.ITCHName(feed.JNightGroup)
 	}
-	return day, night
+	return feed.ITCHName(dayGroups[market]), night
 }
 
 func (d *Day) newLedger() *orderentry.Ledger {
@@ -24,7 +19,7 @@ func (d *Day) newLedger() *orderentry.Ledger {
 		return orderentry.NewLedger()
 	}
 	day, night := OUCHGroups(d.Market.Continuous.Name)
-	if !d.Market.Continuous.Night {
+	if !d.hasNight() {
 		night = [4]byte{}
 	}
 	return orderentry.NewPTSLedger(d.Date, day, night)

@@ -30,7 +30,7 @@ func (d *Day) primaryReadings() []time.Duration {
 		return nil
 	}
 	first, night := d.Market.Sessions()
-	if !d.Market.Continuous.Night {
+	if !d.hasNight() {
 		return []time.Duration{first.Close - time.Minute}
 	}
 	return []time.Duration{first.Close - time.Minute, night.Open - time.Minute, night.Close - time.Minute}

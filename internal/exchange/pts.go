@@ -11,11 +11,13 @@ import (
 	"github.com/kehai/kehai/spec"
 )
 
+// dayGroups has the ITCH group of each PTS's day session, by the market's name.
+var dayGroups = map[string]uint8{"pts-j": feed.JDayGroup, "pts-x": feed.XGroup, "pts-u": feed.UGroup}
+
 // NewPTSDay is NewDay under the rules of a PTS, such as rules.PTSJ gives. The issues are the primary market's.
 func NewPTSDay(date spec.Date, market *rules.Market, issues []rules.Issue) Day {
-	groups := map[string]uint8{"pts-j": feed.JDayGroup, "pts-x": feed.XGroup, "pts-u": feed.UGroup}
 	day := Day{Market: market, Hours: PTSHours(market), Test: true}
-	day.Feeds.ITCH = ITCHFeed{Group: groups[market.Continuous.Name], Night: market.Continuous.Night, Version: ITCHText}
+	day.Feeds.ITCH = ITCHFeed{Group: dayGroups[market.Continuous.Name], Night: market.Continuous.Night, Version: ITCHText}
 	day.SetDate(date, calendar.Default())
 	day.SetIssues(issues)
 	return day
@@ -31,6 +33,8 @@ func PTSHours(market *rules.Market) FeedHours {
 
 // IsPTS reports whether the day is one of a PTS.
 func (d *Day) IsPTS() bool { return d.Market.Continuous != nil }
+
+func (d *Day) hasNight() bool { return d.IsPTS() && d.Market.Continuous.Night }
 
 // checkOnPTS refuses what only FLEX can do. The matcher refuses what only TSE's rules have.
 func checkOnPTS(op *Operation) error {

@@ -3,7 +3,6 @@ package exchange
 import (
 	"cmp"
 	"fmt"
-	"slices"
 
 	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
@@ -69,7 +68,7 @@ func (c *Core) rebootTo(from Numbers, op *Operation, sessionInDoubt bool) error 
 	c.matcher.Reboot(plan, func() {
 		told := make([]recovery.Run, len(c.logins))
 		for i, login := range c.logins {
-			told[i] = recovery.Run{Sizes: slices.Clone(login.run.Sizes), Data: slices.Clone(login.run.Data)}
+			told[i] = CloneRun(login.run)
 		}
 		if !sessionInDoubt {
 			c.feeds.abandonITCH()

@@ -107,7 +107,7 @@ func (c *Core) cut() {
 	c.flush()
 	for _, runs := range [][]recovery.Run{c.out.Runs, c.out.Multicast} {
 		for i := range runs {
-			runs[i].Data, runs[i].Sizes = slices.Clone(runs[i].Data), slices.Clone(runs[i].Sizes)
+			runs[i] = CloneRun(runs[i])
 		}
 	}
 }

@@ -15,7 +15,7 @@ type flowNight struct {
 }
 
 func (c *Core) nightPrices() map[spec.IssueCode]spec.Price {
-	if !c.day.IsPTS() || !c.day.Market.Continuous.Night {
+	if !c.day.hasNight() {
 		return nil
 	}
 	prices := make(map[spec.IssueCode]spec.Price, len(c.day.Issues))

@@ -31,7 +31,7 @@ func (d *Day) Stage(phase spec.Phase, now spec.Time) string {
 		return "closed"
 	}
 	session := "day"
-	if d.Market.Continuous.Night && phase >= spec.MorningEnded {
+	if d.hasNight() && phase >= spec.MorningEnded {
 		session = "night"
 	}
 	if phase == spec.MorningTrading || phase >= spec.AfternoonTrading {

@@ -241,12 +241,7 @@ func (b *Books) keepUnsent(runs []recovery.Run, before int) {
 		kept = b.unsent[0] // for its memory
 		b.unsent = slices.Delete(b.unsent, 0, sent)
 	}
-	kept = slices.Grow(kept[:0], len(runs))[:len(runs)]
-	for i, run := range runs {
-		run.Sizes, run.Data = append(kept[i].Sizes[:0], run.Sizes...), append(kept[i].Data[:0], run.Data...)
-		kept[i] = run
-	}
-	b.unsent = append(b.unsent, kept)
+	b.unsent = append(b.unsent, exchange.CopyRuns(kept, runs, nil))
 }
 
 // Close closes the Engine.

@@ -113,7 +113,7 @@ func (o *outlet) sendsAtOnce(out *exchange.Output) bool {
 
 // fill copies what a batch has for the lines and the logins.
 func (p *parcel) fill(out *exchange.Output) {
-	p.multicast = exchange.CopyRuns(p.multicast, out.Multicast, func(*recovery.Run) bool { return true })
+	p.multicast = exchange.CopyRuns(p.multicast, out.Multicast, nil)
 	p.notices = exchange.CopyRuns(p.notices, out.Runs, func(run *recovery.Run) bool { return run.Stream.Kind == recovery.Notices })
 }
 

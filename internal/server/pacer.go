@@ -1,13 +1,13 @@
 package server
 
 import (
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/publisher"
+	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/recovery"
 )
 
@@ -60,9 +60,8 @@ func (p *pacer) send(runs []recovery.Run) {
 		if group, _ := run.Stream.Group(); group != feed.ReferenceGroup {
 			continue
 		}
-		run.Sizes, run.Data = slices.Clone(run.Sizes), slices.Clone(run.Data)
 		select {
-		case p.queue <- run:
+		case p.queue <- exchange.CloneRun(run):
 		default:
 			p.dropped.Add(uint64(len(run.Sizes)))
 		}
