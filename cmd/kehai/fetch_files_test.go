@@ -18,6 +18,7 @@ import (
 	"github.com/kehai/kehai/internal/calendar"
 	"github.com/kehai/kehai/internal/dayfiles"
 	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/tcp/resend"
 )
@@ -49,7 +50,7 @@ func newFilesExchange(t *testing.T) *filesExchange {
 		BasePrice: 5_005_000, LowerLimit: 4_005_000, UpperLimit: 601 * spec.Yen, TickTable: 3, MBOGroup: 52, StandardGroup: 2,
 	}}}}
 	plan := feed.Plan{PortOffset: filesPortOffset}
-	require.NoError(t, dayfiles.In(nil, e.dir).PublishReference(e.reference, plan))
+	require.NoError(t, dayfiles.In(nil, e.dir).PublishPart(e.reference, plan, 0, parts.Layout{}))
 	serve := func(port uint16, run func(context.Context, net.Listener) error) (stop func()) {
 		listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", plan.Port(port)))
 		require.NoError(t, err)

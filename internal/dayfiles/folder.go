@@ -18,7 +18,6 @@ import (
 
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/eod"
-	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
@@ -47,11 +46,6 @@ func In(files disk.FS, dataDir string) *Folder {
 
 func (f *Folder) path(date spec.Date, below ...string) string {
 	return filepath.Join(f.root, date.String(), filepath.Join(below...))
-}
-
-// PublishReference makes these the reference files of their day.
-func (f *Folder) PublishReference(reference *spec.Reference, plan feed.Plan) error {
-	return f.PublishPart(reference, plan, 0, parts.Layout{})
 }
 
 // Reprice replaces only the base prices among a day's reference files. If it has none, it does nothing.

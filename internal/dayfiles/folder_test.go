@@ -18,6 +18,7 @@ import (
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
@@ -58,7 +59,7 @@ func sampleClose(cancelled ...uint32) *eod.Day {
 }
 
 func publishReference(unit int64) func(*Folder) error {
-	return func(f *Folder) error { return f.PublishReference(sampleReference(unit), feed.Plan{}) }
+	return func(f *Folder) error { return f.PublishPart(sampleReference(unit), feed.Plan{}, 0, parts.Layout{}) }
 }
 
 func publishClose(reason string, cancelled ...uint32) func(*Folder) error {

@@ -70,7 +70,7 @@ func PartFiles(market *spec.Reference, plan feed.Plan, served parts.Groups, layo
 	return files
 }
 
-// PublishPart is PublishReference for a market that may be split.
+// PublishPart makes these the reference files of their day. A market that is not split has zero groups and layout.
 func (f *Folder) PublishPart(market *spec.Reference, plan feed.Plan, served parts.Groups, layout parts.Layout) error {
 	_, err := f.publish(market.Date, referenceSeries, PartFiles(market, plan, served, layout), func(number int, _ *Manifest) Manifest {
 		return Manifest{Revision: number, Groups: served}

@@ -33,7 +33,7 @@ func (f *Folder) publishesITCH() (found bool) {
 	return found
 }
 
-// PublishITCH is PublishReference for a PTS, where every issue is in the group of each session.
+// PublishITCH is PublishPart for a PTS, where every issue is in the group of each session.
 func (f *Folder) PublishITCH(reference *spec.Reference, plan feed.Plan, sessions []uint8) error {
 	groups := newTable(GroupsName, groupsHeader...)
 	for i := range reference.Listings {

@@ -20,6 +20,7 @@ import (
 	"github.com/kehai/kehai/internal/calendar"
 	"github.com/kehai/kehai/internal/dayfiles"
 	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/route"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
@@ -50,7 +51,7 @@ func newExchange(t *testing.T, intercept func(e *exchange, w http.ResponseWriter
 // publish makes a new revision and a new edition, which list only this issue.
 func (e *exchange) publish(code string) {
 	issue, folder := spec.MustIssueCode(code), dayfiles.In(nil, e.dir)
-	assert.NoError(e, folder.PublishReference(&spec.Reference{Date: friday, Listings: []spec.Listing{{Code: issue}}}, feed.Plan{}))
+	assert.NoError(e, folder.PublishPart(&spec.Reference{Date: friday, Listings: []spec.Listing{{Code: issue}}}, feed.Plan{}, 0, parts.Layout{}))
 	_, err := folder.PublishClose(friday, &eod.Day{Issues: []eod.Issue{{Code: issue}}}, "")
 	assert.NoError(e, err)
 }

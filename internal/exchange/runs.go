@@ -3,8 +3,21 @@ package exchange
 import (
 	"slices"
 
+	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/recovery"
 )
+
+// KindOf returns the kind of stream that holds a group's numbered packets.
+func KindOf(group uint8) recovery.Kind {
+	switch {
+	case feed.IsMBOGroup(group):
+		return recovery.MBO
+	case feed.IsITCHGroup(group):
+		return recovery.ITCH
+	default:
+		return recovery.Standard
+	}
+}
 
 // CloneRun returns a run that outlasts its batch.
 func CloneRun(run recovery.Run) recovery.Run {

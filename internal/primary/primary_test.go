@@ -12,6 +12,7 @@ import (
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/dayfiles"
 	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -78,9 +79,9 @@ func TestAFolderGivesItsNextDay(t *testing.T) {
 	_, _, err = source.ReadNext(testDay())
 	require.ErrorContains(t, err, "gives no base prices of 2024-11-06")
 
-	require.NoError(t, folder.PublishReference(&spec.Reference{Date: tuesday + 1, Listings: []spec.Listing{
+	require.NoError(t, folder.PublishPart(&spec.Reference{Date: tuesday + 1, Listings: []spec.Listing{
 		{Code: biotech, BasePrice: 600 * spec.Yen, LowerLimit: 500 * spec.Yen, UpperLimit: 1000 * spec.Yen, TickTable: 1, ShortRestricted: true},
-	}}, feed.Plan{}))
+	}}, feed.Plan{}, 0, parts.Layout{}))
 	for _, read := range []func(Day) ([]Price, []string, error){source.Read, source.ReadNext} {
 		prices, _, err = read(testDay())
 		require.NoError(t, err)

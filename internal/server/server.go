@@ -84,8 +84,7 @@ type Server struct {
 
 	spun atomic.Bool // the last batch's sync gave other work a turn
 
-	stoppedSignal chan struct{}
-	finished      chan struct{}
+	finished chan struct{}
 
 	// These belong to the goroutine in Run.
 	engine      *exchange.Engine
@@ -117,9 +116,9 @@ func Open(options Options) (*Server, error) {
 	}
 	options.Calendar, options.FS = cmp.Or(options.Calendar, calendar.Default()), cmp.Or(options.FS, disk.OS())
 	s := &Server{
-		options: options, log: options.Log, jobs: make(chan func()), stoppedSignal: make(chan struct{}), finished: make(chan struct{}), failed: make(chan struct{}),
+		options: options, log: options.Log, jobs: make(chan func()), finished: make(chan struct{}), failed: make(chan struct{}),
 	}
-	s.onStop = func() { close(s.stoppedSignal) }
+	s.onStop = func() {}
 	s.alarms = newAlarms(s.log, time.Now)
 	s.inbox = newInbox(maxWaitingCommands, s.finished)
 	s.holdForProcedure()
@@ -249,9 +248,6 @@ func (s *Server) Submit(ctx context.Context, commands []order.Command) error {
 	}
 	return s.inbox.put(ctx, s.session.Load(), commands)
 }
-
-// ClockStopped is closed once the clock has reached Until and all before it has been sent.
-func (s *Server) ClockStopped() <-chan struct{} { return s.stoppedSignal }
 
 // Lines returns the multicast lines, for their counters.
 func (s *Server) Lines() *publisher.Lines { return s.lines }
