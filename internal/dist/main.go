@@ -42,7 +42,7 @@ func main() {
 }
 
 func release(dir, version string, platforms []string) error {
-	papers, err := readPapers("LICENSE", "NOTICE", "README.md", "docs", "examples/deploy", "examples/rules")
+	papers, err := readPapers(os.DirFS("."))
 	if err = errors.Join(err, os.MkdirAll(dir, 0o777)); err != nil {
 		return err
 	}
@@ -70,13 +70,14 @@ func release(dir, version string, platforms []string) error {
 	return os.WriteFile(filepath.Join(dir, "SHA256SUMS"), sums, 0o666)
 }
 
-func readPapers(roots ...string) (papers []file, err error) {
-	for _, root := range roots {
-		err = errors.Join(err, fs.WalkDir(os.DirFS("."), root, func(name string, entry fs.DirEntry, err error) error {
-			if err != nil || entry.IsDir() || strings.HasPrefix(entry.Name(), ".") {
+// readPapers reads the manual and all that it links to.
+func readPapers(project fs.FS) (papers []file, err error) {
+	for _, root := range []string{"LICENSE", "NOTICE", "README.md", "docs", "examples"} {
+		err = errors.Join(err, fs.WalkDir(project, root, func(name string, entry fs.DirEntry, err error) error {
+			if err != nil || entry.IsDir() || strings.Contains(name, "/.") || strings.HasSuffix(name, "_test.go") || strings.HasSuffix(name, ".pyc") {
 				return err
 			}
-			content, err := os.ReadFile(name)
+			content, err := fs.ReadFile(project, name)
 			papers = append(papers, file{name, 0o644, content})
 			return err
 		}))

@@ -4,6 +4,10 @@ import (
 	"archive/zip"
 	"bytes"
 	"io/fs"
+	"os"
+	"path"
+	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -18,4 +22,28 @@ func TestZipHoldsItsFilesInAFolderAndNoTimeOfTheBuild(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, "text", string(content))
 	require.Equal(t, 1980, unpacked.File[0].Modified.Year())
+}
+
+func TestEveryLinkOfTheManualLeadsToAFileOfTheArchive(t *testing.T) {
+	papers, err := readPapers(os.DirFS("../.."))
+	require.NoError(t, err)
+	packed := map[string]bool{}
+	for _, paper := range papers {
+		packed[paper.name] = true
+	}
+	link := regexp.MustCompile(`\]\(([^):#]+)[)#]`)
+	var links, broken []string
+	for _, paper := range papers {
+		if !strings.HasSuffix(paper.name, ".md") {
+			continue
+		}
+		for _, found := range link.FindAllStringSubmatch(string(paper.content), -1) {
+			links = append(links, found[1])
+			if !packed[path.Join(path.Dir(paper.name), found[1])] {
+				broken = append(broken, paper.name+": "+found[1])
+			}
+		}
+	}
+	require.Contains(t, links, "docs/running.md")
+	require.Empty(t, broken)
 }
