@@ -6,7 +6,8 @@ import "github.com/kehai/kehai/spec"
 // Among many books an event spends most of its time waiting for one piece of
 // memory after another, and a few dozen events can share each wait.
 //
-// It changes no book, and a wrong expectation costs only time. The zero value is ready for use.
+// It changes no book, and a wrong expectation costs only time. It is only a hint: what it
+// reads, if anything, may differ between releases. The zero value is ready for use.
 type Prefetcher struct {
 	adds, removals []expected
 	words          []*uint32

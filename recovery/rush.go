@@ -24,6 +24,7 @@ func (m *rushMeter) look(now time.Time) bool {
 }
 
 // InRush reports whether messages have lately come so fast that work on the Archive should give way to them.
+// It is advice: the rate that counts as a rush may differ between releases.
 func (a *Archive) InRush() bool {
 	now := time.Now()
 	a.mu.Lock()

@@ -31,9 +31,9 @@ type Options struct {
 	// Afresh deletes whatever the folder holds of the day. It is for simulations:
 	// a day that vendors have heard would use its numbers again.
 	Afresh bool
-	// Meanwhile, if set, lets a Commit spin while the disk syncs a small batch, calling
-	// it over and over. Any other sync is preceded by one call.
-	// It has an effect on Linux, and must neither wait nor use the Store.
+	// Meanwhile, if set, is work that a Commit may do while it waits for the disk. It is called on the
+	// committing goroutine, any number of times or never, and must neither wait nor use the Store.
+	// On Linux a Commit spins on it while a small batch syncs, and calls it once before any other sync.
 	Meanwhile func()
 }
 
@@ -204,7 +204,8 @@ func (s *Store) Abandon() (reservation Reservation, running bool) {
 	return s.inUse, s.running
 }
 
-// Remember makes runs readable in the Archive after Abandon, and stores nothing.
+// Remember makes runs readable in the Archive after Abandon, and stores nothing. So vendors
+// can still recover what is sent once the disk has failed, for as long as the process lives.
 func (s *Store) Remember(runs []Run) { s.archive.add(runs) }
 
 // BytesSinceCheckpoint returns how much a restart would have to replay, before packing.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"flag"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -206,8 +207,7 @@ func (s *scenario) command(words []string) *order.Command {
 	} else if words[1] != "" {
 		cmd.Account, cmd.Participant, cmd.ID = order.Account(words[1][0]), order.Participant(words[1][0]), uint64(s.number(words[1][1:]))
 	}
-	var known bool
-	if cmd.Action, known = order.ParseAction(words[0]); !known {
+	if cmd.Action = actionNamed(words[0]); cmd.Action == 0 {
 		cmd.Action, cmd.Side = order.New, map[string]spec.Side{"buy": spec.Buy, "sell": spec.Sell}[words[0]]
 		cmd.Quantity, cmd.Price, cmd.Condition = s.number(words[2]), s.price(words[3]), conditions[words[4]]
 		cmd.Short = cmp.Or(shorts[words[4]], shorts[words[5]])
@@ -266,4 +266,14 @@ func (s *scenario) Transaction(_ int, tx *book.Transaction) {
 		}
 		s.print(4, "%s #%d %s %d %s %s %s", e.Kind, e.OrderID, e.Side, e.Quantity, e.Price, e.Condition, detail)
 	}
+}
+
+// actionNamed gives zero for a word that is no action's.
+func actionNamed(word string) order.Action {
+	for action := range order.Action(math.MaxUint8) {
+		if action.String() == word {
+			return action
+		}
+	}
+	return 0
 }

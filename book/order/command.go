@@ -114,16 +114,6 @@ var actionNames = map[Action]string{
 	CancelTrade: "cancel-trade", OutsideHours: "outside-hours", DelayOpen: "delay-open",
 }
 
-// ParseAction reads the word of an order file.
-func ParseAction(word string) (action Action, known bool) {
-	for action, name := range actionNames {
-		if name == word && action != Tick && action != LogOff {
-			return action, true
-		}
-	}
-	return 0, false
-}
-
 // IsOrder reports whether a is a participant's action.
 func (a Action) IsOrder() bool { return New <= a && a <= Cancel }
 

@@ -265,7 +265,7 @@ func (f *Feed) checkpoint(leastBytes int64) error {
 		return nil
 	}
 	place, err := f.store.BeginCheckpoint()
-	state, at, books := bytes.Clone(f.state), f.batch.Time, f.mbo.Image()
+	state, at, books := bytes.Clone(f.state), f.batch.Time, f.mbo.markImage()
 	f.mu.Unlock()
 	if err == nil {
 		err = place.Save([][]byte{state})

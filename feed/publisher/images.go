@@ -92,10 +92,10 @@ func readImage(image *recovery.Image, part recovery.ImagePart, date spec.Date) (
 	return books, nil
 }
 
-// Image marks the feed's place, between batches, for a recovery.Checkpoint's SaveImage. Any
+// markImage marks the feed's place, between batches, for a recovery.Checkpoint's SaveImage. Any
 // goroutine may call the function that it returns, which rebuilds the books of that place from
 // the last image and the archive, one group at a time, and touches nothing of the feed's.
-func (m *MBO) Image() func(*recovery.Store) ([]recovery.Run, error) {
+func (m *MBO) markImage() func(*recovery.Store) ([]recovery.Run, error) {
 	runs := m.ends()
 	return func(store *recovery.Store) ([]recovery.Run, error) {
 		var past pastBooks
@@ -110,7 +110,7 @@ func (m *MBO) Image() func(*recovery.Store) ([]recovery.Run, error) {
 	}
 }
 
-// ImageOf is Image for a feed at rest whose books are at hand, as Reset takes them.
+// ImageOf encodes the books for a recovery.Checkpoint's SaveImage, between batches. It takes them as Reset does.
 // Its cost goes by the size of the books, not by how much has been published.
 func (m *MBO) ImageOf(snapshot func(issue int, tx *book.Transaction)) []recovery.Run {
 	var byGroup [256]packets

@@ -10,8 +10,6 @@ import (
 // ReferenceConfig describes one day of issue basic information.
 type ReferenceConfig struct {
 	Test bool // flagged in control messages
-	// Sent is what Reference.Sent returned when a checkpoint was taken. It is zero on a new day.
-	Sent uint64
 
 	// Several publishers can share the group. Each is given all listings, so that the serial
 	// numbers agree, and sends those that Own picks. All but one set NoSignals, and send no control messages.
@@ -29,7 +27,7 @@ type Reference struct {
 
 // NewReference returns a feed with an empty batch.
 func NewReference(config ReferenceConfig) *Reference {
-	return &Reference{config: config, sent: config.Sent}
+	return &Reference{config: config}
 }
 
 // Send adds each subject to the batch in turn: its start, every listing's message, and its end.
@@ -78,13 +76,10 @@ func (r *Reference) Signal(signal standard.Signal, at spec.Time) {
 }
 
 // Flush ends the batch and appends it to runs. It is valid until the next call that adds to a batch.
+// Runs count from 1, so after a restart set each one's First to the end of its stream in the archive.
 func (r *Reference) Flush(runs []recovery.Run) []recovery.Run {
 	if len(r.batch.sizes) == 0 {
 		return runs
 	}
 	return append(runs, r.batch.unnumberedRun(feed.ReferenceGroup, &r.sent))
 }
-
-// Sent returns how many messages have been flushed today. It is the feed's only
-// state: the archive takes a run only at the place after the last.
-func (r *Reference) Sent() uint64 { return r.sent }

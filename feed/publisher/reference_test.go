@@ -43,10 +43,12 @@ func TestReferenceDataGoesInBracketedBatches(t *testing.T) {
 	first, second := ref.Listings[0], ref.Listings[1]
 	require.Equal(t, map[spec.IssueCode]spec.Listing{first.Code: standard.AsSent(first), second.Code: standard.AsSent(second)}, got)
 
-	feed = publisher.NewReference(publisher.ReferenceConfig{Sent: feed.Sent()})
+	feed = publisher.NewReference(publisher.ReferenceConfig{})
+	next := runs[0].Next()
 	feed.Special(date, &configOf(oneIssue, 1).Listings[0], standard.BasePrices)
 	feed.Signal(standard.HealthCheck, noon)
 	runs = feed.Flush(nil)
+	runs[0].First = next
 	commit(runs)
 	require.Equal(t, `  ___110090________4011__0111_______1111_ BP__202411054_______5000000+4_______6000000+4_______4000000+100_____
   ____54090________905___________________ LC__1_120000

@@ -196,9 +196,6 @@ func (s *Standard) stream(group uint8) recovery.Stream {
 	return recovery.Stream{Kind: recovery.Standard, Index: uint16(group), Epoch: uint32(s.epoch)}
 }
 
-// Epoch returns that of the latest roll-forward, or zero.
-func (s *Standard) Epoch() uint8 { return s.epoch }
-
 // Next returns the number that the group's next message will take, after those
 // in the batch. It is zero for a group that is not the feed's.
 func (s *Standard) Next(group uint8) uint32 {

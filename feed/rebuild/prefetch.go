@@ -5,8 +5,8 @@ import "github.com/kehai/kehai/spec/mbo"
 // prefetchWindow is how many packets Prefetch looks at.
 const prefetchWindow = 64
 
-// Prefetch brings into the processor's cache what the first 64 of the upcoming
-// packets will need of the books, so that applying them waits less for memory. It changes no outcome.
+// Prefetch brings into the processor's cache what the first few dozen of the upcoming packets will
+// need of the books, so that applying them waits less for memory. It is only a hint, and changes no outcome.
 func (m *MBO) Prefetch(upcoming []mbo.Packet) {
 	upcoming = upcoming[:min(len(upcoming), prefetchWindow)]
 	var issues [prefetchWindow]*issue

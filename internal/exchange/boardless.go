@@ -5,7 +5,6 @@ import (
 	"fmt"
 
 	"github.com/kehai/kehai/feed"
-	"github.com/kehai/kehai/feed/publisher"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/standard"
@@ -23,20 +22,20 @@ func (f Feeds) BoardlessGroups() (groups []uint8) {
 }
 
 // boardless is the publishers of the BoardlessGroups, in their order.
-type boardless []*publisher.Boardless
+type boardless []*boardlessGroup
 
 func newBoardless(day *Day) (all boardless, err error) {
 	for _, group := range day.Feeds.BoardlessGroups() {
 		if !day.Feeds.Part.Whole() {
 			return nil, fmt.Errorf("a split market cannot publish group %d, which needs every issue: run the market in one process", group)
 		}
-		all = append(all, publisher.NewBoardless(group, day.Test))
+		all = append(all, newBoardlessGroup(group, day.Test))
 	}
 	return all, nil
 }
 
 // of returns nil for a group that is off.
-func (all boardless) of(group uint8) *publisher.Boardless {
+func (all boardless) of(group uint8) *boardlessGroup {
 	for _, b := range all {
 		if b.Group() == group {
 			return b
@@ -81,14 +80,14 @@ func (all boardless) flush(runs []recovery.Run) []recovery.Run {
 	return runs
 }
 
-func (all boardless) places() (places []publisher.BoardlessPlace) {
+func (all boardless) places() (places []boardlessPlace) {
 	for _, b := range all {
 		places = append(places, b.Place())
 	}
 	return places
 }
 
-func (all boardless) restore(places []publisher.BoardlessPlace) (err error) {
+func (all boardless) restore(places []boardlessPlace) (err error) {
 	if len(places) != len(all) {
 		return fmt.Errorf("it has the numbers of %d groups without boards, and the day has %d", len(places), len(all))
 	}

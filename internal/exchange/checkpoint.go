@@ -61,11 +61,11 @@ type head struct {
 	ReferenceEdition uint32         `json:"reference_edition"`
 	NextIssues       []rules.Issue  `json:"next_issues,omitempty"`
 
-	Boardless []publisher.BoardlessPlace `json:"boardless,omitempty"`
-	ITCH      []byte                     `json:"itch,omitempty"`
-	Triggers  matches                    `json:"triggers,omitempty"`
-	Indices   *savedIndices              `json:"indices,omitempty"`
-	ToSTNeT   *tostnet.State             `json:"tostnet,omitempty"`
+	Boardless []boardlessPlace `json:"boardless,omitempty"`
+	ITCH      []byte           `json:"itch,omitempty"`
+	Triggers  matches          `json:"triggers,omitempty"`
+	Indices   *savedIndices    `json:"indices,omitempty"`
+	ToSTNeT   *tostnet.State   `json:"tostnet,omitempty"`
 }
 
 // draft is a checkpoint that is being gathered while matching goes on.

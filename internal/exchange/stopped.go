@@ -80,7 +80,7 @@ func (s *Stopped) Recall(books *publisher.MBORecovery, boards *publisher.Standar
 	}
 	// The failed batch may hold a trade on ToSTNeT, for which no book stands in. If that
 	// group's numbers rolled forward now, vendors would be past it when a restart finds it.
-	f.boardless = slices.DeleteFunc(f.boardless, func(b *publisher.Boardless) bool { return b.Group() == feed.ToSTNeTGroup })
+	f.boardless = slices.DeleteFunc(f.boardless, func(b *boardlessGroup) bool { return b.Group() == feed.ToSTNeTGroup })
 	storedBooks, booksErr := recallBooks(books, day)
 	storedBoards, boardsErr := recallBoards(boards, day)
 	for i := range day.standardConfig().Listings {

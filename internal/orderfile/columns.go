@@ -2,6 +2,7 @@ package orderfile
 
 import (
 	"math"
+	"strconv"
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/table"
@@ -85,8 +86,8 @@ var actions = func() vocabulary[order.Action] {
 		"新規": order.New, "訂正": order.Amend, "取消": order.Cancel,
 	}}
 	for number := range math.MaxUint8 {
-		word := order.Action(number).String()
-		if action, known := order.ParseAction(word); known {
+		action := order.Action(number)
+		if word := action.String(); word != strconv.Itoa(number) && action != order.Tick && action != order.LogOff {
 			v.words[word] = action
 			v.advice += ", " + word
 		}

@@ -125,6 +125,7 @@ func (p Packet) Issue() spec.IssueCode {
 }
 
 // IssueInPlace is Issue without a copy, which stalls the processor. It is nil in place of zero.
+// It points into p, so it must not be changed, and lasts only as long as p's bytes.
 func (p Packet) IssueInPlace() *spec.IssueCode {
 	if code := (*spec.IssueCode)(p[issueOffset:]); *code != blankIssue && *code != (spec.IssueCode{}) {
 		return code
