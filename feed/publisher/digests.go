@@ -2,7 +2,9 @@ package publisher
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"math"
 	"sync"
 	"time"
@@ -107,7 +109,10 @@ func (d *digests) answer(ctx context.Context, q digest.Query) (digest.Answer, er
 
 func (d *digests) compute(q digest.Query) (digest.Answer, error) {
 	past := d.groups[q.Group]
-	if err := past.moveTo(d.store, recovery.Stream{Kind: kindOfBooks(q.Group), Index: uint16(q.Group), Epoch: uint32(q.Reboots)}, uint64(q.Sequence)+1); err != nil {
+	err := past.moveTo(d.store, recovery.Stream{Kind: kindOfBooks(q.Group), Index: uint16(q.Group), Epoch: uint32(q.Reboots)}, uint64(q.Sequence)+1)
+	if errors.Is(err, fs.ErrClosed) { // as when the day rolls, which is no fault of the archive
+		return digest.Answer{}, fmt.Errorf("%w: it has closed %v", digest.ErrNotFound, q.Date)
+	} else if err != nil {
 		return digest.Answer{}, err
 	}
 	books := past.books.Books()

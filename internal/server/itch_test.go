@@ -14,6 +14,7 @@ import (
 	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/rebuild"
+	"github.com/kehai/kehai/feed/subscriber"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/issuefile"
@@ -123,13 +124,26 @@ func TestITCHBeatsEverySecondEvenIfStrict(t *testing.T) {
 }
 
 func TestITCHShowsStoredBooksSuspendedAfterTheJournalFails(t *testing.T) {
+	both := []uint8{feed.JDayGroup, feed.JNightGroup}
 	for group, start := range map[uint8]time.Duration{feed.JDayGroup: 9 * time.Hour, feed.JNightGroup: 18 * time.Hour} {
 		files := &faultyDisk{FS: disk.OS()}
 		r := newRig(t, start, 2, onJMarket, func(o *Options) { o.FS = files })
 		r.endsWith = exchange.ErrJournal
+		vendors := map[string]*subscriber.Subscriber{
+			"both lines": r.subscribe(subscriber.Config{Groups: both}, subscriber.Handler{}),
+			"no line":    r.subscribe(subscriber.Config{Groups: both, Drop: func(uint8, feed.Line, []byte) bool { return true }}, subscriber.Handler{}),
+			"SoupBinTCP": r.subscribe(subscriber.Config{Groups: both, SoupBinTCP: true}, subscriber.Handler{}),
+		}
 		r.playUntil(friday.At(start + time.Minute))
 		want, err := r.Books(r.ctx)
 		require.NoError(t, err)
+		requireAgree := func() {
+			for name, vendor := range vendors {
+				require.NoError(t, vendor.CatchUp(r.ctx), name)
+				require.NoError(t, exchange.CompareBooks(want, vendor.Books()), name)
+			}
+		}
+		requireAgree()
 		for _, b := range want {
 			tx := book.Transaction{Issue: b.Issue(), HasStatus: true, Status: b.Status()}
 			tx.Status.Flag, tx.Status.Method = spec.OrdersRefused, 0
@@ -143,6 +157,8 @@ func TestITCHShowsStoredBooksSuspendedAfterTheJournalFails(t *testing.T) {
 		got, session, _ := r.glimpse(group)
 		require.Equal(t, spare, session)
 		require.NoError(t, exchange.CompareBooks(want, got.Books()))
+		vendors["late"] = r.subscribe(subscriber.Config{Groups: both}, subscriber.Handler{})
+		requireAgree()
 		if _, session, _ = r.glimpse(feed.JDayGroup); group == feed.JNightGroup {
 			require.Equal(t, mold.SessionOf(friday, 0), session, "the day's has ended, and stays so")
 		}

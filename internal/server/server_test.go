@@ -73,7 +73,9 @@ func (r *rig) do(op exchange.Operation) {
 func (r *rig) address(service config.Service) string { return r.listeners[service].Addr().String() }
 
 func (r *rig) subscribe(config subscriber.Config, handler subscriber.Handler) *subscriber.Subscriber {
-	config.Plan, config.Groups = r.Plan, exchange.Feeds{MBO: true, Standard: true}.NumberedGroups()
+	if config.Plan = r.Plan; config.Groups == nil {
+		config.Groups = exchange.Feeds{MBO: true, Standard: true}.NumberedGroups()
+	}
 	vendor, err := subscriber.Join(config, handler)
 	require.NoError(r.t, err)
 	r.t.Cleanup(func() { _ = vendor.Close() })
