@@ -54,7 +54,7 @@ var errBadLogin = errors.New("the first packet is not a login with a user name")
 
 // isNotToBeHad reports whether a source's error is no failure of its own.
 func isNotToBeHad(err error) bool {
-	return errors.Is(err, ErrNoSession) || errors.Is(err, ErrBadSequence)
+	return errors.Is(err, ErrNoSession) || errors.Is(err, ErrBadSequence) || isClosed(err)
 }
 
 // soupClient is a connection that has sent its login.

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"net"
 	"net/netip"
 	"strings"
@@ -28,6 +29,7 @@ var (
 	earlierSession = mold.Session([]byte("2024110500"))
 	liveSession    = mold.Session([]byte("2024110501"))
 	brokenSession  = mold.Session([]byte("BROKEN0000"))
+	rolledSession  = mold.Session([]byte("ROLLED0000"))
 	wrongSession   = mold.Session([]byte("2024110502"))
 )
 
@@ -63,6 +65,8 @@ func (s *itchSource) Session(_ uint8, name mold.Session) (ITCHSession, error) {
 		return s.live, nil
 	case earlierSession:
 		return ITCHSession{name, 3, true}, nil
+	case rolledSession:
+		return ITCHSession{}, fs.ErrClosed
 	case brokenSession:
 		return ITCHSession{}, errors.New("the disk is on fire")
 	default:
@@ -115,6 +119,7 @@ func TestITCHLogins(t *testing.T) {
 		login("v", "2024110500", 1):            welcome(earlierSession, 1) + sequenced(1, 2) + goodbye,
 		login("v", "2024110502", 1):            noSession,
 		login("v", "BROKEN0000", 1):            noSession,
+		login("v", "ROLLED0000", 1):            noSession,
 		login("", "", 1):                       notAuthorized,
 		login("v", "", "-1"):                   notAuthorized,
 		"GET / HTTP/1.1\r\n\r\n":               notAuthorized,
@@ -123,7 +128,7 @@ func TestITCHLogins(t *testing.T) {
 	} {
 		assert.Equal(t, want, readToFIN(t, connect(t, client, []byte(request))), "%q", request)
 	}
-	assert.Equal(t, Stats{Accepted: 12, Retransmissions: 5, Packets: 5, Bytes: 5*36 + 5*16 + 7*4, Rejected: 7, SourceErrors: 1}, stop())
+	assert.Equal(t, Stats{Accepted: 13, Retransmissions: 5, Packets: 5, Bytes: 5*36 + 5*16 + 8*4, Rejected: 8, SourceErrors: 1}, stop())
 }
 
 func requireReads(t *testing.T, conn net.Conn, want string) {
@@ -245,7 +250,7 @@ func TestRerequestsGetOnePacketOrNone(t *testing.T) {
 		return mold.Header{Session: session, Sequence: first, Count: count}.Append(nil)
 	}
 	for _, request := range [][]byte{
-		nil, append(ask(liveSession, 1, 1), 0), ask(wrongSession, 1, 1), ask(brokenSession, 1, 1), ask(mold.Session{}, 1, 1),
+		nil, append(ask(liveSession, 1, 1), 0), ask(wrongSession, 1, 1), ask(brokenSession, 1, 1), ask(rolledSession, 1, 1), ask(mold.Session{}, 1, 1),
 		ask(liveSession, 0, 1), ask(liveSession, 201, 1), ask(liveSession, 1, 0), ask(earlierSession, 2, 0xFFFF),
 	} {
 		_, err = conn.Write(request)
@@ -254,7 +259,7 @@ func TestRerequestsGetOnePacketOrNone(t *testing.T) {
 	require.NoError(t, conn.SetReadDeadline(time.Now().Add(patience)))
 	requireReads(t, conn, string(mold.AppendMessage(ask(earlierSession, 2, 1), deletion(2))))
 	require.Eventually(t, func() bool { return server.Stats().Retransmissions == 1 }, patience, time.Millisecond)
-	assert.Equal(t, Stats{Retransmissions: 1, Packets: 1, Bytes: 35, Rejected: 8, SourceErrors: 1}, server.Stats())
+	assert.Equal(t, Stats{Retransmissions: 1, Packets: 1, Bytes: 35, Rejected: 9, SourceErrors: 1}, server.Stats())
 
 	var answers []string
 	client := ITCHClient{Address: socket.LocalAddr().String(), SilenceTimeout: 500 * time.Millisecond}

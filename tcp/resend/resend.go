@@ -8,6 +8,7 @@ package resend
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
@@ -32,6 +33,9 @@ var sourceErrors = map[mbo.ResultCode]error{
 	mbo.ResultOutOfService:  ErrOutOfService,
 	standard.ResultWrongDay: ErrWrongDay,
 }
+
+// isClosed reports whether the source's files were closed under a request, as when the day rolls. That is no fault: the client asks again.
+func isClosed(err error) bool { return errors.Is(err, fs.ErrClosed) }
 
 func codeOf(err error) mbo.ResultCode {
 	for code, known := range sourceErrors {

@@ -205,7 +205,7 @@ func (s *Server) answer(request request, out *reply) (code mbo.ResultCode, whole
 	if code = codeOf(err); out.begun {
 		code = mbo.ResultAccepted
 	}
-	if out.begun || code == mbo.ResultOther {
+	if (out.begun || code == mbo.ResultOther) && !isClosed(err) {
 		s.sourceErrors.Add(1)
 		describe(s.noisy.Error(), out.conn, request).Err(err).Msg("recovery request failed")
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"net"
 	"runtime"
 	"slices"
@@ -29,6 +30,7 @@ const (
 	brokenGroup   = 53
 	breakingGroup = 54 // fails after one packet
 	hugeGroup     = 55 // has a snapshot that no socket buffer holds
+	rolledGroup   = 56 // its archive was closed with the day
 )
 
 func appendPacket(dst []byte, group, reboots uint8, sequence uint32) []byte {
@@ -48,6 +50,8 @@ func failureOf(group uint8) error {
 		return nil
 	case closedGroup:
 		return fmt.Errorf("before 07:10: %w", ErrOutOfService)
+	case rolledGroup:
+		return fmt.Errorf("read archive: %w", fs.ErrClosed)
 	case brokenGroup:
 		return errors.New("disk on fire")
 	default:
@@ -184,15 +188,17 @@ func TestReplies(t *testing.T) {
 		{"type", bytes.Replace(askSnapshot(51), []byte("LF"), []byte("GF"), 1), rejected(51, 'T')},
 		{"another protocol", []byte("GET / HTTP/1.1\r\nHost: localhost\r\n\r\n"), rejected(0, 'Z')},
 		{"failure at once", askPackets(brokenGroup, 2, 1, 1), rejected(brokenGroup, 'Z')},
+		{"no failure, as the day rolled", askPackets(rolledGroup, 2, 1, 1), rejected(rolledGroup, 'Z')},
 		{"failure later", askPackets(breakingGroup, 2, 1, 2), accepted(breakingGroup) + data(breakingGroup, 2, 1)},
 		{"damaged snapshot", askSnapshot(breakingGroup), accepted(breakingGroup) + data(breakingGroup, 0, 0)},
 	} {
 		require.Equal(t, test.want, readToFIN(t, connect(t, client, test.request)), test.name)
 		total += uint64(len(test.want))
 	}
-	require.Equal(t, Stats{Accepted: 17, Retransmissions: 4, Snapshots: 1, Packets: 6, Bytes: total, Rejected: 10, SourceErrors: 3}, stop())
+	require.Equal(t, Stats{Accepted: 18, Retransmissions: 4, Snapshots: 1, Packets: 6, Bytes: total, Rejected: 11, SourceErrors: 3}, stop())
 	require.Contains(t, log.String(), "disk on fire")
 	require.Contains(t, log.String(), "bad checksum")
+	require.NotContains(t, log.String(), fs.ErrClosed.Error())
 }
 
 func TestRequestsAreReported(t *testing.T) {
