@@ -14,7 +14,7 @@ func newEODCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "eod DIR",
 		Short: "Make or correct a day's end-of-day files while the exchange is down",
-		Long: "Eod computes ohlc.csv and differences.csv from the trades in a data folder's journal, also for\n" +
+		Long: "Eod computes ohlc.csv and the other end-of-day files from a data folder's journal, also for\n" +
 			"a day that never reached its close. If they differ from the newest edition it makes the next.",
 		Example: "  kehai eod kehai-data\n  kehai eod kehai-data --date 2025-05-02 --cancel-trade 17 --issue 7203",
 		Args:    cobra.ExactArgs(1),

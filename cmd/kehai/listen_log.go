@@ -40,6 +40,18 @@ func (l *feedLog) joined(sub *subscriber.Subscriber, server string) {
 	}
 }
 
+// adviceOnUnknown says why an exchange may not have a group.
+func adviceOnUnknown(group uint8) string {
+	switch group {
+	case feed.IndexGroup:
+		return "the exchange publishes indices only with --constituents"
+	case feed.ToSTNeTGroup:
+		return "the exchange has ToSTNeT only with tostnet among its --feeds, or with --market tostnet"
+	default:
+		return "check --groups and --feed, which is itch for a PTS"
+	}
+}
+
 func (l *feedLog) trust(trust subscriber.Trust) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -53,7 +65,7 @@ func (l *feedLog) trust(trust subscriber.Trust) {
 		l.waiting = true
 		advice := "waiting for the exchange"
 		if errors.Is(trust.Err, resend.ErrUnknownGroup) {
-			advice = "check --groups and --feed, which is itch for a PTS"
+			advice = adviceOnUnknown(trust.Group)
 		}
 		l.log.Warn().Err(trust.Err).Msg("no snapshot yet: " + advice)
 	case trust.Skipped.Count > 0 && hadBooks:
