@@ -101,7 +101,7 @@ func newCtlCommand() *cobra.Command {
 		Use:   "ctl",
 		Short: "See and steer a running exchange, as its operator",
 		Long: "Ctl reaches the exchange that runs on a data folder, through a socket that only its owner can\n" +
-			"open. An action returns once it is stored and published. With no --issue it applies to all.\n\n" +
+			"open. An action returns once it is stored and published. With no --issue most apply to all.\n\n" +
 			"The actions are worded for TSE. On the PTS a halt also expires the resting orders and refuses\n" +
 			"new ones, and trading resumes without an auction.",
 		Example: "  kehai ctl status\n  kehai ctl halt --issue 7203\n  kehai ctl --data /var/lib/kehai resume",
@@ -134,7 +134,11 @@ func newActionCommand(target *ctlTarget, action exchange.Action) *cobra.Command 
 			}
 			return nil
 		}
-		cmd.Flags().Var(parsedFlag[spec.IssueCode]{&op.Issue, "CODE", spec.ParseIssueCode}, "issue", "the issue (default: all)")
+		usage := "the issue (default: all)"
+		if action.NeedsIssue {
+			usage = "the issue, which must be given"
+		}
+		cmd.Flags().Var(parsedFlag[spec.IssueCode]{&op.Issue, "CODE", spec.ParseIssueCode}, "issue", usage)
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		client, err := target.client(cmd.Context())

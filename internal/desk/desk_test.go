@@ -26,6 +26,7 @@ func TestEveryActionHasItsForm(t *testing.T) {
 		require.NotEmpty(t, form.effect, action.Word)
 		if form.group != "issues" {
 			require.Equal(t, action.TakesIssue, len(form.parameters) > 0 && form.parameters[0].Name == "issue", action.Word)
+			require.Equal(t, action.NeedsIssue, action.TakesIssue && form.parameters[0].Required, action.Word)
 		}
 	}
 }

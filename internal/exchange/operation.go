@@ -68,6 +68,7 @@ type Action struct {
 	Word       string
 	Effect     string
 	TakesIssue bool
+	NeedsIssue bool // it cannot be for all issues at once
 
 	check func(*Core, *Operation) error // may be nil
 	apply func(*Core, *Operation)
@@ -101,6 +102,11 @@ func Actions() []Action {
 			},
 		}
 	}
+	errorStep := func(action order.Action, effect string) Action {
+		step := onBooks(action, effect)
+		step.NeedsIssue = true
+		return step
+	}
 	return []Action{
 		onBooks(order.Halt, "Stop matching; orders are still accepted"),
 		onBooks(order.HaltNews, "Halt for corporate news"),
@@ -108,14 +114,14 @@ func Actions() []Action {
 		onBooks(order.RefuseOrders, "Stop matching and refuse orders"),
 		onBooks(order.Resume, "Accept orders, and restart trading by auction"),
 		onBooks(order.CancelAll, "Invalidate resting orders and tell their owners"),
-		onBooks(order.Hold, "Suspend matching in an issue, as an order is confirmed to be erroneous"),
-		onBooks(order.HaltError, "Halt an issue in which an erroneous order has traded over 10% of the listed shares"),
-		onBooks(order.ApplyToCancel, "Note the participant's application to have an erroneous order's trades cancelled"),
-		onBooks(order.NoApplication, "Note that there will be no application: trading restarts 30 minutes later"),
-		onBooks(order.DecideCancel, "Grant the application: the issue is halted for the rest of the day"),
-		onBooks(order.DecideStand, "Refuse the application: trading restarts 30 minutes later"),
+		errorStep(order.Hold, "Suspend matching in an issue, as an order is confirmed to be erroneous"),
+		errorStep(order.HaltError, "Halt an issue in which an erroneous order has traded over 10% of the listed shares"),
+		errorStep(order.ApplyToCancel, "Note the participant's application to have an erroneous order's trades cancelled"),
+		errorStep(order.NoApplication, "Note that there will be no application: trading restarts 30 minutes later"),
+		errorStep(order.DecideCancel, "Grant the application: the issue is halted for the rest of the day"),
+		errorStep(order.DecideStand, "Refuse the application: trading restarts 30 minutes later"),
 		{
-			Word: order.CancelTrade.String(), Effect: "Treat a trade as never made, and correct the day's files", TakesIssue: true,
+			Word: order.CancelTrade.String(), Effect: "Treat a trade as never made, and correct the day's files", TakesIssue: true, NeedsIssue: true,
 			check: (*Core).checkCancelTrade, apply: (*Core).cancelTrade,
 		},
 		{
