@@ -107,31 +107,11 @@ func TestParseDate(t *testing.T) {
 	}
 }
 
-func TestParseTimeOfDay(t *testing.T) {
-	for text, want := range map[string]string{
-		"0:00": "0s", "9:05": "9h5m0s", "25:30": "25h30m0s", "15:25:30": "15h25m30s", "08:00:02.25": "8h0m2.25s", "23:59:59.999999999": "23h59m59.999999s",
-	} {
-		got, err := ParseTimeOfDay(text)
-		require.NoError(t, err, text)
-		require.Equal(t, want, got.String())
-	}
-	for _, text := range []string{"", "9", "48:00", "09:60", "09:00:60", "09:00.5", "09:00:00.", "09:00\n", "-1:00"} {
-		_, err := ParseTimeOfDay(text)
-		require.ErrorContains(t, err, "write HH:MM", text)
-	}
-}
-
-func FuzzTimes(f *testing.F) {
+func FuzzDates(f *testing.F) {
 	f.Add("2024-11-05")
-	f.Add("8:00:02.25")
 	f.Fuzz(func(t *testing.T, text string) {
 		if date, err := ParseDate(text); err == nil {
 			require.Equal(t, text, date.String())
-		}
-		if sinceMidnight, err := ParseTimeOfDay(text); err == nil {
-			again, err := ParseTimeOfDay(Date(20_000).At(sinceMidnight).String())
-			require.NoError(t, err)
-			require.Equal(t, sinceMidnight%(24*time.Hour), again)
 		}
 	})
 }

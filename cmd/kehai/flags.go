@@ -7,6 +7,7 @@ import (
 
 	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/records"
+	"github.com/kehai/kehai/internal/timeofday"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -48,7 +49,7 @@ type timeOfDay struct {
 // addTimeFlag adds a flag that takes a time of day in JST.
 func addTimeFlag(cmd *cobra.Command, name, usage string) *timeOfDay {
 	return addParsedFlag(cmd, name, "HH:MM[:SS]", usage, func(text string) (timeOfDay, error) {
-		sinceMidnight, err := spec.ParseTimeOfDay(text)
+		sinceMidnight, err := timeofday.Parse(text)
 		return timeOfDay{true, sinceMidnight}, err
 	})
 }

@@ -14,7 +14,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/calendar"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/exchange"
@@ -22,6 +21,7 @@ import (
 	"github.com/kehai/kehai/internal/issuefile"
 	"github.com/kehai/kehai/internal/orderfile"
 	"github.com/kehai/kehai/internal/rulefile"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/spec"
 )
 

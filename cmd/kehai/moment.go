@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/timeofday"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -22,7 +23,7 @@ func parseMoment(text string) (m moment, err error) {
 		text = text[len(time.DateOnly)+1:]
 	}
 	m.given = true
-	m.sinceMidnight, err = spec.ParseTimeOfDay(text)
+	m.sinceMidnight, err = timeofday.Parse(text)
 	return m, err
 }
 

@@ -13,11 +13,11 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed"
-	"github.com/kehai/kehai/feed/multicast"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/desk"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/hugepages"
+	"github.com/kehai/kehai/internal/multicast"
 	"github.com/kehai/kehai/internal/server"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/book"
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
@@ -23,9 +22,12 @@ type ITCHConfig struct {
 	// Groups has one for each trading session: the afternoon's, or the morning's and then the afternoon's.
 	Groups      []uint8
 	Listings    []spec.Listing
-	Ticks       map[int]rules.TickTable
-	NumberCodes bool // as in version 1.6
+	Ticks       map[int][]TickRow // by a listing's TickTable, each in rising order
+	NumberCodes bool              // as in version 1.6
 }
+
+// TickRow holds the tick for prices above the row before, up to and including UpTo.
+type TickRow struct{ UpTo, Tick spec.Price }
 
 // ITCH is the state machine that makes a continuous market's feed, as docs/formats/itch.md
 // describes it. It has no sockets and reads no clock, and the same calls give the same bytes.

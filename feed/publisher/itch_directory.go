@@ -7,7 +7,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/itch"
 	"github.com/kehai/kehai/spec/ouch"
@@ -31,8 +30,8 @@ type itchTerms struct {
 
 func fitsITCH(price spec.Price) bool { return ouch.PriceOf(price).Spec() == price }
 
-func ticksFitITCH(table rules.TickTable) bool {
-	return !slices.ContainsFunc(table, func(row rules.TickRow) bool { return !fitsITCH(row.Tick) })
+func ticksFitITCH(table []TickRow) bool {
+	return !slices.ContainsFunc(table, func(row TickRow) bool { return !fitsITCH(row.Tick) })
 }
 
 func (c *ITCHConfig) bookOf(code spec.IssueCode) (name ouch.Book, fits bool) {
@@ -105,7 +104,7 @@ func (f *ITCH) writeDirectory() {
 }
 
 // writeTicks begins each band where the one before ends, as that price lies on both grids.
-func (f *ITCH) writeTicks(number int, table rules.TickTable) {
+func (f *ITCH) writeTicks(number int, table []TickRow) {
 	var from spec.Price
 	for _, row := range table {
 		if fitsITCH(from) && ticksFitITCH(table) {

@@ -10,8 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/book"
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/itch"
@@ -29,7 +29,7 @@ func itchListing(t testing.TB, code string, base spec.Price) spec.Listing {
 func itchConfig(t testing.TB, groups ...uint8) ITCHConfig {
 	config := ITCHConfig{
 		Date: itchDate, Groups: groups, Listings: []spec.Listing{itchListing(t, "25935", 100), itchListing(t, "7203", 200), itchListing(t, "130A", 300)},
-		Ticks: map[int]rules.TickTable{1: {{UpTo: 3000 * spec.Yen, Tick: spec.Yen / 10}, {UpTo: rules.MaxPrice, Tick: spec.Yen}}},
+		Ticks: map[int][]TickRow{1: {{UpTo: 3000 * spec.Yen, Tick: spec.Yen / 10}, {UpTo: rules.MaxPrice, Tick: spec.Yen}}},
 	}
 	config.Listings[1].ISIN, config.Listings[2].ShortRestricted = "JP3633400001", true
 	return config
@@ -233,7 +233,7 @@ func TestITCHBeginsAgainInANewSession(t *testing.T) {
 
 func TestITCHSaysWhatItCannotCarry(t *testing.T) {
 	config := itchConfig(t, feed.UGroup)
-	config.Ticks[2] = rules.TickTable{{UpTo: rules.MaxPrice, Tick: spec.Yen / 100}}
+	config.Ticks[2] = []TickRow{{UpTo: rules.MaxPrice, Tick: spec.Yen / 100}}
 	fine := itchListing(t, "1301", 100)
 	fine.TickTable = 2
 	check := func(l spec.Listing) error { return config.Check(&l) }

@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/kehai/kehai/feed"
-	"github.com/kehai/kehai/feed/multicast"
+	"github.com/kehai/kehai/internal/multicast"
 	"github.com/kehai/kehai/recovery"
 )
 
@@ -116,9 +116,20 @@ func (l *Lines) Maintain(groups []uint8) {
 	}
 }
 
-// Stats adds up the counters of a line's groups. Offload is set if all of them have it.
-func (l *Lines) Stats(line feed.Line) multicast.SenderStats {
-	total := multicast.SenderStats{Offload: true}
+// LineStats counts what has been sent on one line.
+type LineStats struct {
+	Datagrams uint64 // taken by the kernel
+	Sends     uint64 // messages that carried them: fewer, where offload merges
+	Errors    uint64 // runs that could not be sent whole
+	Dropped   uint64 // datagrams of those runs that were not sent
+	Stalls    uint64 // times that a socket's buffer was full
+	Fallbacks uint64 // merged runs that the kernel refused, and that were sent again
+	Offload   bool   // every group uses segmentation offload
+}
+
+// Stats adds up the counters of a line's groups.
+func (l *Lines) Stats(line feed.Line) LineStats {
+	total := LineStats{Offload: true}
 	for _, senders := range l.all {
 		s := senders.data[line].Stats()
 		total.Datagrams += s.Datagrams

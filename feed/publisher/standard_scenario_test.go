@@ -13,7 +13,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/rules"
+	"github.com/kehai/kehai/internal/timeofday"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/standard"
@@ -76,7 +77,7 @@ func (r *rig) command(id uint64, words []string) {
 	var err error
 	switch words[0] {
 	case "at":
-		at, err := spec.ParseTimeOfDay(words[1])
+		at, err := timeofday.Parse(words[1])
 		require.NoError(r.t, err)
 		r.matcher.Advance(date.At(at))
 	case "buy", "sell":

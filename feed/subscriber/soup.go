@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/kehai/kehai/feed/multicast"
+	"github.com/kehai/kehai/internal/multicast"
 	"github.com/kehai/kehai/internal/route"
 	"github.com/kehai/kehai/spec/mold"
 )

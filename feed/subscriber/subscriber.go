@@ -21,7 +21,7 @@ import (
 
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed"
-	"github.com/kehai/kehai/feed/multicast"
+	"github.com/kehai/kehai/internal/multicast"
 	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/route"
 	"github.com/kehai/kehai/spec"
@@ -336,9 +336,6 @@ func (s *Subscriber) Leave(groups ...uint8) {
 	s.publishStats()
 	s.receiver.Wake()
 }
-
-// Buffer returns the size of the receive buffers, as asked for and as granted.
-func (s *Subscriber) Buffer() multicast.Buffer { return s.receiver.Buffer() }
 
 // Books returns copies of all books, sorted by code. Receiving pauses while they are made.
 func (s *Subscriber) Books() []*book.Book {

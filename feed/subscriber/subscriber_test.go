@@ -13,8 +13,8 @@ import (
 
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/feed"
-	"github.com/kehai/kehai/feed/multicast"
 	"github.com/kehai/kehai/feed/subscriber"
+	"github.com/kehai/kehai/internal/multicast"
 	"github.com/kehai/kehai/internal/netns"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/tcp/resend"

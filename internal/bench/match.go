@@ -9,9 +9,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/kehai/kehai/book"
-	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/flow"
+	"github.com/kehai/kehai/internal/match"
 )
 
 // bookSums is the matcher's sink. For each issue it keeps a sum over the open

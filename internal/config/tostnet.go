@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/kehai/kehai/internal/parts"
+	"github.com/kehai/kehai/internal/timeofday"
 	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/spec"
 )
@@ -47,8 +48,8 @@ func (t *ToSTNeT) Rules() (r tostnet.Rules, err error) {
 		from, to, _ := strings.Cut(text, "-")
 		var h tostnet.Hours
 		var errs [2]error
-		h.From, errs[0] = spec.ParseTimeOfDay(from)
-		if h.To, errs[1] = spec.ParseTimeOfDay(to); cmp.Or(errs[:]...) != nil || h.From > h.To {
+		h.From, errs[0] = timeofday.Parse(from)
+		if h.To, errs[1] = timeofday.Parse(to); cmp.Or(errs[:]...) != nil || h.From > h.To {
 			err = cmp.Or(err, bad("tostnet."+key, `%q is not a part of the day: write the likes of "08:20-18:00"`, text))
 		}
 		return h

@@ -7,7 +7,6 @@ import (
 	"context"
 	"time"
 
-	"github.com/kehai/kehai/feed/multicast"
 	"github.com/kehai/kehai/feed/publisher"
 	"github.com/kehai/kehai/internal/control"
 	"github.com/kehai/kehai/internal/exchange"
@@ -45,7 +44,7 @@ type Day struct {
 
 // Counters run from the start of the process, but for Waiting and ITCHClients.
 type Counters struct {
-	Lines   [2]multicast.SenderStats
+	Lines   [2]publisher.LineStats
 	Latency LatencyCounts
 	Waiting int64  // orders, for the matcher
 	Resent  uint64 // packets that vendors have fetched

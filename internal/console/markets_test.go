@@ -16,12 +16,12 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/index"
 	"github.com/kehai/kehai/internal/issuefile"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/server"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mold"

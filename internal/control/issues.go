@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/issuefile"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/spec"
 )
 

@@ -13,8 +13,8 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/kehai/kehai/feed"
-	"github.com/kehai/kehai/feed/multicast"
 	"github.com/kehai/kehai/internal/config"
+	"github.com/kehai/kehai/internal/multicast"
 	"github.com/kehai/kehai/spec/mbo"
 	"github.com/kehai/kehai/spec/mold"
 	"github.com/kehai/kehai/spec/standard"

@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/feed"
-	"github.com/kehai/kehai/feed/multicast"
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/multicast"
 	"github.com/kehai/kehai/internal/packettext"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"

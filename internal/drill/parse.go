@@ -18,6 +18,7 @@ import (
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/calendar"
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/timeofday"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -116,7 +117,7 @@ func (p *parser) setting(name, value string) (err error) {
 
 // parseClock returns the time since the midnight that began the trading day.
 func (p *parser) parseClock(text string) (time.Duration, error) {
-	clock, err := spec.ParseTimeOfDay(text)
+	clock, err := timeofday.Parse(text)
 	if err != nil {
 		return 0, err
 	}

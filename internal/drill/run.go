@@ -14,10 +14,10 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/server"
 	"github.com/kehai/kehai/spec"
 )

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/kehai/kehai/feed/multicast"
+	"github.com/kehai/kehai/internal/multicast"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mbo"
 	"github.com/kehai/kehai/tcp/resend"

@@ -9,9 +9,9 @@ import (
 	"sync"
 
 	"github.com/kehai/kehai/feed"
-	"github.com/kehai/kehai/feed/multicast"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/multicast"
 	"github.com/kehai/kehai/recovery"
 )
 

@@ -9,9 +9,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/kehai/kehai/book/match"
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed/publisher"
+	"github.com/kehai/kehai/internal/match"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"

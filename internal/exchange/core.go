@@ -4,10 +4,10 @@ import (
 	"fmt"
 
 	"github.com/kehai/kehai/book"
-	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/match"
 	"github.com/kehai/kehai/internal/orderentry"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery"

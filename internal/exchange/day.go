@@ -8,13 +8,13 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/calendar"
 	"github.com/kehai/kehai/internal/eod"
 	"github.com/kehai/kehai/internal/index"
 	"github.com/kehai/kehai/internal/parts"
 	"github.com/kehai/kehai/internal/primary"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/spec"
 )

@@ -16,6 +16,7 @@ import (
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed/rebuild"
 	"github.com/kehai/kehai/internal/issuefile"
+	"github.com/kehai/kehai/internal/timeofday"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"
@@ -28,7 +29,7 @@ var update = flag.Bool("update", false, "write fixtures that do not exist yet")
 const testDate spec.Date = 20032 // 2024-11-05
 
 func at(text string) spec.Time {
-	sinceMidnight, err := spec.ParseTimeOfDay(text)
+	sinceMidnight, err := timeofday.Parse(text)
 	if err != nil {
 		panic(err)
 	}

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/feed/publisher"
+	"github.com/kehai/kehai/internal/match"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/tcp/digest"
 )

@@ -5,10 +5,10 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/book"
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/eod"
 	"github.com/kehai/kehai/internal/index"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/standard"

@@ -43,8 +43,14 @@ func (f Feeds) ITCHGroups() []uint8 {
 }
 
 func (d *Day) itchConfig() publisher.ITCHConfig {
+	ticks := map[int][]publisher.TickRow{}
+	for number, table := range d.Market.Ticks {
+		for _, row := range table {
+			ticks[number] = append(ticks[number], publisher.TickRow(row))
+		}
+	}
 	return publisher.ITCHConfig{
-		Date: d.Date, Groups: d.Feeds.ITCHGroups(), Listings: d.listings(d.Issues), Ticks: d.Market.Ticks, NumberCodes: d.Feeds.ITCH.Version == ITCHNumbers,
+		Date: d.Date, Groups: d.Feeds.ITCHGroups(), Listings: d.listings(d.Issues), Ticks: ticks, NumberCodes: d.Feeds.ITCH.Version == ITCHNumbers,
 	}
 }
 

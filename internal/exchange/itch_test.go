@@ -11,11 +11,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/book"
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/rebuild"
 	"github.com/kehai/kehai/internal/issuefile"
 	"github.com/kehai/kehai/internal/primary"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/itch"

@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/primary"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/spec"
 )
 

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/tostnet"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/primary"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/standard"
 )

@@ -4,10 +4,11 @@ import (
 	"cmp"
 	"fmt"
 
-	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/match"
 	"github.com/kehai/kehai/internal/orderentry"
+	"github.com/kehai/kehai/internal/rules"
+	"github.com/kehai/kehai/internal/timeofday"
 	"github.com/kehai/kehai/internal/trades"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
@@ -24,7 +25,7 @@ func (op *Operation) times(day *Day) (ordersFrom, tradingFrom spec.Time, err err
 		if text == "" {
 			return 0
 		}
-		sinceMidnight, parseErr := spec.ParseTimeOfDay(text)
+		sinceMidnight, parseErr := timeofday.Parse(text)
 		err = cmp.Or(err, parseErr)
 		return day.At(sinceMidnight)
 	}

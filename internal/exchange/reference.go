@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/standard"
 )

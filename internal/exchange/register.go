@@ -1,8 +1,8 @@
 package exchange
 
 import (
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/eod"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"

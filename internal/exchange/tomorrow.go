@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/eod"
 	"github.com/kehai/kehai/internal/primary"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 )

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/primary"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/spec"
 )
 

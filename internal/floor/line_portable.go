@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/net/ipv4"
 
-	"github.com/kehai/kehai/feed/multicast"
+	"github.com/kehai/kehai/internal/multicast"
 )
 
 // portableCapacity fits the default receive buffer of any system.

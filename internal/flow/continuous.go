@@ -4,7 +4,7 @@ import (
 	"cmp"
 
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/spec"
 )
 

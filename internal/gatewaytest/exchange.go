@@ -15,10 +15,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/book"
-	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/match"
 	"github.com/kehai/kehai/internal/orderentry"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/tcp/gateway"
 )

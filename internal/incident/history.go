@@ -10,6 +10,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/kehai/kehai/internal/timeofday"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -141,7 +142,7 @@ func (h History) UpdateDue(now Moment) bool {
 	if !h.isOpen() || latest.Kind == NextDay {
 		return false
 	}
-	sinceMidnight, _ := spec.ParseTimeOfDay(latest.Clock) // add wrote it
+	sinceMidnight, _ := timeofday.Parse(latest.Clock) // add wrote it
 	return now.Real.Sub(latest.At) >= UpdateEvery || now.Market.Sub(latest.Date.At(sinceMidnight)) >= UpdateEvery
 }
 

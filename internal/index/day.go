@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"math/big"
 
-	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/spec"
 )
 

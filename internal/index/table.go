@@ -10,7 +10,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/table"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/standard"

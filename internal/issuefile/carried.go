@@ -4,7 +4,7 @@ import (
 	"regexp"
 	"strconv"
 
-	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/table"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/table"
 )
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/spec"
 )
 

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/table"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/standard"

@@ -8,8 +8,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/realdata"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/table"
 	"github.com/kehai/kehai/spec"
 )

@@ -16,6 +16,7 @@ import (
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/internal/issuefile"
 	"github.com/kehai/kehai/internal/orderfile"
+	"github.com/kehai/kehai/internal/timeofday"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -63,7 +64,7 @@ func TestTable(t *testing.T) {
 10:00:00,cancel-all,,,,,,,,
 `)
 	at := func(text string) spec.Time {
-		sinceMidnight, err := spec.ParseTimeOfDay(text)
+		sinceMidnight, err := timeofday.Parse(text)
 		require.NoError(t, err)
 		return date.At(sinceMidnight)
 	}

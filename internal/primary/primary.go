@@ -13,9 +13,9 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/dayfiles"
 	"github.com/kehai/kehai/internal/issuefile"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/table"
 	"github.com/kehai/kehai/spec"
 )

@@ -8,11 +8,11 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/internal/dayfiles"
 	"github.com/kehai/kehai/internal/eod"
 	"github.com/kehai/kehai/internal/parts"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/spec"
 )
 

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/kehai/kehai/internal/timeofday"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -242,7 +243,7 @@ func (s Situation) readTime(what, text string, otherwise spec.Time) (spec.Time, 
 	if text == "" {
 		return wholeSecond(otherwise), nil
 	}
-	sinceMidnight, err := spec.ParseTimeOfDay(text)
+	sinceMidnight, err := timeofday.Parse(text)
 	if err != nil {
 		return 0, fmt.Errorf("%s: %w", what, err)
 	}

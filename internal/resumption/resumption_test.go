@@ -7,14 +7,15 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/rules"
+	"github.com/kehai/kehai/internal/timeofday"
 	"github.com/kehai/kehai/spec"
 )
 
 const day spec.Date = 20032 // 2024-11-05
 
 func at(t *testing.T, clock string) Situation {
-	sinceMidnight, err := spec.ParseTimeOfDay(clock)
+	sinceMidnight, err := timeofday.Parse(clock)
 	require.NoError(t, err)
 	shares, err := BuiltinShares()
 	require.NoError(t, err)

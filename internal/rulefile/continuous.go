@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/exchange"
-	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/internal/rules"
+	"github.com/kehai/kehai/internal/timeofday"
 )
 
 // readSessions is readTimes for a continuous market. The feed's hours move with the first open and the last close.
@@ -64,7 +64,7 @@ func nextMorning(at *time.Duration, open time.Duration) {
 func readMoments(section *node, moments []moment) error {
 	var fields []field
 	for _, m := range moments {
-		fields = append(fields, into(m.key, m.at, spec.ParseTimeOfDay))
+		fields = append(fields, into(m.key, m.at, timeofday.Parse))
 	}
 	return readFields(section, section.key, fields...)
 }

@@ -11,9 +11,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/kehai/kehai/book/match"
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/match"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/tomlfile"
 	"github.com/kehai/kehai/spec"
 )

@@ -7,8 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/rules"
+	"github.com/kehai/kehai/internal/timeofday"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -60,7 +61,7 @@ func readTimes(root *node, market *rules.Market, h *exchange.FeedHours) error {
 	}
 	fields := map[*node][]field{}
 	for _, m := range day {
-		f := into(m.key, m.at, spec.ParseTimeOfDay)
+		f := into(m.key, m.at, timeofday.Parse)
 		switch m.at {
 		case &s.PreClosing:
 			f = into(m.key, m.at, parsePreClosing)
@@ -89,7 +90,7 @@ func parsePreClosing(text string) (time.Duration, error) {
 	if strings.EqualFold(text, "none") {
 		return noPreClosing, nil
 	}
-	at, err := spec.ParseTimeOfDay(text)
+	at, err := timeofday.Parse(text)
 	if err != nil {
 		return 0, fmt.Errorf(`%w, or "none"`, err)
 	}

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/kehai/kehai/feed"
-	"github.com/kehai/kehai/feed/multicast"
+	"github.com/kehai/kehai/feed/publisher"
 	"github.com/kehai/kehai/internal/console"
 )
 
@@ -32,7 +32,7 @@ func (v *consoleView) Day() console.Day {
 // Counters implements console.Exchange.
 func (v *consoleView) Counters() console.Counters {
 	counters := console.Counters{
-		Lines:   [2]multicast.SenderStats{v.lines.Stats(feed.LineA), v.lines.Stats(feed.LineB)},
+		Lines:   [2]publisher.LineStats{v.lines.Stats(feed.LineA), v.lines.Stats(feed.LineB)},
 		Latency: v.outlet.latency.Counts(), Waiting: v.inbox.waiting.Load(), Resent: v.mbo.Stats().Packets + v.standard.Stats().Packets,
 		ITCHClients: map[uint8]int{},
 	}

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/kehai/kehai/feed"
-	"github.com/kehai/kehai/feed/multicast"
+	"github.com/kehai/kehai/feed/publisher"
 	"github.com/kehai/kehai/internal/control"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/metrics"
@@ -116,7 +116,7 @@ func (l *look) report(m metrics.Scrape) {
 	}
 }
 
-func reportLine(m metrics.Scrape, s multicast.SenderStats) {
+func reportLine(m metrics.Scrape, s publisher.LineStats) {
 	m.Counter("line_datagrams", "Datagrams that the kernel took.", s.Datagrams)
 	m.Counter("line_sends", "Sends that carried them: fewer, with offload.", s.Sends)
 	m.Counter("line_errors", "Sends that failed.", s.Errors)

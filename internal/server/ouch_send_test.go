@@ -12,9 +12,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/exchange"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/send"
 	"github.com/kehai/kehai/recovery/disk"
 	"github.com/kehai/kehai/spec"

@@ -8,10 +8,10 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/config"
 	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/internal/issuefile"
+	"github.com/kehai/kehai/internal/rules"
 )
 
 func TestReplicasAgreeOnThePrimarysPricesAndRollAfterTheNight(t *testing.T) {

@@ -12,7 +12,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/feed"
 	"github.com/kehai/kehai/feed/capture"
 	"github.com/kehai/kehai/internal/exchange"
@@ -21,6 +20,7 @@ import (
 	"github.com/kehai/kehai/internal/itchtest"
 	"github.com/kehai/kehai/internal/packettext"
 	"github.com/kehai/kehai/internal/records"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/simulate"
 	"github.com/kehai/kehai/internal/tape"
 	"github.com/kehai/kehai/recovery"

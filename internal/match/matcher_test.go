@@ -8,9 +8,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/match"
+	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/spec"
 )
 

@@ -8,12 +8,12 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/book/rules"
 	"github.com/kehai/kehai/internal/issuefile"
+	"github.com/kehai/kehai/internal/match"
 	"github.com/kehai/kehai/internal/orderfile"
 	"github.com/kehai/kehai/internal/realdata"
+	"github.com/kehai/kehai/internal/rules"
 )
 
 func TestRealMorningRunsToTheClose(t *testing.T) {

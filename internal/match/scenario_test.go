@@ -14,9 +14,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/kehai/kehai/book"
-	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
-	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/match"
+	"github.com/kehai/kehai/internal/rules"
+	"github.com/kehai/kehai/internal/timeofday"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -185,7 +186,7 @@ func (s *scenario) time(word string) spec.Time {
 	if word == "" || word == "-" {
 		return 0
 	}
-	sinceMidnight, err := spec.ParseTimeOfDay(word)
+	sinceMidnight, err := timeofday.Parse(word)
 	require.NoError(s.t, err)
 	return s.cfg.Date.At(sinceMidnight)
 }

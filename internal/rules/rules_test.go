@@ -9,7 +9,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/rules"
+	"github.com/kehai/kehai/internal/timeofday"
 	"github.com/kehai/kehai/spec"
 )
 
@@ -61,7 +62,7 @@ func TestTicksIncludeTheUpperBound(t *testing.T) {
 func TestPhaseAt(t *testing.T) {
 	schedule, before := rules.TSE().Schedule, spec.Phase(0)
 	for _, clock := range []string{"08:00", "09:00", "11:30", "12:05", "12:30", "15:25", "15:30"} {
-		start, err := spec.ParseTimeOfDay(clock)
+		start, err := timeofday.Parse(clock)
 		require.NoError(t, err)
 		next, at := schedule.Next(before)
 		assert.Equal(t, start, at)

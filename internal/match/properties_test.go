@@ -4,8 +4,8 @@ import (
 	"testing"
 
 	"github.com/kehai/kehai/book"
-	"github.com/kehai/kehai/book/match"
 	"github.com/kehai/kehai/book/order"
+	"github.com/kehai/kehai/internal/match"
 	"github.com/kehai/kehai/spec"
 )
 

@@ -3,7 +3,7 @@ package match
 import (
 	"fmt"
 
-	"github.com/kehai/kehai/book/rules"
+	"github.com/kehai/kehai/internal/rules"
 )
 
 // CheckRelist returns the error that Relist would, and changes nothing.
