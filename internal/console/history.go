@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/exchange"
 	"github.com/kehai/kehai/recovery"
 )
 
@@ -39,13 +39,7 @@ type position struct {
 func positionsOf(day Day) map[uint8]position {
 	positions := map[uint8]position{}
 	for _, group := range day.Feeds.NumberedGroups() {
-		kind := recovery.Standard
-		if feed.IsMBOGroup(group) {
-			kind = recovery.MBO
-		} else if feed.IsITCHGroup(group) {
-			kind = recovery.ITCH
-		}
-		stream, _ := day.Archive.Latest(kind, uint16(group))
+		stream, _ := day.Archive.Latest(exchange.KindOf(group), uint16(group))
 		first, next := day.Archive.Range(stream)
 		positions[group] = position{stream, first, next}
 	}

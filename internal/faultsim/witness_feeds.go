@@ -28,19 +28,8 @@ func numberIn(stream recovery.Stream, sequence uint64) number {
 	return number{stream, sequence}
 }
 
-func kindOf(group uint8) recovery.Kind {
-	switch {
-	case feed.IsMBOGroup(group):
-		return recovery.MBO
-	case feed.IsITCHGroup(group):
-		return recovery.ITCH
-	default:
-		return recovery.Standard
-	}
-}
-
 func feedNumber(group uint8, reboots uint32, sequence uint64) number {
-	return numberIn(recovery.Stream{Kind: kindOf(group), Index: uint16(group), Epoch: reboots}, sequence)
+	return numberIn(recovery.Stream{Kind: exchange.KindOf(group), Index: uint16(group), Epoch: reboots}, sequence)
 }
 
 func (n number) String() string {
@@ -233,7 +222,7 @@ func (f *feedWitness) reread(engine *exchange.Engine) {
 		}
 	}
 	for _, group := range f.day.Feeds.NumberedGroups() {
-		readAll(kindOf(group), uint16(group))
+		readAll(exchange.KindOf(group), uint16(group))
 	}
 	for account := range f.logins {
 		readAll(recovery.Notices, uint16(account))
@@ -243,7 +232,7 @@ func (f *feedWitness) reread(engine *exchange.Engine) {
 
 // latest returns the number after a group's last in an archive.
 func latest(archive *recovery.Archive, group uint8) number {
-	stream, next := archive.Latest(kindOf(group), uint16(group))
+	stream, next := archive.Latest(exchange.KindOf(group), uint16(group))
 	return numberIn(stream, max(next, 1))
 }
 
@@ -301,7 +290,7 @@ func (f *feedWitness) imageOf(group uint8, bookOf func(spec.IssueCode) *book.Boo
 		if !f.carries(group, issue) {
 			continue
 		}
-		if kindOf(group) == recovery.Standard {
+		if exchange.KindOf(group) == recovery.Standard {
 			if board := boardOf(issue.Code); board != nil {
 				mix(&sum.rest, maphash.Comparable(f.hashSeed, *board))
 			}

@@ -8,9 +8,8 @@ import (
 	"github.com/kehai/kehai/recovery"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mold"
+	"github.com/kehai/kehai/spec/ouch"
 )
-
-const numbersPerIssue = 10_000_000_000
 
 // itchWitness is the feedWitness's part for ITCH.
 type itchWitness struct {
@@ -59,7 +58,7 @@ func (f *feedWitness) applyITCH(s *follower, at number, content []byte) {
 	if tx == nil || len(tx.Events) == 0 {
 		return
 	}
-	base := uint64(slices.Index(f.day.Codes(), tx.Issue)+1) * numbersPerIssue
+	base := uint64(slices.Index(f.day.Codes(), tx.Issue)+1) * ouch.NumbersPerIssue
 	for _, e := range tx.Events {
 		id := base + uint64(e.OrderID)
 		if n := f.trades.orders[id]; e.Kind == book.Added && (n == nil || n.Side != e.Side || n.Price != e.Price || n.Open < e.Quantity) {

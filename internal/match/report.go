@@ -6,11 +6,14 @@ import (
 	"github.com/kehai/kehai/book"
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/spec"
+	"github.com/kehai/kehai/spec/ouch"
 )
 
 // number makes a per-issue ID unique in the market: the issue's position from
 // 1, then the ID in ten decimal digits.
-func (is *issue) number(id uint32) uint64 { return uint64(is.index+1)*10_000_000_000 + uint64(id) }
+func (is *issue) number(id uint32) uint64 {
+	return uint64(is.index+1)*ouch.NumbersPerIssue + uint64(id)
+}
 
 // publish ends the transaction that is being built, and sends it unless it is empty.
 func (m *Matcher) publish(is *issue) {
