@@ -78,16 +78,17 @@ func (s *Server) announceHours() {
 		return
 	}
 	schedule, now := day.Market.Schedule, s.clock.start
+	ordersFrom, tradingFrom := s.engine.NextOpening() // a delay or a reboot may have moved it
 	var when string
-	switch s.engine.Phase() {
-	case 0:
-		when = "it takes orders from " + clockTime(day.Date.At(schedule.MorningAcceptance)) + " and opens at " + clockTime(day.Date.At(schedule.MorningOpen)) + " on " + day.Date.String()
-	case spec.MorningEnded:
-		when = "it takes orders again from " + clockTime(day.Date.At(schedule.AfternoonAcceptance)) + " and opens at " + clockTime(day.Date.At(schedule.AfternoonOpen))
-	case spec.AfternoonEnded:
-		when = "it opens at " + clockTime(day.Date.At(schedule.MorningOpen)) + " on " + day.NextDate.String()
-	default:
+	switch phase := s.engine.Phase(); {
+	case phase != 0 && phase != spec.MorningEnded && phase != spec.AfternoonEnded:
 		return
+	case ordersFrom == spec.Never:
+		when = "it opens at " + clockTime(day.Date.At(schedule.MorningOpen)) + " on " + day.NextDate.String()
+	case phase == 0:
+		when = "it takes orders from " + clockTime(ordersFrom) + " and opens at " + clockTime(tradingFrom) + " on " + day.Date.String()
+	default:
+		when = "it takes orders again from " + clockTime(ordersFrom) + " and opens at " + clockTime(tradingFrom)
 	}
 	if s.clock.speed > 1 || s.clock.until <= now {
 		return // whoever set the clock knows
