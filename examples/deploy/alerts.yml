@@ -46,6 +46,22 @@ groups:
         labels: {severity: page}
         annotations:
           summary: "Load protection has raised its {{ $labels.kind }} alarm. kehai ctl status has the figures."
+      - alert: KehaiReplicasOutOfStep
+        expr: kehai_alarm_standing{kind="replicas"} == 1
+        for: 30s
+        labels: {severity: page}
+        annotations:
+          summary: The cluster has no leader, or a replica is out of reach or differs. kehai ctl status says which.
+      - alert: KehaiPrimaryUnread
+        expr: increase(kehai_alarms_total{kind="primary"}[10m]) > 0
+        labels: {severity: page}
+        annotations:
+          summary: The PTS cannot read the primary market's close. Mend that, and run kehai ctl load-primary before the night opens.
+      - alert: KehaiAuctionMarketLost
+        expr: kehai_alarm_standing{kind="auction_market"} == 1
+        labels: {severity: page}
+        annotations:
+          summary: ToSTNeT trades on old prices. Bring the auction market back, or run kehai ctl tostnet-suspend.
       - alert: KehaiFilesBehind
         expr: kehai_files_behind == 1
         for: 1m
