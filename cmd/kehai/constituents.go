@@ -13,7 +13,7 @@ func (m *marketFlags) loadConstituents(settings *config.Config, day *exchange.Da
 	if settings.Constituents = cmp.Or(m.constituents, settings.Constituents); settings.Constituents == "" {
 		return nil
 	}
-	table, warnings, err := index.Load(settings.Constituents, day.Date, day.Issues)
+	table, warnings, err := index.Load(settings.Constituents, settings.Limits.Table(), day.Date, day.Issues)
 	if err != nil {
 		return badInput(err)
 	}

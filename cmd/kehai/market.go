@@ -195,7 +195,7 @@ func loadCalendar(settings *config.Config) (*calendar.Calendar, error) {
 	if settings.Holidays == "" {
 		return calendar.Default(), nil
 	}
-	return calendar.Load(settings.Holidays)
+	return calendar.Load(settings.Holidays, settings.Limits.Table())
 }
 
 // loadIssues reads issue files within the limits, and logs their warnings. Its errors are bad input.

@@ -97,16 +97,20 @@ func addToSTNeTFlags(cmd *cobra.Command, op *exchange.Operation) completion {
 	flags.Int64Var(&op.Shares, "quantity", 0, "how many `SHARES`")
 	flags.StringVar(&op.Settlement, "settlement", "", "`WHEN` it is settled: same-day, or T+1 to T+9 (default T+2)")
 	basket := flags.String("basket", "", "a `FILE` of a basket's issues, prices and quantities")
-	return func(control.Client, *exchange.Operation) error {
+	return func(client control.Client, _ *exchange.Operation) error {
 		if *basket == "" {
 			return nil
+		}
+		listed, err := client.Listed(cmd.Context())
+		if err != nil {
+			return err
 		}
 		file, err := os.Open(*basket)
 		if err != nil {
 			return badInput(err)
 		}
 		defer func() { _ = file.Close() }() // it was only read
-		legs, warnings, err := tostnet.Limits{}.ReadBasket(*basket, file)
+		legs, warnings, err := tostnet.Limits(listed.Limits.Table()).ReadBasket(*basket, file)
 		warn(cmd, warnings)
 		op.SetBasket(legs)
 		return badInput(err)

@@ -31,8 +31,8 @@ var layout = table.Layout{
 
 // Load reads holidays from a table with a column of dates, such as the Cabinet
 // Office's syukujitsu.csv. They replace the national holidays of every year that has one.
-func Load(path string) (c *Calendar, err error) {
-	rows, err := table.Open(path, layout)
+func Load(path string, limits table.Limits) (c *Calendar, err error) {
+	rows, err := table.Open(path, layout.Within(limits))
 	if err != nil {
 		return nil, err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/xuri/excelize/v2"
 
 	"github.com/kehai/kehai/internal/realdata"
+	"github.com/kehai/kehai/internal/table"
 )
 
 func TestBusinessDaysInAYear(t *testing.T) {
@@ -32,7 +33,7 @@ func TestNext(t *testing.T) {
 }
 
 func TestRulesAgreeWithTheCabinetOffice(t *testing.T) {
-	listed, err := Load(realdata.Path(t, "calendar/syukujitsu.csv"))
+	listed, err := Load(realdata.Path(t, "calendar/syukujitsu.csv"), table.Limits{})
 	require.NoError(t, err)
 	require.True(t, listed.years[2000] && listed.years[2027])
 	for date := dateOf(2000, 1, 1); date <= dateOf(2027, 12, 31); date++ {
@@ -44,7 +45,7 @@ func load(t *testing.T, content string) (*Calendar, error) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "holidays")
 	require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
-	return Load(path)
+	return Load(path, table.Limits{})
 }
 
 func TestAListReplacesTheYearsThatItCovers(t *testing.T) {

@@ -23,6 +23,7 @@ import (
 	"github.com/kehai/kehai/internal/issuefile"
 	"github.com/kehai/kehai/internal/rules"
 	"github.com/kehai/kehai/internal/server"
+	"github.com/kehai/kehai/internal/table"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/mold"
 	"github.com/kehai/kehai/tcp/resend"
@@ -52,7 +53,7 @@ func withIndex(t *testing.T) func(*server.Options) {
 	path := filepath.Join(t.TempDir(), "constituents.csv")
 	require.NoError(t, os.WriteFile(path, []byte("index,index_name,issue,shares,previous_value\n0000,Cars,7203,100,1000\n"), 0o600))
 	return func(o *server.Options) {
-		table, _, err := index.Load(path, friday, o.Day.Issues)
+		table, _, err := index.Load(path, table.Limits{}, friday, o.Day.Issues)
 		require.NoError(t, err)
 		require.NoError(t, o.Day.SetConstituents(table))
 		o.Day.Feeds.ToSTNeT = true

@@ -43,7 +43,7 @@ func readRoll(settings *config.Config, log zerolog.Logger) (r roll, err error) {
 	}
 	var warnings []string
 	if r.source = "file"; settings.Participants != "" {
-		r.shares, warnings, err = resumption.LoadShares(settings.Participants)
+		r.shares, warnings, err = resumption.LoadShares(settings.Participants, settings.Limits.Table())
 	} else if r.source = "none"; slices.Equal(settings.Accounts, config.Default().Accounts) { // made-up shares must never decide for real firms
 		r.source = "built-in"
 		r.shares, err = resumption.BuiltinShares()

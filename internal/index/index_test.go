@@ -29,7 +29,7 @@ func threeIssues() []rules.Issue {
 func load(t *testing.T, text string) (*Table, []string, error) {
 	t.Chdir(t.TempDir())
 	require.NoError(t, os.WriteFile("a", []byte(text), 0o600))
-	return Load("a", today, threeIssues())
+	return Load("a", table.Limits{}, today, threeIssues())
 }
 
 func TestBadFilesAreExplained(t *testing.T) {

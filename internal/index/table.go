@@ -99,8 +99,8 @@ var layout = table.Layout{
 }
 
 // Load reads a file of constituents, and checks it against the issues of the day that it is first used on.
-func Load(path string, date spec.Date, issues []rules.Issue) (t *Table, warnings []string, err error) {
-	rows, err := table.Open(path, layout)
+func Load(path string, limits table.Limits, date spec.Date, issues []rules.Issue) (t *Table, warnings []string, err error) {
+	rows, err := table.Open(path, layout.Within(limits))
 	if err != nil {
 		return nil, nil, err
 	}

@@ -52,8 +52,8 @@ var layout = table.Layout{
 }
 
 // LoadShares reads a participants file.
-func LoadShares(path string) (shares []Share, warnings []string, err error) {
-	rows, err := table.Open(path, layout)
+func LoadShares(path string, limits table.Limits) (shares []Share, warnings []string, err error) {
+	rows, err := table.Open(path, layout.Within(limits))
 	if err != nil {
 		return nil, nil, err
 	}

@@ -40,6 +40,12 @@ type Layout struct {
 	DatesNeedNoHeading bool
 }
 
+// Within returns the layout with other limits.
+func (l Layout) Within(limits Limits) Layout {
+	l.Limits = limits
+	return l
+}
+
 // Limits bounds what is read. Zero takes the default.
 type Limits struct {
 	MaxRowBytes      int
