@@ -28,8 +28,12 @@ func (s *Server) Do(ctx context.Context, job func(*exchange.Engine)) error {
 	}
 	select {
 	case <-done:
-		return nil
 	case <-s.failed:
+	}
+	select {
+	case <-done: // a failure just after the job is not the job's
+		return nil
+	default:
 		return s.failure
 	}
 }
