@@ -24,10 +24,16 @@ type Client struct {
 	SilenceTimeout time.Duration // the longest wait to connect, or for more of a reply; 0 for 5 s
 }
 
+// dial also returns the silence that the client allows, which is the default for a timeout of zero.
+func dial(ctx context.Context, network, address string, timeout time.Duration) (conn net.Conn, silence time.Duration, err error) {
+	silence = positiveOr(timeout, 5*time.Second)
+	conn, err = (&net.Dialer{Timeout: silence}).DialContext(ctx, network, address)
+	return conn, silence, err
+}
+
 // call sends a request of either service, and has read take the reply.
 func (c Client) call(ctx context.Context, request frame, read func(*frameReader) error) error {
-	silence := positiveOr(c.SilenceTimeout, 5*time.Second)
-	conn, err := (&net.Dialer{Timeout: silence}).DialContext(ctx, "tcp", c.Address)
+	conn, silence, err := dial(ctx, "tcp", c.Address, c.SilenceTimeout)
 	if err != nil {
 		return err
 	}
@@ -73,6 +79,17 @@ type frameReader struct {
 	unread []byte
 }
 
+// fill reads more after what is unread. The stream may not end there.
+func (r *frameReader) fill() error {
+	kept := copy(r.buffer, r.unread)
+	got, err := io.ReadAtLeast(r.from, r.buffer[kept:], 1)
+	r.unread = r.buffer[:kept+got]
+	if errors.Is(err, io.EOF) {
+		return ErrIncomplete
+	}
+	return err
+}
+
 // nextFrame returns the next frame, as parse sees it.
 func nextFrame[F ~[]byte](r *frameReader, parse func([]byte) (F, error)) (F, error) {
 	for {
@@ -83,15 +100,9 @@ func nextFrame[F ~[]byte](r *frameReader, parse func([]byte) (F, error)) (F, err
 				return parse(frame)
 			}
 		}
-		kept := copy(r.buffer, r.unread)
-		got, err := io.ReadAtLeast(r.from, r.buffer[kept:], 1)
-		if errors.Is(err, io.EOF) {
-			return nil, ErrIncomplete
-		}
-		if err != nil {
+		if err := r.fill(); err != nil {
 			return nil, err
 		}
-		r.unread = r.buffer[:kept+got]
 	}
 }
 

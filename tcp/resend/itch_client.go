@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"sync"
 	"time"
@@ -116,8 +115,7 @@ func (c ITCHClient) Messages(ctx context.Context, session mold.Session, first ui
 
 // follow logs in, and reads until the session has ended or the reader has had enough.
 func (c ITCHClient) follow(ctx context.Context, session mold.Session, first uint64, reader soupReader) (ended bool, err error) {
-	silence := positiveOr(c.SilenceTimeout, 5*time.Second)
-	conn, err := (&net.Dialer{Timeout: silence}).DialContext(ctx, "tcp", c.Address)
+	conn, silence, err := dial(ctx, "tcp", c.Address, c.SilenceTimeout)
 	if err != nil {
 		return false, err
 	}
@@ -231,17 +229,11 @@ func (r *frameReader) nextSoup() (soup.Packet, error) {
 		if r.unread = rest; packet != nil || err != nil {
 			return packet, err
 		}
-		kept := copy(r.buffer, r.unread)
-		if kept == len(r.buffer) {
-			return nil, fmt.Errorf("a SoupBinTCP packet is longer than %d bytes", kept)
+		if len(r.unread) == len(r.buffer) {
+			return nil, fmt.Errorf("a SoupBinTCP packet is longer than %d bytes", len(r.buffer))
 		}
-		got, err := io.ReadAtLeast(r.from, r.buffer[kept:], 1)
-		if errors.Is(err, io.EOF) {
-			return nil, ErrIncomplete
-		}
-		if err != nil {
+		if err := r.fill(); err != nil {
 			return nil, err
 		}
-		r.unread = r.buffer[:kept+got]
 	}
 }

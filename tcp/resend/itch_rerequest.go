@@ -38,8 +38,7 @@ type RerequestServer struct {
 
 // NewRerequestServer returns a server that is yet to Serve. Of the config it takes the Log, and OnServed, which is told of each answer.
 func NewRerequestServer(source ITCHSource, group uint8, config Config) *RerequestServer {
-	noisy := config.Log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
-	return &RerequestServer{source: source, group: group, noisy: noisy, onServed: config.OnServed}
+	return &RerequestServer{source: source, group: group, noisy: config.noisyLog(), onServed: config.OnServed}
 }
 
 // Stats may be called from any goroutine. Refused counts requests beyond

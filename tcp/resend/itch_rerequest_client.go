@@ -32,8 +32,7 @@ func (c ITCHClient) Rerequest(ctx context.Context, session mold.Session, first u
 }
 
 func (c ITCHClient) rerequest(ctx context.Context, request mold.Header, left int, each func(mold.Packet) error) error {
-	silence := positiveOr(c.SilenceTimeout, 5*time.Second)
-	conn, err := (&net.Dialer{Timeout: silence}).DialContext(ctx, "udp", c.Address)
+	conn, silence, err := dial(ctx, "udp", c.Address, c.SilenceTimeout)
 	if err != nil {
 		return err
 	}

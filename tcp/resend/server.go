@@ -28,6 +28,11 @@ type Config struct {
 	InRush func() bool
 }
 
+// noisyLog is for what a client can cause as often as it likes.
+func (c *Config) noisyLog() zerolog.Logger {
+	return c.Log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
+}
+
 // Served is a request for packets or a snapshot, and what came of it.
 type Served struct {
 	Client       net.Addr
@@ -98,7 +103,7 @@ func newServer(read requestReader, config Config) *Server {
 	config.RequestTimeout = positiveOr(config.RequestTimeout, time.Minute)
 	config.WriteTimeout = positiveOr(config.WriteTimeout, 10*time.Second)
 	s := &Server{read: read, config: config}
-	s.noisy = config.Log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
+	s.noisy = config.noisyLog()
 	s.acceptor = listen.Acceptor{
 		MaxConnections: positiveOr(config.MaxConnections, 8192), MaxPerAddress: positiveOr(config.MaxPerAddress, 4096),
 		Handle: s.handle, Refuse: s.refuse, Log: config.Log,
