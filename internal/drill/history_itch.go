@@ -20,7 +20,7 @@ func itchPosition(group uint8, session mold.Session, sequence uint64) Position {
 
 // itchMessage returns the one message that the exchange puts in a packet.
 func (p *packet) itchMessage() (m itch.Message, data []byte) {
-	data = p.data[mold.HeaderBytes+mold.LengthBytes:]
+	data = mold.Packet(p.data).First()
 	_ = m.Decode(data) // readITCH fails the run if it is unsound
 	return m, data
 }

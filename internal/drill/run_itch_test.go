@@ -3,6 +3,7 @@ package drill
 import (
 	"bytes"
 	"context"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -86,30 +87,6 @@ func TestITCHDrillsDoWhatTheySay(t *testing.T) {
 	reboots := func(r *run) uint8 { return r.wire.last(feed.JDayGroup).Reboots }
 	suspensions := func(r *run) int { return r.count(message(itch.TypeTradingState, itch.Suspended)) }
 	checks := map[string]func(*testing.T, *run, *earwitness){
-		"late-join": func(t *testing.T, r *run, _ *earwitness) {
-			assert.Positive(t, r.owed)
-			assert.Positive(t, r.count(func(p *packet) bool { return p.overtaken && !p.issue.IsZero() }))
-		},
-		"line-down": func(t *testing.T, _ *run, e *earwitness) {
-			assert.Greater(t, min(e.count(0, 1), e.count(1, 0)), 400)
-			assert.Zero(t, e.count(0, 0))
-		},
-		"loss": func(t *testing.T, _ *run, e *earwitness) {
-			assert.Greater(t, min(e.count(0, 1), e.count(1, 0), e.count(0, 0)), 50)
-		},
-		"reorder": func(t *testing.T, _ *run, e *earwitness) {
-			assert.Greater(t, min(e.backwards[feed.LineA], e.backwards[feed.LineB]), 50)
-			assert.Positive(t, min(e.count(2, 1), e.count(1, 2)))
-			assert.Zero(t, e.count(0, 1)+e.count(1, 0)+e.count(0, 0))
-		},
-		"tail-loss": func(t *testing.T, r *run, e *earwitness) {
-			assert.Greater(t, e.count(0, 0), 50)
-			assert.Zero(t, r.count(func(p *packet) bool { return p.isHealth && !p.delivered() }))
-		},
-		"tcp-outage": func(t *testing.T, r *run, e *earwitness) {
-			assert.Positive(t, e.count(0, 0))
-			assert.Positive(t, trafficOf(r.wire.requests).Refused)
-		},
 		"refuse-orders": func(t *testing.T, r *run, _ *earwitness) { assert.Equal(t, len(r.issues), suspensions(r)) },
 		"cancel-all": func(t *testing.T, r *run, _ *earwitness) {
 			longest, deletions := 0, 0
@@ -167,6 +144,7 @@ func TestITCHDrillsDoWhatTheySay(t *testing.T) {
 			assert.Equal(t, spec.AfternoonTrading, e.phase)
 		},
 	}
+	maps.Copy(checks, networkChecks)
 	for _, name := range Names(ITCH) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -3,6 +3,7 @@ package drill
 import (
 	"bytes"
 	"encoding/xml"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -78,6 +79,34 @@ func flagged(flag spec.Flag) func(*packet) bool {
 	return withTag(mbo.TypeStatus, func(tag mbo.Tag) bool { return tag.Status().Flag == flag })
 }
 
+// networkChecks are for the drills of the network, which do the same to any feed.
+var networkChecks = map[string]func(*testing.T, *run, *earwitness){
+	"late-join": func(t *testing.T, r *run, _ *earwitness) {
+		assert.Positive(t, r.owed)
+		assert.Positive(t, r.count(func(p *packet) bool { return p.overtaken && !p.issue.IsZero() }))
+	},
+	"line-down": func(t *testing.T, _ *run, e *earwitness) {
+		assert.Greater(t, min(e.count(0, 1), e.count(1, 0)), 400)
+		assert.Zero(t, e.count(0, 0))
+	},
+	"loss": func(t *testing.T, _ *run, e *earwitness) {
+		assert.Greater(t, min(e.count(0, 1), e.count(1, 0), e.count(0, 0)), 50)
+	},
+	"reorder": func(t *testing.T, _ *run, e *earwitness) {
+		assert.Greater(t, min(e.backwards[feed.LineA], e.backwards[feed.LineB]), 50)
+		assert.Positive(t, min(e.count(2, 1), e.count(1, 2)))
+		assert.Zero(t, e.count(0, 1)+e.count(1, 0)+e.count(0, 0))
+	},
+	"tail-loss": func(t *testing.T, r *run, e *earwitness) {
+		assert.Greater(t, e.count(0, 0), 50)
+		assert.Zero(t, r.count(func(p *packet) bool { return p.isHealth && !p.delivered() }))
+	},
+	"tcp-outage": func(t *testing.T, r *run, e *earwitness) {
+		assert.Positive(t, e.count(0, 0))
+		assert.Positive(t, trafficOf(r.wire.requests).Refused)
+	},
+}
+
 // TestDrillsDoWhatTheySay hears each drill's lines for itself, while a sound handler passes it.
 func TestDrillsDoWhatTheySay(t *testing.T) {
 	some := func(t *testing.T, r *run, wanted func(*packet) bool) { t.Helper(); assert.Positive(t, r.count(wanted)) }
@@ -86,34 +115,9 @@ func TestDrillsDoWhatTheySay(t *testing.T) {
 		return packetClock(first(r.wire.packets, withTag(mbo.TypeExecutedPrice, anyTag)))
 	}
 	checks := map[string]func(*testing.T, *run, *earwitness){
-		"late-join": func(t *testing.T, r *run, _ *earwitness) {
-			assert.Positive(t, r.owed)
-			some(t, r, func(p *packet) bool { return p.overtaken && !p.issue.IsZero() })
-		},
-		"line-down": func(t *testing.T, _ *run, e *earwitness) {
-			assert.Greater(t, e.count(0, 1), 400)
-			assert.Greater(t, e.count(1, 0), 400)
-			assert.Zero(t, e.count(0, 0))
-		},
-		"loss": func(t *testing.T, _ *run, e *earwitness) {
-			assert.Greater(t, min(e.count(0, 1), e.count(1, 0), e.count(0, 0)), 50)
-		},
-		"reorder": func(t *testing.T, _ *run, e *earwitness) {
-			assert.Greater(t, min(e.backwards[feed.LineA], e.backwards[feed.LineB]), 50)
-			assert.Positive(t, min(e.count(2, 1), e.count(1, 2)))
-			assert.Zero(t, e.count(0, 1)+e.count(1, 0)+e.count(0, 0))
-		},
-		"tail-loss": func(t *testing.T, r *run, e *earwitness) {
-			assert.Greater(t, e.count(0, 0), 50)
-			assert.Zero(t, r.count(func(p *packet) bool { return p.isHealth && !p.delivered() }))
-		},
 		"opening-burst": func(t *testing.T, r *run, _ *earwitness) {
 			assert.Greater(t, r.count(withTag(mbo.TypeExecutedPrice, anyTag)), r.drill.issues/2)
 			assert.Equal(t, "09:00", firstTrade(r))
-		},
-		"tcp-outage": func(t *testing.T, r *run, e *earwitness) {
-			assert.Positive(t, e.count(0, 0))
-			assert.Positive(t, trafficOf(r.wire.requests).Refused)
 		},
 		"refuse-orders": func(t *testing.T, r *run, _ *earwitness) {
 			some(t, r, flagged(spec.Halted))
@@ -160,6 +164,7 @@ func TestDrillsDoWhatTheySay(t *testing.T) {
 			assert.Equal(t, "12:30", firstTrade(r))
 		},
 	}
+	maps.Copy(checks, networkChecks)
 	for _, name := range Names(MBO) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -68,14 +68,7 @@ func newITCHVendor(f flaw, services string) *itchVendor {
 }
 
 func (v *itchVendor) learn(position Position) Position {
-	g := v.groups[position.Group]
-	if v.flaw == ignoresReboots {
-		position.Reboots = 0
-	}
-	if position.Compare(g.newest) > 0 {
-		g.newest = position
-	}
-	return position
+	return v.flaw.learn(position, &v.groups[position.Group].newest)
 }
 
 func (v *itchVendor) receive(group uint8, datagram []byte) {

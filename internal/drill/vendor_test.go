@@ -170,12 +170,16 @@ func (v *vendor) catchUp(ctx context.Context) bool {
 }
 
 func (v *vendor) learn(position Position) Position {
-	g := v.groups[position.Group]
-	if v.flaw == ignoresReboots {
+	return v.flaw.learn(position, &v.groups[position.Group].newest)
+}
+
+// learn returns a position as a vendor with the flaw sees it, and raises newest to that.
+func (f flaw) learn(position Position, newest *Position) Position {
+	if f == ignoresReboots {
 		position.Reboots = 0
 	}
-	if position.Compare(g.newest) > 0 {
-		g.newest = position
+	if position.Compare(*newest) > 0 {
+		*newest = position
 	}
 	return position
 }
