@@ -38,21 +38,16 @@ func (d *Day) figuresWithIndices(log trades.Log, cancelled ...trades.ID) (*eod.D
 	return figures, figures.AddIndices(log, d.Indices)
 }
 
-// carryIndices has a later day's indices go on from this one's. Its issues must be settled.
-func (e *Engine) carryIndices(later *Day) error {
+// carryIndices has a later day's indices go on from this one's figures. Its issues must be settled.
+func (e *Engine) carryIndices(later *Day, closed *eod.Day) {
 	if later.Constituents == nil {
-		return nil
-	}
-	closed, err := e.figures()
-	if err != nil {
-		return err
+		return
 	}
 	yesterday := index.Yesterday{Date: e.day.Date, Indices: e.day.Indices, Prices: map[spec.IssueCode]spec.Price{}}
 	for i, issue := range e.day.Issues {
 		yesterday.Prices[issue.Code] = index.Prices{Quote: e.matcher.Closing(i).Quote, Last: closed.Whole(issue.Code).Close, Base: issue.BasePrice}.Used()
 	}
 	later.Indices = later.Constituents.Begin(later.Date, later.Issues, yesterday)
-	return nil
 }
 
 // indices joins the day's indices to the matcher and the feed. It is nil on a day that has none.

@@ -84,7 +84,8 @@ func (e *Engine) Bequeath(later *Day) error {
 	later.Issues = issues
 	e.carryPrices(later)
 	_, later.Staged = e.day.stagedFor(later.Date)
-	return e.carryIndices(later)
+	e.carryIndices(later, closed)
+	return nil
 }
 
 // Inherit has a day that its data folder does not hold yet follow from the last
@@ -127,9 +128,18 @@ func (e *Engine) HandDown(later *Day) (from spec.Date, err error) {
 	if err := checkMarket(e.day, later); err != nil {
 		return 0, err
 	}
-	if staged, beyond := e.day.stagedFor(later.Date); staged == nil && e.day.Origin != later.Origin {
-		later.Staged = beyond
-		return 0, e.carryIndices(later)
+	staged, beyond := e.day.stagedFor(later.Date)
+	if staged != nil || e.day.Origin == later.Origin {
+		return e.day.Date, e.Bequeath(later)
 	}
-	return e.day.Date, e.Bequeath(later)
+	later.Staged = beyond
+	if later.Constituents == nil { // only the indices need this day's trades
+		return 0, nil
+	}
+	closed, err := e.figures()
+	if err != nil {
+		return 0, err
+	}
+	e.carryIndices(later, closed)
+	return 0, nil
 }
