@@ -59,7 +59,7 @@ func TestBatchHasTheOutcomeOfItsDatagrams(t *testing.T) {
 				subscriber.Datagrams(batched.machine, batched.now, group, line, batch)
 				pause := []time.Duration{0, time.Millisecond, gapWait, time.Second}[dice.IntN(4)]
 				for _, r := range []*rig{singly, batched} {
-					for r.wait(pause); len(r.open) > 0; {
+					for r.wait(pause); len(r.pending) > 0; {
 						r.give(r.take())
 					}
 				}

@@ -294,7 +294,7 @@ func itchStorm(r *ptsRig, dice *rand.Rand, w weather, days bool) {
 			names := []mold.Session{r.session, mold.SessionOf(r.date, 200), mold.Session(fmt.Appendf(nil, "?%09d", step))}
 			r.hear(r.group, lineA, mold.Header{Session: names[dice.IntN(len(names))], Sequence: 1_000_000 + dice.Uint64N(1<<40)}.Append(nil))
 		}
-		for len(r.open) > 0 {
+		for len(r.pending) > 0 {
 			a := r.take()
 			if dice.Float64() < w.tcpFailure {
 				a.packets, a.result = a.packets[:dice.IntN(len(a.packets)+1)], subscriber.Result{Err: errOutage}

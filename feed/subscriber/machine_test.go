@@ -193,7 +193,7 @@ func TestOutageIsWaitedOutWithBackoff(t *testing.T) {
 	r := joinedRig(t, defaults)
 	r.both(r.trade(3)[1:]...)
 	for r.now < time.Minute {
-		if r.wait(gapWait); len(r.open) > 0 {
+		if r.wait(gapWait); len(r.pending) > 0 {
 			r.failNext(errOutage)
 		}
 	}
@@ -366,7 +366,7 @@ func TestCatchUpEndsUnderAFlowThatOutrunsIt(t *testing.T) {
 		r.give(r.take())
 	}
 	r.requireCaughtUp()
-	assert.Empty(t, r.open)
+	assert.Empty(t, r.pending)
 }
 
 func TestCatchUpWithoutAServer(t *testing.T) {
@@ -391,7 +391,7 @@ func TestCatchUpWithoutAServer(t *testing.T) {
 func TestCatchUpAfterTheEndOutlastsAnEarlierRequest(t *testing.T) {
 	r := joinedRig(t, defaults)
 	r.both(r.trade(100)...)
-	for len(r.open) > 0 {
+	for len(r.pending) > 0 {
 		r.give(r.take())
 	}
 	late := r.trade(1)
@@ -399,7 +399,7 @@ func TestCatchUpAfterTheEndOutlastsAnEarlierRequest(t *testing.T) {
 	r.hear(lineA, len(r.packets()))
 	r.wait(gapWait)
 	r.raw(lineA, late...)
-	require.Len(t, r.open, 1)
+	require.Len(t, r.pending, 1)
 	r.reset()
 	r.machine.CatchUp()
 	r.failNext(errOutage)

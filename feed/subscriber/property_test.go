@@ -59,7 +59,7 @@ func storm(r *rig, dice *rand.Rand, w weather) (fetched int) {
 				r.raw(lineA, stray(packet, uint8(dice.IntN(2)*100), 1_000_000+dice.Uint32N(1<<31)))
 			}
 		}
-		for len(r.open) > 0 {
+		for len(r.pending) > 0 {
 			a := r.take()
 			if dice.Float64() < w.tcpFailure {
 				a.packets, a.result = a.packets[:dice.IntN(len(a.packets)+1)], subscriber.Result{Err: errOutage}

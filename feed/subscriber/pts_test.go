@@ -175,21 +175,17 @@ func (p *pts) answer(request subscriber.Request) answer {
 // ptsRig is a rig whose exchange is one or two ITCH groups.
 type ptsRig struct {
 	*pts
-	night      *pts // nil unless it is taken
-	t          testing.TB
-	machine    *subscriber.Machine
-	now, again time.Duration
-	down       bool
+	driver
+	night *pts // nil unless it is taken
+	down  bool
 
-	open            []subscriber.Request
-	asked           []string
 	news, delivered []string
 	days            []spec.Date
 	mirror          map[spec.IssueCode]*book.Book // of the first group, kept from the callbacks alone
 }
 
 func newPTSRig(t testing.TB, limits subscriber.Limits, day, night *pts) *ptsRig {
-	r := &ptsRig{pts: day, night: night, t: t, mirror: map[spec.IssueCode]*book.Book{}}
+	r := &ptsRig{pts: day, night: night, driver: driver{t: t, label: labelITCHRequest}, mirror: map[spec.IssueCode]*book.Book{}}
 	groups := []uint8{day.group}
 	if night != nil {
 		groups = append(groups, night.group)
@@ -232,20 +228,11 @@ func openPTSRig(t testing.TB, day, night *pts) *ptsRig {
 	return r
 }
 
-func (r *ptsRig) tick() {
-	requests, again := r.machine.Tick(r.now)
-	require.Greater(r.t, again, r.now)
-	r.open, r.again = append(r.open, requests...), again
-	for _, request := range requests {
-		switch {
-		case request.Snapshot:
-			r.asked = append(r.asked, "snapshot")
-		case request.Session == mold.Session{}:
-			r.asked = append(r.asked, "name")
-		default:
-			r.asked = append(r.asked, fmt.Sprintf("%d:%d+%d", request.Epoch, request.First, request.Count))
-		}
+func labelITCHRequest(request subscriber.Request) string {
+	if !request.Snapshot && request.Session == (mold.Session{}) {
+		return "name"
 	}
+	return labelRequest(request)
 }
 
 func (r *ptsRig) hear(group uint8, line feed.Line, packet []byte) {
@@ -261,8 +248,8 @@ func (r *ptsRig) both(group uint8, packets ...[]byte) {
 }
 
 func (r *ptsRig) take() answer {
-	request := r.open[0]
-	switch r.open = r.open[1:]; {
+	request := r.pending[0]
+	switch r.pending = r.pending[1:]; {
 	case r.down:
 		return answer{request: request, result: subscriber.Result{Err: errOutage}}
 	case request.Group == r.group:
@@ -272,20 +259,12 @@ func (r *ptsRig) take() answer {
 	}
 }
 
-func (r *ptsRig) give(a answer) {
-	for _, packet := range a.packets {
-		r.machine.Reply(r.now, a.request, packet)
-	}
-	r.machine.Done(r.now, a.request, a.result)
-	r.tick()
-}
-
 // run lets time pass, ticks only when the Machine asked for it, and answers at once.
 func (r *ptsRig) run(d time.Duration) {
 	until := r.now + d
-	for r.tick(); len(r.open) > 0 || r.again <= until; r.tick() {
+	for r.tick(); len(r.pending) > 0 || r.again <= until; r.tick() {
 		require.Less(r.t, len(r.asked), 10_000, "requests do not stop")
-		if len(r.open) == 0 {
+		if len(r.pending) == 0 {
 			r.now = r.again
 		} else {
 			r.give(r.take())

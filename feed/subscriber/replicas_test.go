@@ -119,7 +119,7 @@ func TestFollowersThatLackWhatTheLinesBroughtBeginNoNewDay(t *testing.T) {
 // answerAsReplicas has the rig's exchange answer for three seconds, which is longer than an election.
 func (r *rig) answerAsReplicas() {
 	for range 300 {
-		for r.wait(gapWait); len(r.open) > 0; {
+		for r.wait(gapWait); len(r.pending) > 0; {
 			a := r.take()
 			a.result.MayLag = true
 			r.give(a)

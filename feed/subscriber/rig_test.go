@@ -26,20 +26,15 @@ var errOutage = errors.New("connection refused")
 // rig is a Machine and an exchange, with a network and a clock that are worked by hand.
 type rig struct {
 	*exchange
-	t       testing.TB
-	machine *subscriber.Machine
-	now     time.Duration
-	again   time.Duration
+	driver
 
-	open      []subscriber.Request
-	asked     []string
 	news      []string // of trust, replaced books and lines
 	delivered []string
 	mirror    map[spec.IssueCode]*book.Book // kept from the callbacks alone
 }
 
 func newRig(t testing.TB, limits subscriber.Limits) *rig {
-	r := &rig{exchange: newExchange(1), t: t, mirror: map[spec.IssueCode]*book.Book{}}
+	r := &rig{exchange: newExchange(1), driver: driver{t: t, label: labelRequest}, mirror: map[spec.IssueCode]*book.Book{}}
 	var err error
 	r.machine, err = subscriber.NewMachine([]uint8{group}, limits, subscriber.Handler{
 		Transaction: func(_ uint8, tx *book.Transaction, _ *book.Book) {
@@ -74,17 +69,11 @@ func joinedRig(t testing.TB, limits subscriber.Limits) *rig {
 	return r
 }
 
-func (r *rig) tick() {
-	requests, again := r.machine.Tick(r.now)
-	require.Greater(r.t, again, r.now)
-	r.open, r.again = append(r.open, requests...), again
-	for _, request := range requests {
-		if request.Snapshot {
-			r.asked = append(r.asked, "snapshot")
-		} else {
-			r.asked = append(r.asked, fmt.Sprintf("%d:%d+%d", request.Epoch, request.First, request.Count))
-		}
+func labelRequest(request subscriber.Request) string {
+	if request.Snapshot {
+		return "snapshot"
 	}
+	return fmt.Sprintf("%d:%d+%d", request.Epoch, request.First, request.Count)
 }
 
 // wait lets time pass, and ticks only when the Machine asked for it.
@@ -116,18 +105,11 @@ func (r *rig) both(packets ...[]byte) {
 	}
 }
 
-// answer is a reply on its way.
-type answer struct {
-	request subscriber.Request
-	packets [][]byte
-	result  subscriber.Result
-}
-
-// take has the server answer the oldest open request.
+// take has the server answer the oldest pending request.
 func (r *rig) take() answer {
-	require.NotEmpty(r.t, r.open)
-	a := answer{request: r.open[0]}
-	r.open = r.open[1:]
+	require.NotEmpty(r.t, r.pending)
+	a := answer{request: r.pending[0]}
+	r.pending = r.pending[1:]
 	if a.request.Snapshot {
 		a.packets = r.image(false)
 		a.result = subscriber.Result{Epoch: uint32(len(r.epochs) - 1), Next: uint64(len(r.packets()) + 1)}
@@ -140,14 +122,6 @@ func (r *rig) take() answer {
 	return a
 }
 
-func (r *rig) give(a answer) {
-	for _, packet := range a.packets {
-		r.machine.Reply(r.now, a.request, packet)
-	}
-	r.machine.Done(r.now, a.request, a.result)
-	r.tick()
-}
-
 func (r *rig) failNext(err error) {
 	r.give(answer{request: r.take().request, result: subscriber.Result{Err: err}})
 }
@@ -155,7 +129,7 @@ func (r *rig) failNext(err error) {
 // settle answers every request for three seconds.
 func (r *rig) settle() {
 	for range 300 {
-		for r.wait(gapWait); len(r.open) > 0; {
+		for r.wait(gapWait); len(r.pending) > 0; {
 			require.Less(r.t, len(r.asked), 10_000, "requests do not stop")
 			r.give(r.take())
 		}

@@ -21,13 +21,9 @@ import (
 // vendor is a rig for a venue. It fails the test on being given a book or a board that the venue never had.
 type vendor struct {
 	*venue
-	t          testing.TB
-	machine    *subscriber.Machine
-	now, again time.Duration
-	down       bool // the servers refuse
+	driver
+	down bool // the servers refuse
 
-	pending    []subscriber.Request
-	asked      []string
 	days       []spec.Date
 	delivered  []string // boards
 	unnumbered []string
@@ -43,7 +39,7 @@ var (
 )
 
 func newVendor(t testing.TB, groups []uint8) *vendor {
-	v := &vendor{venue: newVenue(), t: t, mirror: map[spec.IssueCode]standard.Board{}}
+	v := &vendor{venue: newVenue(), driver: driver{t: t, label: labelVenueRequest}, mirror: map[spec.IssueCode]standard.Board{}}
 	handler := subscriber.Handler{
 		Transaction: func(_ uint8, _ *book.Transaction, b *book.Book) {
 			image := images([]*book.Book{b})[0]
@@ -85,19 +81,14 @@ func openVendor(t testing.TB, groups []uint8) *vendor {
 	return v
 }
 
-func (v *vendor) tick() {
-	requests, again := v.machine.Tick(v.now)
-	require.Greater(v.t, again, v.now)
-	v.pending, v.again = append(v.pending, requests...), again
-	for _, request := range requests {
-		switch {
-		case request.Snapshot:
-			v.asked = append(v.asked, fmt.Sprint(request.Group, " snapshot"))
-		case request.Group == feed.ReferenceGroup:
-			v.asked = append(v.asked, "status")
-		default:
-			v.asked = append(v.asked, fmt.Sprintf("%d %d+%d", request.Group, request.First, request.Count))
-		}
+func labelVenueRequest(request subscriber.Request) string {
+	switch {
+	case request.Snapshot:
+		return fmt.Sprint(request.Group, " snapshot")
+	case request.Group == feed.ReferenceGroup:
+		return "status"
+	default:
+		return fmt.Sprintf("%d %d+%d", request.Group, request.First, request.Count)
 	}
 }
 
@@ -133,7 +124,7 @@ func (v *vendor) answer(request subscriber.Request) (a answer) {
 		status, _ := v.Status()
 		a.result = subscriber.Result{Date: status.Day, Edition: status.Edition, NextDate: status.NextDay}
 	case request.Group == group:
-		return (&rig{exchange: v.orders, t: v.t, open: []subscriber.Request{request}}).take()
+		return (&rig{exchange: v.orders, driver: driver{t: v.t, pending: []subscriber.Request{request}}}).take()
 	case request.Snapshot:
 		for _, b := range v.liveBoards() {
 			a.packets = append(a.packets, b.AppendWhole(nil, standard.Backup))
@@ -149,14 +140,6 @@ func (v *vendor) answer(request subscriber.Request) (a answer) {
 		}
 	}
 	return a
-}
-
-func (v *vendor) give(a answer) {
-	for _, packet := range a.packets {
-		v.machine.Reply(v.now, a.request, packet)
-	}
-	v.machine.Done(v.now, a.request, a.result)
-	v.tick()
 }
 
 func (v *vendor) takePending() (requests []subscriber.Request) {
