@@ -347,12 +347,7 @@ func TestITCHBooksEndRightThoughTCPFailsAndDaysChange(t *testing.T) {
 			}
 			r.run(3 * time.Second)
 			r.requireSameBooks()
-			rest := r.history
-			for _, tx := range r.delivered {
-				at := slices.Index(rest, tx)
-				require.GreaterOrEqual(t, at, 0, "delivered twice or out of order: %s", tx)
-				rest = rest[at+1:]
-			}
+			requireOnceAndInOrder(t, r.history, r.delivered)
 		})
 	}
 }

@@ -96,6 +96,16 @@ func TestEveryTransactionComesOnceWhateverTheWeather(t *testing.T) {
 	}
 }
 
+// requireOnceAndInOrder allows transactions to be missing, as a snapshot stands in for some.
+func requireOnceAndInOrder(t *testing.T, history, delivered []string) {
+	t.Helper()
+	for _, tx := range delivered {
+		at := slices.Index(history, tx)
+		require.GreaterOrEqual(t, at, 0, "delivered twice or out of order: %s", tx)
+		history = history[at+1:]
+	}
+}
+
 func TestBooksEndRightThoughTCPFailsAndRoomIsShort(t *testing.T) {
 	for seed := range uint64(30) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
@@ -106,12 +116,7 @@ func TestBooksEndRightThoughTCPFailsAndRoomIsShort(t *testing.T) {
 				jitter: 30 * time.Millisecond, tcpDelay: 60 * time.Millisecond,
 			})
 			r.requireSameBooks()
-			rest := r.history
-			for _, tx := range r.delivered {
-				at := slices.Index(rest, tx)
-				require.GreaterOrEqual(t, at, 0, "delivered twice or out of order: %s", tx)
-				rest = rest[at+1:]
-			}
+			requireOnceAndInOrder(t, r.history, r.delivered)
 		})
 	}
 }
