@@ -155,7 +155,7 @@ func (f *ITCH) EndSession(at spec.Time) {
 	}
 	f.reach(ended)
 	f.Heartbeat(f.live().Number)
-	if int(f.Live) < len(f.groups)-1 {
+	if f.InMorning() {
 		f.goLive(f.Live + 1)
 	}
 }
