@@ -105,9 +105,12 @@ func (f *ITCH) writeDirectory() {
 
 // writeTicks begins each band where the one before ends, as that price lies on both grids.
 func (f *ITCH) writeTicks(number int, table []TickRow) {
+	if !ticksFitITCH(table) {
+		return
+	}
 	var from spec.Price
 	for _, row := range table {
-		if fitsITCH(from) && ticksFitITCH(table) {
+		if fitsITCH(from) {
 			f.write(&itch.Message{Type: itch.TypeTickSize, Table: uint32(number), Tick: uint32(ouch.PriceOf(row.Tick)), Price: uint32(ouch.PriceOf(from))})
 		}
 		from = row.UpTo
