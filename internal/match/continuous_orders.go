@@ -51,7 +51,7 @@ func (m *Matcher) checkEntry(is *issue, o *entry, cmd *order.Command) (reason or
 		return reason
 	case is.halt.stopsMatching():
 		return order.IssueHalted
-	case cmd.Side != spec.Sell && (cmd.Side != spec.Buy || cmd.Short != 0) || cmd.Short > order.ShortExempt:
+	case hasBadSide(cmd):
 		return order.BadField
 	}
 	if o.tick, reason = is.checkTerms(cmd, cmd.Condition, cmd.Price, cmd.Quantity); reason != 0 {
@@ -124,9 +124,7 @@ func (m *Matcher) replace(cmd *order.Command) {
 	// An exchange that can store or number nothing more must leave its books as they are.
 	stuck := reason == order.StorageFailed || reason == order.NumbersUsedUp
 	if reason != 0 && (cmd.Changes&order.EndIfInvalid == 0 || stuck) {
-		n := m.draft(is, order.Rejected, o)
-		n.Reason = reason
-		m.sink.Notice(n)
+		m.rejectChange(is, o, reason)
 		return
 	}
 	m.preserveIssue(is)

@@ -45,7 +45,7 @@ func (m *Matcher) checkNew(is *issue, cmd *order.Command) (tick, order.Reason) {
 	if reason := m.checkOpen(is, cmd); reason != 0 {
 		return 0, reason
 	}
-	if cmd.Side != spec.Sell && (cmd.Side != spec.Buy || cmd.Short != 0) || cmd.Short > order.ShortExempt {
+	if hasBadSide(cmd) {
 		return 0, order.BadField
 	}
 	if !is.allows(cmd.Condition, cmd.Price) {
@@ -69,6 +69,11 @@ func (m *Matcher) checkNew(is *issue, cmd *order.Command) (tick, order.Reason) {
 		reason = order.NumbersUsedUp
 	}
 	return t, reason
+}
+
+// hasBadSide reports whether a new order is none of a buy, a sell and the two kinds of short sale.
+func hasBadSide(cmd *order.Command) bool {
+	return cmd.Side != spec.Sell && (cmd.Side != spec.Buy || cmd.Short != 0) || cmd.Short > order.ShortExempt
 }
 
 // checkOpen says why the issue takes no command from participants just now.
@@ -130,9 +135,7 @@ func (m *Matcher) change(cmd *order.Command) {
 		reason = m.checkAmendment(is, &amended, cmd)
 	}
 	if reason != 0 {
-		n := m.draft(is, order.Rejected, o)
-		n.Reason = reason
-		m.sink.Notice(n)
+		m.rejectChange(is, o, reason)
 		return
 	}
 	m.preserveIssue(is)

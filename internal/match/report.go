@@ -87,6 +87,13 @@ func (m *Matcher) reject(cmd *order.Command, reason order.Reason) {
 	m.sink.Notice(&m.notice)
 }
 
+// rejectChange answers an amendment or a cancel that leaves o as it is.
+func (m *Matcher) rejectChange(is *issue, o *entry, reason order.Reason) {
+	n := m.draft(is, order.Rejected, o)
+	n.Reason = reason
+	m.sink.Notice(n)
+}
+
 // tellEnded tells o's owner that its open shares are gone.
 func (m *Matcher) tellEnded(is *issue, o *entry, event order.Event, reason order.Reason) {
 	n := m.draft(is, event, o)
