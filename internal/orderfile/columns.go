@@ -42,7 +42,7 @@ var columns = []table.Column{
 }
 
 // vocabulary is the words that a column takes, as table.Reader.Word gives them.
-type vocabulary[T ~uint8] struct {
+type vocabulary[T ~uint8 | bool] struct {
 	column int
 	advice string
 	words  map[string]T
@@ -51,7 +51,7 @@ type vocabulary[T ~uint8] struct {
 func (v *vocabulary[T]) read(rows *table.Reader) (T, error) {
 	value, known := v.words[rows.Word(v.column)]
 	if !known {
-		return 0, rows.Errorf(v.column, "is not understood: write %s", v.advice)
+		return value, rows.Errorf(v.column, "is not understood: write %s", v.advice)
 	}
 	return value, nil
 }
@@ -77,8 +77,8 @@ var selfTrades = vocabulary[order.SelfTrade]{columnSelfTrade, "cancel-resting, c
 	"cancel-resting": order.CancelResting, "cancel-incoming": order.CancelIncoming, "cancel-both": order.CancelBoth,
 }}
 
-var largeValues = vocabulary[uint8]{columnLargeValue, "yes, no or nothing", map[string]uint8{
-	"": 0, "none": 0, "no": 0, "false": 0, "0": 0, "yes": 1, "true": 1, "1": 1,
+var largeValues = vocabulary[bool]{columnLargeValue, "yes, no or nothing", map[string]bool{
+	"": false, "none": false, "no": false, "false": false, "0": false, "yes": true, "true": true, "1": true,
 }}
 
 var actions = func() vocabulary[order.Action] {

@@ -147,9 +147,7 @@ func (s *tableSource) readPTSTerms(c *order.Command) error {
 		c.SelfTrade, errs[1] = selfTrades.read(s.rows)
 	}
 	if !s.rows.Empty(columnLargeValue) {
-		var large uint8
-		large, errs[2] = largeValues.read(s.rows)
-		c.LargeValue = large != 0
+		c.LargeValue, errs[2] = largeValues.read(s.rows)
 	}
 	return cmp.Or(errs[:]...)
 }
