@@ -5,6 +5,7 @@ import (
 
 	"github.com/kehai/kehai/book/order"
 	"github.com/kehai/kehai/feed"
+	"github.com/kehai/kehai/internal/ouchwire"
 	"github.com/kehai/kehai/spec"
 	"github.com/kehai/kehai/spec/ouch"
 	"github.com/kehai/kehai/tcp/gateway"
@@ -44,50 +45,25 @@ func (l *login) isOwedAnswer(r request) bool { return !l.day.IsPTS() || r.comman
 
 // decodePlain words a message as the extension would.
 func (l *login) decodePlain(message []byte) (n ouch.ExtNotice, isNotice bool) {
-	of := func(event order.Event, token, quantity uint32, price ouch.Price) {
-		n.Event, n.Order, n.Quantity, n.Price = uint8(event), uint64(token), int64(quantity), price.Spec()
-		if event <= order.Amended {
-			n.Flags, n.Request = ouch.NoticeAnswer, n.Order
-		}
+	told, err := ouchwire.ReadPlain(message, date)
+	l.must(Runs, err)
+	n = ouch.ExtNotice{
+		Event: uint8(told.Event), Order: told.ID, PreviousOrder: told.PreviousID, Issue: told.Issue,
+		Price: told.Price, Quantity: told.Quantity, MatchNumber: told.MatchNumber,
 	}
-	rests := func(state byte, book ouch.Book) {
-		if n.Issue = book.Issue(); state == ouch.Live {
-			n.Open = n.Quantity
-		}
+	if !told.Dead {
+		n.Open = told.Open
 	}
-	switch message[0] {
-	case ouch.TypeAccepted:
-		var m ouch.Accepted
-		l.must(Runs, m.Decode(message))
-		of(order.Accepted, m.Token, m.Quantity, m.Price)
-		rests(m.State, m.Book)
-	case ouch.TypeReplaced:
-		var m ouch.Replaced
-		l.must(Runs, m.Decode(message))
-		of(order.Amended, m.Token, m.Quantity, m.Price)
-		rests(m.State, m.Book)
-		n.PreviousOrder = uint64(m.PreviousToken)
+	if told.Event == order.Accepted || told.Event == order.Rejected || told.Event == order.Amended {
+		n.Flags, n.Request = ouch.NoticeAnswer, n.Order
+	}
+	switch {
+	case told.Event == order.Amended:
 		l.result.Counts["order replaced"]++
-	case ouch.TypeRejected:
-		var m ouch.Rejected
-		l.must(Runs, m.Decode(message))
-		of(order.Rejected, m.Token, 0, 0)
-	case ouch.TypeExecuted:
-		var m ouch.Executed
-		l.must(Runs, m.Decode(message))
-		of(order.Executed, m.Token, m.Quantity, m.Price)
-		n.MatchNumber = m.MatchNumber
-	case ouch.TypeSelfTrade:
-		var m ouch.SelfTrade
-		l.must(Runs, m.Decode(message))
-		of(order.Invalidated, m.Token, m.Quantity, 0)
+	case told.Reason == order.OwnOrder:
 		l.result.Counts["self-trade prevented"]++
-	case ouch.TypeCanceled:
-		var m ouch.Canceled
-		l.must(Runs, m.Decode(message))
-		if of(order.Cancelled, m.Token, m.Quantity, 0); m.Reason == ouch.ReasonLoggedOff {
-			l.result.Counts["order logged off"]++
-		}
+	case told.Reason == order.LoggedOff:
+		l.result.Counts["order logged off"]++
 	}
 	return n, n.Event != 0
 }
