@@ -150,14 +150,14 @@ func (f *Folder) manifest(date spec.Date) (*Manifest, error) {
 	if err != nil {
 		return nil, err
 	}
-	return joined(date, revision, reference, m).withToSTNeT(offAuction), nil
+	return joined(date, revision, reference, m, offAuction), nil
 }
 
-// joined describes a revision of the reference files and an edition together.
-func joined(date spec.Date, revision int, reference, closing *Manifest) *Manifest {
+// joined describes a revision of the reference files, an edition and one of tostnet.csv together.
+func joined(date spec.Date, revision int, reference, closing, offAuction *Manifest) *Manifest {
 	m := *closing
 	m.Version, m.Date, m.Revision, m.Groups = formatVersion, date.String(), revision, reference.Groups
-	m.Files = sortedByName(slices.Concat(m.Files, reference.Files))
+	m.ToSTNeT, m.Files = offAuction.ToSTNeT, sortedByName(slices.Concat(m.Files, reference.Files, offAuction.Files))
 	return &m
 }
 

@@ -66,7 +66,7 @@ func (f *Folder) inspect(date spec.Date) (found Inspection) {
 	for _, reference := range manifests[referenceSeries.prefix] {
 		for _, closing := range manifests[closeSeries.prefix] {
 			for _, offAuction := range manifests[tostnetSeries.prefix] {
-				versions = append(versions, entriesOf(joined(date, reference.Revision, reference, closing).withToSTNeT(offAuction).Seal())...)
+				versions = append(versions, entriesOf(joined(date, reference.Revision, reference, closing, offAuction).Seal())...)
 			}
 		}
 	}

@@ -30,10 +30,3 @@ func ToSTNeTFile(trades tostnet.Trades) File {
 func (f *Folder) PublishToSTNeT(date spec.Date, trades tostnet.Trades) (edition int, err error) {
 	return f.publish(date, tostnetSeries, []File{ToSTNeTFile(trades)}, func(number int, _ *Manifest) Manifest { return Manifest{ToSTNeT: number} })
 }
-
-// withToSTNeT describes m's files and an edition of tostnet.csv together.
-func (m *Manifest) withToSTNeT(edition *Manifest) *Manifest {
-	both := *m
-	both.ToSTNeT, both.Files = edition.ToSTNeT, sortedByName(append(append([]Entry(nil), m.Files...), edition.Files...))
-	return &both
-}
