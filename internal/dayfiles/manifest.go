@@ -114,11 +114,8 @@ func ParseManifest(content []byte, date spec.Date) (*Manifest, error) {
 	var entries []Entry
 	for _, name := range names {
 		i := slices.IndexFunc(m.Files, func(e Entry) bool { return e.Name == name })
-		if i < 0 && name == SettlementName {
-			continue
-		}
-		if i < 0 && (name == IndicesName || name == IndexDifferencesName) {
-			continue // the day has no indices
+		if i < 0 && (name == SettlementName || name == IndicesName || name == IndexDifferencesName) {
+			continue // not every market or day has them
 		}
 		if i < 0 {
 			return nil, fmt.Errorf("it does not list %s", name)
