@@ -119,19 +119,27 @@ func alarmRows(alarms []control.Alarm) []statusRow {
 	return rows
 }
 
-// flagged counts the issues that have a flag, and names them if they are few.
 func flagged(issues []control.Issue, flag spec.Flag) string {
-	const mostNamed = 10
-	var codes []string
+	var codes []spec.IssueCode
 	for _, issue := range issues {
 		if issue.Status.Flag == flag {
-			codes = append(codes, issue.Code.String())
+			codes = append(codes, issue.Code)
 		}
 	}
+	return countOf(codes)
+}
+
+// countOf counts issues, and names them if they are few.
+func countOf(codes []spec.IssueCode) string {
+	const mostNamed = 10
 	if len(codes) == 0 || len(codes) > mostNamed {
 		return strconv.Itoa(len(codes))
 	}
-	return fmt.Sprintf("%d (%s)", len(codes), strings.Join(codes, " "))
+	names := make([]string, len(codes))
+	for i, code := range codes {
+		names[i] = code.String()
+	}
+	return fmt.Sprintf("%d (%s)", len(codes), strings.Join(names, " "))
 }
 
 func issueRows(issue *control.Issue) []statusRow {

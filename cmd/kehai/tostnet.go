@@ -121,11 +121,7 @@ func tostnetRows(s *tostnet.Status) []statusRow {
 	if s == nil {
 		return nil
 	}
-	halted := make([]control.Issue, len(s.Halted))
-	for i, code := range s.Halted {
-		halted[i] = control.Issue{Code: code, Status: spec.Status{Flag: spec.Halted}}
-	}
 	return []statusRow{
-		{"tostnet_trades", strconv.Itoa(s.Trades)}, {"tostnet_halted", flagged(halted, spec.Halted)}, {"tostnet_suspended", strings.Join(s.Suspended, " ")},
+		{"tostnet_trades", strconv.Itoa(s.Trades)}, {"tostnet_halted", countOf(s.Halted)}, {"tostnet_suspended", strings.Join(s.Suspended, " ")},
 	}
 }
