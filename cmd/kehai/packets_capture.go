@@ -49,12 +49,12 @@ func (s *packetSource) readCapture(name string, input io.Reader, size int64, eac
 	if source.shown.clear(); source.stopped != nil {
 		return source.stopped
 	}
-	s.frames, s.missing = datagrams.Counts(), packets.Counts().Missing
-	log := logger(s.cmd).With().Str("file", name).Logger()
 	frames, counts := datagrams.Counts(), packets.Counts()
+	s.frames, s.missing = frames, counts.Missing
+	log := logger(s.cmd).With().Str("file", name).Logger()
 	frames.NotUDP, counts.Packets = frames.NotUDP-usedSegments, counts.Packets+usedSegments
 	reportSkipped(&log, s.feeds, frames, counts)
-	reportSequence(&log, packets.Counts())
+	reportSequence(&log, counts)
 	if _, cut := errors.AsType[*capture.CutOffError](err); cut {
 		log.Warn().Msg(err.Error())
 	} else if err != nil && !errors.Is(err, io.EOF) {
