@@ -40,7 +40,7 @@ func (h *host) answerITCH(request subscriber.Request, r *reply) error {
 	err = h.itch.Messages(request.Group, asked.Name, request.First, int(min(request.Count, asked.Next-request.First)), func(message []byte) error {
 		packet := moldPacket(asked.Name, request.First+uint64(len(messages)), message)
 		h.feeds.resent(request.Group, packet)
-		messages = append(messages, packet[mold.HeaderBytes+mold.LengthBytes:])
+		messages = append(messages, mold.Packet(packet).First())
 		return nil
 	})
 	perPacket := 1

@@ -51,7 +51,7 @@ func (f *feedWitness) applyITCH(s *follower, at number, content []byte) {
 	if _, over := f.ends[at.Stream]; over {
 		f.fail(Numbers, "%v comes after the end of its session", at)
 	}
-	tx, _, err := s.itch.Apply(content[mold.HeaderBytes+mold.LengthBytes:])
+	tx, _, err := s.itch.Apply(mold.Packet(content).First())
 	if err != nil {
 		f.fail(Books, "%v does not follow from those before it: %v", at, err)
 	}
